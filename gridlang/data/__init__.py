@@ -1,0 +1,1 @@
+"""Readers: every kind of file becomes a `Table` whose cells know their place."""

@@ -1,0 +1,123 @@
+"""A study as a whole: what every pass takes and returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridlang.errors import Diagnostic, Span
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.axes import Axis, Origin
+from gridlang.model.columns import Block, Uncertain, Variables
+from gridlang.model.rows import Cones, Objective, Rows
+from gridlang.model.uncertainty import Chance, Uncertainty
+
+Effect = Literal["exact", "conservative", "relaxation", "heuristic"]
+Kind = TypeVar("Kind", bound=Block)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One rewrite. `figures` holds what it chose at each entry of the origin, such as an M and its source."""
+
+    rule: str
+    origin: Origin
+    effect: Effect
+    detail: str = ""
+    figures: Mapping[str, NDArray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """A table of the result: the way back to the user's names, which every pass carries along.
+
+    A `part` is a summand of the objective as the user wrote it. A `build` is what a candidate adds at each stage.
+    """
+
+    origin: Origin
+    expression: Affine
+    role: Literal["variable", "expression", "report", "part", "build"]
+
+
+@dataclass(frozen=True, eq=False)
+class Datum:
+    """A param or a reference, as elaborated: numbers in the model's units, flags, or labels."""
+
+    origin: Origin
+    values: NDArray
+    target: Axis | None = None  # For a reference: the axis that `values` are positions on.
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """A set of members."""
+
+    axis: Axis
+    span: Span
+    kind: Literal["set", "candidate", "switchable"]
+    owned: Ints  # A row for each member: its decisions and its outage entries, in like order for all members.
+    built: Ints | None = None  # Members by stages: the columns of `present`, where once 1 it stays 1.
+
+
+@dataclass(frozen=True, eq=False)
+class Fixing:
+    """These variables take their values from the plan saved in `folder`."""
+
+    span: Span
+    names: tuple[str, ...]
+    folder: Path
+
+
+class Recovery(Protocol):
+    """Gives values to the columns that a pass eliminated."""
+
+    def apply(self, values: Floats) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    blocks: tuple[Block, ...]
+    rows: tuple[Rows, ...]
+    objective: Objective
+    cones: tuple[Cones, ...] = ()
+    outputs: tuple[Output, ...] = ()
+    uncertainties: tuple[Uncertainty, ...] = ()
+    chances: tuple[Chance, ...] = ()
+    fixings: tuple[Fixing, ...] = ()
+    fleets: tuple[Fleet, ...] = ()
+    data: tuple[Datum, ...] = ()
+    records: tuple[Record, ...] = ()
+    recoveries: tuple[Recovery, ...] = ()  # Applied last to first.
+    remarks: tuple[Diagnostic, ...] = ()  # Warnings and notes.
+
+    @property
+    def width(self) -> int:
+        return self.blocks[-1].place.stop if self.blocks else 0
+
+    def of_kind(self, kind: type[Kind]) -> Iterator[Kind]:
+        return (block for block in self.blocks if isinstance(block, kind))
+
+    def is_kind(self, kind: type[Block]) -> Flags:
+        """For each column."""
+        return np.repeat([isinstance(block, kind) for block in self.blocks], self._sizes()).astype(bool)
+
+    def is_integer(self) -> Flags:
+        """For each column."""
+        whole = [isinstance(block, Variables | Uncertain) and block.integer for block in self.blocks]
+        return np.repeat(whole, self._sizes()).astype(bool)
+
+    def block_of(self, column: int) -> Block:
+        return next(block for block in self.blocks if column < block.place.stop)
+
+    def describe(self, column: int) -> str:
+        block = self.block_of(column)
+        return block.origin.describe(column - block.start)
+
+    def _sizes(self) -> Ints:
+        return np.array([len(block) for block in self.blocks], dtype=np.int64)
