@@ -1,0 +1,172 @@
+"""Tables whose cells know their place, and are given a type only when somebody asks for one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridlang.data.dates import AmbiguousDateError, iso_dates
+from gridlang.data.numerals import Notation, is_number, parse_number, plain_numbers, reads_either_way, spell_number
+from gridlang.errors import Diagnostic, GridError, Span, fault, listing, note
+
+Label = int | float | str
+
+_MOST_FAULTS = 5
+_FLAGS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,30}")
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)([.,])[0-9]+")
+_STATE_THE_MARK = 'say which mark is the decimal one: `decimal = ","` or `decimal = "."`'
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    unit: str | None
+    span: Span
+    cells: np.ndarray  # Trimmed strings, or floats with NaN for blank.
+    source_rows: np.ndarray  # Each cell's row in its source, from 0.
+    locate: Callable[[int], Span]  # From a row of the source to this column's cell in it.
+    notation: Notation = field(default_factory=Notation)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def cell_span(self, row: int) -> Span:
+        return self.locate(int(self.source_rows[row]))
+
+    def take(self, rows: np.ndarray) -> Column:
+        # The rows left behind may be the ones that show how numbers are written.
+        notation = self.notation if self._numeric else replace(self.notation, decimal=self._decimal_mark)
+        return replace(self, cells=self.cells[rows], source_rows=self.source_rows[rows], notation=notation)
+
+    @property
+    def blank(self) -> np.ndarray:
+        return np.isnan(self.cells) if self._numeric else self.cells == ""
+
+    def texts(self) -> list[str]:
+        return list(map(spell_number, self.cells.tolist())) if self._numeric else self.cells.tolist()
+
+    def numbers(self) -> np.ndarray:
+        """NaN where blank. A trailing `%` divides by 100."""
+        if self._numeric:
+            return self.cells.copy()
+        texts, mark = self.texts(), self._decimal_mark
+        if mark is None:
+            either = [row for row, text in enumerate(texts) if reads_either_way(text)]
+            raise self._faults(either[:1], "may have a decimal mark or a thousands separator", _STATE_THE_MARK)
+        if mark == "." and (values := plain_numbers(texts)) is not None:
+            return values
+        parsed = [parse_number(text, mark) if text else np.nan for text in texts]
+        if bad := [row for row, value in enumerate(parsed) if value is None]:
+            raise self._faults(bad, "is not a number", self._number_hint(bad, mark))
+        return np.array(parsed, dtype=float)
+
+    def flags(self) -> np.ndarray:
+        """False where blank."""
+        parsed = [_FLAGS.get(re.sub(r"(?<=^[01])[.,]0$", "", text.lower())) for text in self.texts()]
+        if bad := [row for row, value in enumerate(parsed) if value is None]:
+            raise self._faults(bad, "is not a flag", "write yes or no, true or false, 1 or 0")
+        return np.array(parsed, dtype=bool)
+
+    def labels(self) -> list[Label]:
+        """Plainly spelled numbers as numbers, dates as ISO text, and anything else as it stands."""
+        texts = self.texts()
+        mark = "." if self._numeric else self._decimal_mark
+        labels = {text: _label(text, mark) for text in texts}
+        try:
+            labels |= iso_dates([text for text in labels if labels[text] == text], self.notation.dates)
+        except AmbiguousDateError as error:
+            hint = 'say which comes first: `dates = "dmy"` or `dates = "mdy"`'
+            raise self._faults([texts.index(error.text)], "may have the day or the month first", hint) from None
+        return [labels[text] for text in texts]
+
+    @property
+    def _numeric(self) -> bool:
+        return self.cells.dtype != object
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        return self.notation.decimal_mark(self.texts())
+
+    def _number_hint(self, bad: list[int], mark: str) -> str | None:
+        text = self.cells[bad[0]]
+        if is_number(text):
+            return f"this column's decimal mark is `{mark}`; write all its numbers one way"
+        if text.lower().strip("#-–—") in ("", "na", "n/a", "nan", "null", "none"):
+            return "leave the cell empty if it has no value"
+        if re.search(r"\d", text):
+            return f"a cell holds a bare number; a unit goes in the header, as in `{self.name} (MW)`"
+        return 'if this is a row of units, add `units = "row"`' if bad == [0] else None
+
+    def _faults(self, rows: Sequence[int], problem: str, hint: str | None) -> GridError:
+        texts = self.texts()
+        found = [
+            Diagnostic(
+                self.cell_span(row),
+                f"`{_shortened(texts[row])}` in row {self.source_rows[row] + 1}, column `{self.name}` {problem}",
+                hint if row == rows[0] else None,
+            )
+            for row in rows[:_MOST_FAULTS]
+        ]
+        if len(rows) > _MOST_FAULTS:
+            rest = note(self.span, f"and so are {len(rows) - _MOST_FAULTS} more cells of this column")
+            found[-1] = replace(found[-1], related=(rest,))
+        return GridError(*found)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    span: Span
+    columns: tuple[Column, ...]
+    derived: bool = False  # Made from a case file: nobody chose its columns, so unread ones are no slip.
+
+    def __post_init__(self) -> None:
+        first: dict[str, Column] = {}
+        for column in self.columns:
+            if first.setdefault(column.name, column) is not column:
+                earlier = note(first[column.name].span, "the first is here")
+                raise fault(column.span, f"there are two columns named `{column.name}`", "rename one", earlier)
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def find(self, name: str) -> Column | None:
+        """The column spelled so, or else the one that differs only in letter case, spaces or hyphens."""
+        matches = self._by_loose_name.get(_loose(name), [])
+        matches = [column for column in matches if column.name == name] or matches
+        if len(matches) > 1:
+            names = listing(column.name for column in matches)
+            raise fault(matches[1].span, f"the columns {names} could each be `{name}`", "rename all but one")
+        return matches[0] if matches else None
+
+    def take(self, rows: Sequence[int] | np.ndarray) -> Table:
+        """The rows at these positions, or under this mask."""
+        chosen = np.asarray(rows) if len(rows) else np.zeros(0, dtype=int)
+        return replace(self, columns=tuple(column.take(chosen) for column in self.columns))
+
+    @cached_property
+    def _by_loose_name(self) -> dict[str, list[Column]]:
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            found.setdefault(_loose(column.name), []).append(column)
+        return found
+
+
+def _loose(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.casefold())
+
+
+def _label(text: str, mark: str | None) -> Label:
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    decimal = _DECIMAL.fullmatch(text)
+    return float(text.replace(",", ".")) if decimal and decimal[2] == mark else text
+
+
+def _shortened(text: str) -> str:
+    shown = "".join(character if character.isprintable() else " " for character in text[:40])
+    return shown + "…" * (len(text) > 40)
