@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridlang.data.layout import clean, split_header
-from gridlang.data.numerals import Notation, spell_number
+from gridlang.data.numerals import Notation, Numeral, spell_number
 from gridlang.data.options import ReadOptions
 from gridlang.data.table import Column, Table
 from gridlang.data.text import read_bytes
@@ -85,7 +85,7 @@ def _cells(values: Any) -> np.ndarray:
 
 
 def _text(value: object) -> str:
-    return spell_number(float(value)) if isinstance(value, float | np.floating) else clean(str(value))
+    return Numeral(spell_number(float(value))) if isinstance(value, float | np.floating) else clean(str(value))
 
 
 def _locate(file: str, column: int, row: int) -> Span:

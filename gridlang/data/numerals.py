@@ -14,7 +14,7 @@ import numpy as np
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN_CHARACTERS = re.compile(r"[0-9.eE+\-]*")
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
-_EITHER_WAY = re.compile(r"[+\-−]?[1-9]\d{0,2}([.,])\d{3} ?%?")
+_EITHER_WAY = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3} ?%?")
 
 
 def _grammar(mark: str) -> re.Pattern[str]:
@@ -25,8 +25,13 @@ def _grammar(mark: str) -> re.Pattern[str]:
 _GRAMMARS = {mark: _grammar(mark) for mark in ".,"}
 
 
+class Numeral(str):
+    """A cell that its source stores as a number. It is spelled with a point, whatever the texts around it use."""
+
+
 def parse_number(text: str, mark: str) -> float | None:
     """The value of `text` with `mark` as its decimal mark, if it has one."""
+    mark = "." if isinstance(text, Numeral) else mark
     text = text.replace("−", "-")
     if _INFINITY.fullmatch(text):
         return -math.inf if text[0] == "-" else math.inf
@@ -60,11 +65,11 @@ def plain_numbers(cells: Sequence[str]) -> np.ndarray | None:
 
 def reads_either_way(text: str) -> bool:
     """True of `1,234` and `1.234`, where the mark may be a decimal mark or may group thousands."""
-    return _EITHER_WAY.fullmatch(text) is not None
+    return _EITHER_WAY.fullmatch(text) is not None and not isinstance(text, Numeral)
 
 
 def _proven_mark(cell: str) -> str | None:
-    if "." not in cell and "," not in cell:
+    if isinstance(cell, Numeral) or ("." not in cell and "," not in cell):
         return None
     fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
     return fitting[0] if len(fitting) == 1 else None
@@ -85,7 +90,7 @@ class Notation:
             return self.decimal
         if proven := next(filter(None, map(_proven_mark, cells)), None):
             return proven
-        used = {match[1] for cell in cells if (match := _EITHER_WAY.fullmatch(cell))}
+        used = {"," if "," in cell else "." for cell in cells if reads_either_way(cell)}
         if not used:
             return self.usual_mark
         elsewhere = self._proven_marks
@@ -98,4 +103,4 @@ class Notation:
 
     @cached_property
     def _proven_marks(self) -> set[str]:
-        return set(filter(None, map(_proven_mark, set(self.all_cells()))))
+        return set(filter(None, map(_proven_mark, self.all_cells())))

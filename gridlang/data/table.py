@@ -10,7 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from gridlang.data.dates import AmbiguousDateError, iso_dates
-from gridlang.data.numerals import Notation, is_number, parse_number, plain_numbers, reads_either_way, spell_number
+from gridlang.data.numerals import (
+    Notation,
+    Numeral,
+    is_number,
+    parse_number,
+    plain_numbers,
+    reads_either_way,
+    spell_number,
+)
 from gridlang.errors import Diagnostic, GridError, Span, fault, listing, note
 
 Label = int | float | str
@@ -164,7 +172,11 @@ def _label(text: str, mark: str | None) -> Label:
     if _WHOLE.fullmatch(text):
         return int(text)
     decimal = _DECIMAL.fullmatch(text)
-    return float(text.replace(",", ".")) if decimal and decimal[2] == mark else text
+    return (
+        float(text.replace(",", "."))
+        if decimal and decimal[2] == ("." if isinstance(text, Numeral) else mark)
+        else text
+    )
 
 
 def _shortened(text: str) -> str:

@@ -37,13 +37,16 @@ def read_bytes(path: Path, at: Span | None) -> bytes:
         raise fault(at, f"cannot read `{path}`: {getattr(error, 'strerror', error)}") from None
 
 
-def read_text(path: Path, at: Span | None, encoding: str | None = None) -> str:
-    """The text of a file, without a byte-order mark and with `\\n` ending each line."""
+def read_text(path: Path, at: Span | None, encoding: str | None = None, *, lenient: bool = False) -> str:
+    """The text of a file, without a byte-order mark and with `\\n` ending each line.
+
+    With `lenient`, bytes that cannot be decoded become U+FFFD instead of a fault.
+    """
     data = read_bytes(path, at)
     file = Span(str(path))
     encoding = _marked_encoding(data) or encoding or _unmarked_encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "replace" if lenient else "strict")
     except UnicodeDecodeError as error:
         raise _undecodable(file, error, encoding) from None
     except (LookupError, ValueError):

@@ -1,0 +1,1 @@
+"""MATPOWER cases: `tokens`, `expressions` and `statements` follow the MATLAB, and `case` makes the tables."""
