@@ -1,1 +1,1 @@
-"""The syntax step."""
+"""From text to a tree whose every node knows its place."""
