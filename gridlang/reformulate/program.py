@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,7 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Rows
 
 ProblemClass = Literal["LP", "QP", "SOCP", "MILP", "MISOCP"]
+Item = TypeVar("Item")
 
 _ROUNDING = 1e-9  # Figures that differ by less than this share of their size are equal.
 
@@ -72,14 +73,30 @@ class Program:
         return "LP" if self.is_linear else "SOCP" if self.cones else "QP"
 
     @property
+    def parts(self) -> list[Affine]:
+        """Every constrained expression: the equalities, the inequalities, then the parts of each block of cones."""
+        return [self.equalities, self.inequalities, *(part for cones in self.cones for part in parts_of(cones))]
+
+    def by_cones(self, per_part: Sequence[Item]) -> Iterator[tuple[Cones, Sequence[Item]]]:
+        """Each block of cones, with its share of a list that runs along `parts`."""
+        start = 2
+        for cones in self.cones:
+            stop = start + len(parts_of(cones))
+            yield cones, per_part[start:stop]
+            start = stop
+
+    def with_parts(self, parts: Sequence[Affine]) -> Program:
+        cones = tuple(Cones(old.origin, *new, rise=old.rise) for old, new in self.by_cones(parts))  # type: ignore[misc]
+        return replace(self, equalities=parts[0], inequalities=parts[1], cones=cones)
+
+    @property
     def counts(self) -> dict[str, int]:
-        parts = [self.equalities, self.inequalities, *(part for cones in self.cones for part in parts_of(cones))]
         return {
             "variables": self.width,
             "integers": int(self.integer.sum()),
             "rows": len(self.equalities) + len(self.inequalities),
             "cones": sum(map(len, self.cones)),
-            "nonzeros": sum(part.matrix.nnz for part in parts),
+            "nonzeros": sum(part.matrix.nnz for part in self.parts),
         }
 
     def objective_at(self, x: Floats) -> float:

@@ -1,0 +1,130 @@
+"""Factors for rows, columns and the objective that bring a program's figures near one, whatever its units.
+
+All are powers of two, so scaling loses no digit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats, group_max
+from gridlang.reformulate.program import Program
+
+_SWEEPS = 6
+_STAND_IN = 2.0**20  # A limit this far above the others of its program stands in for no limit.
+_LARGEST_COST = 2.0**20
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """`x = columns * scaled x`. Each of the program's `parts` and its objective are multiplied by their factors."""
+
+    columns: Floats
+    parts: tuple[Floats, ...]
+    objective: float
+
+    def apply(self, program: Program) -> Program:
+        parts = [self.scaled(part, factors) for part, factors in zip(program.parts, self.parts, strict=True)]
+        return replace(
+            program.with_parts(parts),
+            cost=program.cost * self.columns * self.objective,
+            offset=program.offset * self.objective,
+            squares=self.scaled(program.squares, np.full(len(program.squares), np.sqrt(self.objective))),
+            lower=program.lower / self.columns,
+            upper=program.upper / self.columns,
+        )
+
+    def scaled(self, rows: Affine, factors: Floats) -> Affine:
+        matrix = rows.matrix
+        data = matrix.data * self.columns[matrix.indices] * np.repeat(factors, rows.term_counts)
+        return Affine(sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape), rows.constant * factors)
+
+
+def no_scaling(program: Program) -> Scaling:
+    return Scaling(np.ones(program.width), tuple(np.ones(len(part)) for part in program.parts), 1.0)
+
+
+def scaling_of(program: Program) -> Scaling:
+    """Columns in units of their likely size, rows with a largest coefficient near one, and a typical cost near one."""
+    columns = _power_of_two(_likely_sizes(program))
+    factors = [row_factors(part, columns) for part in program.parts[:2]]
+    for cones in program.cones:
+        head = _reach(cones.head, columns, with_constant=True)
+        tail = _reach(cones.tail, columns, with_constant=True).reshape(len(cones), cones.arity).max(axis=1, initial=0)
+        if cones.partner is None:
+            shared = 1 / _power_of_two(np.maximum(head, tail))
+            factors += [shared, np.repeat(shared, cones.arity)]
+        else:
+            # Each factor comes near one by itself, which balances the two.
+            partner = _reach(cones.partner, columns, with_constant=True)
+            first, second = (1 / _power_of_two(np.sqrt(size)) for size in (head, partner))
+            factors += [first**2, np.repeat(first * second, cones.arity), second**2]
+    return Scaling(columns, tuple(factors), objective_factor(program, columns))
+
+
+def row_factors(rows: Affine, columns: Floats) -> Floats:
+    return 1 / _power_of_two(_reach(rows, columns, with_constant=False))
+
+
+def cost_terms(program: Program, columns: Floats) -> Floats:
+    """The size of each term of the objective, when the columns have these sizes."""
+    terms = np.concatenate([np.abs(program.cost) * columns, _reach(program.squares, columns, with_constant=False) ** 2])
+    return terms[terms > 0]
+
+
+def objective_factor(program: Program, columns: Floats) -> float:
+    terms = cost_terms(program, columns)
+    if not len(terms):
+        return 1.0
+    typical = max(np.median(terms), terms.max() / _LARGEST_COST)
+    return float(_power_of_two(np.sqrt(typical)) ** -2)
+
+
+def _likely_sizes(program: Program) -> Floats:
+    """The sizes at which each row's terms and constant, and each column and its bounds, are most alike.
+
+    This is a least-squares fit of logarithms, as Curtis and Reid scale a matrix.
+    """
+    rows = Affine.stack([program.equalities, program.inequalities, *(cones.head for cones in program.cones)])
+    matrix = rows.widened(program.width)
+    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    logs = sparse.csr_array((np.log2(np.abs(matrix.data)), matrix.indices, matrix.indptr), matrix.shape)
+    row_logs, column_logs = logs.sum(axis=1), logs.sum(axis=0)
+    ends = np.abs([program.lower, program.upper])
+    limit = np.where(np.isfinite(ends), ends, 0).max(axis=0)
+    constant = np.abs(rows.constant)
+    # Where a row has a constant, it hints at the size of the row's columns.
+    hints = (_log(constant) - row_logs / np.maximum(rows.term_counts, 1))[(constant > 0) & ~rows.is_constant]
+    hints = np.concatenate([hints, _log(limit[(limit > 0) & ~program.integer])])
+    usual = np.median(hints) if len(hints) else 0.0
+    limited = (limit > 0) & (limit < 2**usual * _STAND_IN)
+
+    row_count = np.maximum(rows.term_counts + (constant > 0), 1)
+    column_count = pattern.sum(axis=0) + limited
+    row_logs += _log(constant)
+    column_logs -= np.where(limited, _log(limit), 0)
+    settled = program.integer | (column_count == 0)
+    sizes = np.where(settled, 0, np.where(limited, _log(limit), usual))
+    for _ in range(_SWEEPS):
+        levels = (row_logs + pattern @ sizes) / row_count
+        sizes = np.where(settled, 0, (levels @ pattern - column_logs) / np.maximum(column_count, 1))
+    return 2**sizes
+
+
+def _reach(rows: Affine, columns: Floats, with_constant: bool) -> Floats:
+    """Each row's largest term."""
+    row, column, coefficient = rows.terms()
+    largest = group_max(np.abs(coefficient) * columns[column], row, len(rows), 0.0)
+    return np.maximum(largest, np.abs(rows.constant)) if with_constant else largest
+
+
+def _log(sizes: Floats) -> Floats:
+    return np.log2(np.where(sizes > 0, sizes, 1))
+
+
+def _power_of_two(sizes: Floats) -> Floats:
+    return 2.0 ** np.round(_log(sizes))
