@@ -1,0 +1,41 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gridlang
+from gridlang.solve.executor import InProcess, LocalProcesses, executor_for
+
+
+@pytest.mark.parametrize("make", [InProcess, lambda: LocalProcesses(2)], ids=["in process", "local processes"])
+def test_blocks_keep_their_state_and_replies_their_order(make):
+    with make() as executor:
+        first, second = executor.place([[1], [2], [3]]), executor.place([[9]])
+        first.call(list.append, 0)
+        first.call_each(list.append, [(2, "a"), (0, "b"), (2, "c")])
+        assert first.call(list.copy) == [[1, 0, "b"], [2, 0], [3, 0, "a", "c"]]
+        assert second.call(list.copy) == [[9]]
+        with pytest.raises(IndexError):
+            first.call(list.pop, 7)
+        homes = first.call(lambda block: os.getpid())
+        assert len(set(homes)) == executor.workers
+
+
+def test_small_jobs_start_no_process():
+    assert isinstance(executor_for(blocks=100, work=1000), InProcess)
+    assert isinstance(executor_for(blocks=1, work=1e12), InProcess)
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    script = tmp_path / "host.py"
+    script.write_text(
+        "from gridlang.solve.executor import LocalProcesses\n"
+        "print('started')\n"
+        "with LocalProcesses(2) as executor:\n"
+        "    print(executor.place([1, 2, 3]).call(lambda block, factor: block * factor, 10))\n"
+    )
+    environment = os.environ | {"PYTHONPATH": str(Path(gridlang.__file__).parents[1])}
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True, env=environment, timeout=120)
+    assert (run.stdout, run.stderr) == ("started\n[10, 20, 30]\n", "")
