@@ -1,0 +1,43 @@
+"""One run of one solver on one program. What comes back is the solver's word, not yet checked."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.model.arrays import Floats
+from gridlang.reformulate.program import Program
+from gridlang.reformulate.scaling import Scaling
+from gridlang.solve.answer import Answer
+from gridlang.solve.backends.request import Attempt, Request
+from gridlang.solve.watch import Watch
+
+
+def run(program: Program, scaling: Scaling, attempt: Attempt, watch: Watch, start: Floats | None = None) -> Answer:
+    """`start` may be shorter than the program, and is NaN where it has no value."""
+    if start is not None:
+        start = np.pad(start[: program.width], (0, max(program.width - len(start), 0)), constant_values=np.nan)
+        start = start / scaling.columns
+    request = Request(scaling.apply(program), attempt, watch, start, scaling.objective)
+    if attempt.solver == "HIGHS":
+        from gridlang.solve.backends.highs import solve
+    elif attempt.solver == "SCIP":
+        from gridlang.solve.backends.scip import solve
+    else:
+        from gridlang.solve.backends.through_cvxpy import solve
+    return unscaled(solve(request), program, scaling)
+
+
+def unscaled(answer: Answer, program: Program, scaling: Scaling) -> Answer:
+    """The answer to a scaled program as one to `program`, with its point within the bounds."""
+    x, slopes = answer.x, answer.slopes
+    if x is None or not np.isfinite(x).all():
+        status = "stopped" if answer.status in ("optimal", "feasible") else answer.status
+        return Answer(status, program, answer.solver, bound=answer.bound / scaling.objective, notes=answer.notes)
+    x = np.clip(x * scaling.columns, program.lower, program.upper)
+    if slopes is not None:
+        slopes = (slopes[0], np.maximum(slopes[1], 0), *slopes[2:])
+        slopes = tuple(each * factors / scaling.objective for each, factors in zip(slopes, scaling.parts, strict=True))
+    bound = answer.bound / scaling.objective
+    return replace(answer, program=program, x=x, slopes=slopes, objective=program.objective_at(x), bound=bound)

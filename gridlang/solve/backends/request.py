@@ -1,0 +1,34 @@
+"""What a backend is asked to do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gridlang.model.arrays import Floats
+from gridlang.reformulate.program import Program
+from gridlang.solve.watch import Watch
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A solver, and how to run it."""
+
+    solver: str
+    gap: float = 1e-4
+    scaled: bool = True
+    careful: bool = False  # Tighter tolerances than the solver's own.
+    presolve: bool = True
+    rough: bool = False  # A first-order solve that stops at the gap, and is verified to a looser tolerance.
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    program: Program  # Already scaled, as is the start.
+    attempt: Attempt
+    watch: Watch
+    start: Floats | None = None
+    objective_factor: float = 1.0
+
+    def report(self, phase: str, iteration: int, objective: float | None = None, bound: float | None = None) -> None:
+        figures = (None if each is None else each / self.objective_factor for each in (objective, bound))
+        self.watch.report(phase, iteration, *figures)

@@ -1,0 +1,143 @@
+"""Solve a model that has no uncertainty left, and check the answer against the model as it was stated."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.model.arrays import Floats
+from gridlang.model.axes import Origin, size_of
+from gridlang.model.columns import Node, Op
+from gridlang.model.evaluation import with_nodes
+from gridlang.model.model import Model, Record
+from gridlang.reformulate.program import Program, assemble
+from gridlang.solve.answer import Answer
+from gridlang.solve.choice import chosen_solver, uses_polyhedron
+from gridlang.solve.continuous import solve_continuous
+from gridlang.solve.integers import solve_integers
+from gridlang.solve.options import Options
+from gridlang.solve.polyhedral import planned_records, solve_polyhedral
+from gridlang.solve.solution import Solution, Violation
+from gridlang.solve.task import Judge, Task
+from gridlang.solve.verify import worst_violation
+from gridlang.solve.watch import Watch, watching
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """A certain model as stated, as lowered, and as a program."""
+
+    stated: Model
+    lowered: Model
+    program: Program
+
+    @staticmethod
+    def of(model: Model) -> Compiled:
+        from gridlang.reformulate.lowering import lower
+
+        lowered = lower(model)
+        return Compiled(model, lowered, assemble(lowered))
+
+    def values_at(self, x: Floats, duals: dict[str, Floats] | None = None) -> Floats:
+        """The stated model's columns at a point of the program."""
+        values = self.program.model_values(x)
+        earlier = len(self.stated.recoveries)
+        for recoveries in (self.lowered.recoveries[earlier:], self.lowered.recoveries[:earlier]):
+            for recovery in reversed(recoveries):
+                recovery.apply(values)
+            values[: self.stated.width] = with_nodes(self.stated.blocks, values, duals)
+        return values[: self.stated.width]
+
+    def judge(self, x: Floats) -> tuple[float, Violation]:
+        values = self.values_at(x)
+        return self.stated.objective.at(values), worst_violation(self.stated, values)
+
+    def solving_records(self, options: Options) -> tuple[Record, ...]:
+        """The rewrites that a solve with these options would begin with."""
+        if not uses_polyhedron(self.program, options):
+            return ()
+        return planned_records(self.program, self.stated.objective.origin, options.gap)
+
+
+def solve_certain(
+    model: Model | Compiled,
+    options: Options,
+    *,
+    start: Floats | None = None,
+    duals: bool = True,
+    watch: Watch | None = None,
+) -> Solution:
+    """`start` holds values for the model's first columns, NaN where there is none.
+
+    A method that solves many models passes its own `watch`, which then sets the time limit and hears Ctrl-C.
+    """
+    if watch is None:
+        with watching(options) as watch:
+            return solve_certain(model, options, start=start, duals=duals, watch=watch)
+    began, reported = watch.seconds, len(watch.history)
+    compiled = model if isinstance(model, Compiled) else Compiled.of(model)
+    stated, program = compiled.stated, compiled.program
+    if start is not None:
+        start = np.concatenate([start, np.full(compiled.lowered.width, np.nan)])[program.columns]
+    answer = solve_program(program, stated.objective.origin, options, watch, start=start, judge=compiled.judge)
+    assert answer.status != "infeasible or unbounded"
+    solution = Solution(
+        answer.status,
+        stated,
+        bound=answer.bound if math.isfinite(answer.bound) else None,
+        solver=answer.solver,
+        records=compiled.lowered.records[len(stated.records) :] + answer.records,
+        notes=answer.notes + _why_short(answer, watch),
+    )
+    if answer.x is not None:
+        prices = _duals(stated, answer) if duals else {}
+        values = compiled.values_at(answer.x, prices)
+        solution = replace(
+            solution, values=values, objective=answer.objective, violation=answer.violation, duals=prices
+        )
+        watch.report("verified", 0, answer.objective, answer.bound)
+    return replace(solution, seconds=watch.seconds - began, history=tuple(watch.history[reported:]))
+
+
+def solve_program(
+    program: Program,
+    objective: Origin,
+    options: Options,
+    watch: Watch,
+    *,
+    start: Floats | None = None,
+    judge: Judge | None = None,
+) -> Answer:
+    """A checked answer. `objective` is the place that messages and records point to."""
+    solver = chosen_solver(program, options, objective.span)
+    task = Task(program, watch, options.gap, solver, judge, start)
+    if program.contradiction is not None:
+        note = f"{program.contradiction.span}: {program.contradiction.message}."
+        return Answer("infeasible", program, "none", notes=(note,))
+    if not program.width:
+        nothing = Answer("optimal", program, "none", np.zeros(0), (np.zeros(0), np.zeros(0)))
+        return task.graded(task.checked(nothing), program.offset)
+    if uses_polyhedron(program, options):
+        return solve_polyhedral(task, objective)
+    # SCIP's dual values cannot be relied on, so its answers are solved again like those with integers.
+    return solve_integers(task) if program.integer.any() or solver == "SCIP" else solve_continuous(task)
+
+
+def _duals(model: Model, answer: Answer) -> dict[str, Floats]:
+    """A requirement that the program dropped, because it always holds, has a dual of zero."""
+    if answer.slopes is None:
+        return {}
+    origins = [(each.origin.name, each.origin) for each in (*model.rows, *model.cones) if each.rise is not None]
+    origins += [(node.detail, node.origin) for node in model.of_kind(Node) if node.op is Op.DUAL]
+    return {name: np.zeros(size_of(origin.axes)) for name, origin in origins} | answer.duals(model.objective.sense)
+
+
+def _why_short(answer: Answer, watch: Watch) -> tuple[str, ...]:
+    if answer.status not in ("feasible", "stopped"):
+        return ()
+    goal = "a plan was found" if answer.x is None else "the gap closed"
+    if watch.is_over:
+        return (f"{'Ctrl-C' if watch.interrupted else 'The time limit'} ended the solve before {goal}.",)
+    return (f"The solvers ran into numerical trouble before {goal}. Look for very large or very small figures.",)

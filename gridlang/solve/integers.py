@@ -1,0 +1,57 @@
+"""Programs with integers: search, then fix the integers and solve again for a clean plan and its duals."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.solve.answer import Answer
+from gridlang.solve.choice import attempts_for
+from gridlang.solve.continuous import solve_continuous
+from gridlang.solve.task import Task, better
+from gridlang.solve.verdicts import CLAIMS, second_opinion
+
+# The search aims a little inside the gap, since solving again may move the objective.
+SEARCH_SHARE = 0.98
+
+_LEAST_OVERTIME = 10.0
+
+
+def solve_integers(task: Task) -> Answer:
+    best, bound = Answer("stopped", task.program), -math.inf
+    for attempt in attempts_for(task.program, task.solver, task.gap * SEARCH_SHARE):
+        if task.watch.is_over:
+            break
+        began = task.watch.seconds
+        found = task.run(attempt)
+        if found.status in CLAIMS and best.x is None:
+            found = second_opinion(task, found, attempt, task.watch.seconds - began)
+            if found.status in CLAIMS:
+                return found
+        best = better(best, settled(task, found))
+        bound = task.best_bound(best, bound, found.bound)
+        best = task.graded(best, bound)
+        if best.status == "optimal":
+            break
+        if best.x is not None:
+            task = replace(task, start=best.x)
+    return best
+
+
+def settled(task: Task, found: Answer) -> Answer:
+    """The best checked plan with the integers of `found`.
+
+    A binary that is a millionth from zero lets a millionth of M through. Fixed at zero, it lets nothing through.
+    """
+    program = task.program
+    if found.x is None:
+        return task.checked(found)
+    watch = task.watch.quiet().overtime(max(_LEAST_OVERTIME, task.watch.seconds / 10))
+    fixed = Task(program.with_integers_at(found.x), watch, min(task.gap / 50, 1e-6), judge=task.judge)
+    plan = solve_continuous(fixed)
+    if plan.x is not None:
+        return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)
+    x = found.x[: program.width]
+    return task.checked(Answer("feasible", program, found.solver, np.where(program.integer, np.round(x), x)))

@@ -1,0 +1,141 @@
+"""Checks of a plan against a model as it was stated, and against a program.
+
+A miss is measured against the largest term of its own row, so units do not matter. Where all terms are near zero,
+that would make rounding look like a fault, so each column counts as at least a hundredth of its block's usual size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.axes import Origin
+from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.model import Model
+from gridlang.model.rows import Cones
+from gridlang.model.units import Dimension
+from gridlang.reformulate.program import Program
+from gridlang.solve.solution import Violation
+
+TOLERANCE = 1e-6
+
+_LEAST_SHARE = 1e-2
+_NEGLIGIBLE = 1e-6  # Values below this share of the largest beside them are a solver's zeros.
+
+
+def worst_violation(model: Model, values: Floats) -> Violation:
+    """Over ranges, whole numbers, conditions, rows and cones. The nodes in `values` must be up to date."""
+    with np.errstate(all="ignore"):
+        return max(_model_violations(model, values), key=lambda found: found.relative, default=Violation())
+
+
+def program_violation(program: Program, x: Floats, likely_sizes: Floats) -> Violation:
+    """Over rows and cones, for an `x` within its bounds."""
+    sizes = np.maximum(np.abs(x), _LEAST_SHARE * likely_sizes)
+    with np.errstate(all="ignore"):
+        found = [_cone_violation(cones, x, sizes) for cones in program.cones]
+        for rows, equal in ((program.equalities, True), (program.inequalities, False)):
+            found.append(_worst(None, np.abs(rows.at(x)) if equal else rows.at(x), _row_sizes(rows, sizes)))
+    return max(found, key=lambda each: each.relative)
+
+
+def _model_violations(model: Model, values: Floats) -> Iterator[Violation]:
+    sizes = _column_sizes(model, values)
+    for block in model.of_kind(Variables):
+        value, active = values[block.place], _active(block.conditions, values, len(block))
+        outside = np.where(active, np.maximum(block.lower - value, value - block.upper), np.abs(value))
+        yield _worst(block.origin, outside, sizes[block.place])
+        if block.integer:
+            yield _worst(block.origin, np.abs(value - np.round(value)), np.ones(len(block)))
+    for rows in model.rows:
+        body = rows.body.at(values)
+        miss = np.where(_active(rows.conditions, values, len(rows)), np.abs(body) if rows.equal else body, 0)
+        yield _worst(rows.origin, miss, _row_sizes(rows.body, sizes))
+    for cones in model.cones:
+        yield _cone_violation(cones, values, sizes)
+    if not np.isfinite(model.objective.at(values)):
+        yield Violation(np.inf, np.inf, "the objective", model.objective.origin.span)
+
+
+def _active(conditions: Sequence[Affine], values: Floats, count: int) -> Flags:
+    active = np.ones(count, bool)
+    for condition in conditions:
+        active &= ~(condition.at(values) < 0.5)
+    return active
+
+
+def _cone_violation(cones: Cones, values: Floats, sizes: Floats) -> Violation:
+    shape = (len(cones), cones.arity)
+    length = np.linalg.norm(cones.tail.at(values).reshape(shape), axis=1)
+    length_size = _row_sizes(cones.tail, sizes).reshape(shape).max(axis=1, initial=0)
+    head, head_size = cones.head.at(values), _row_sizes(cones.head, sizes)
+    if cones.partner is None:
+        return _worst(cones.origin, length - head, np.maximum(head_size, length_size))
+    partner, partner_size = cones.partner.at(values), _row_sizes(cones.partner, sizes)
+    found = [
+        _worst(cones.origin, length**2 - head * partner, np.maximum(head_size * partner_size, length_size**2)),
+        _worst(cones.origin, -head, head_size),
+        _worst(cones.origin, -partner, partner_size),
+    ]
+    return max(found, key=lambda each: each.relative)
+
+
+def _worst(origin: Origin | None, miss: Floats, size: Floats) -> Violation:
+    relative = np.nan_to_num(np.where(miss <= 0, 0, miss / size), nan=np.inf, posinf=np.inf)
+    if not relative.any():
+        return Violation()
+    entry = int(np.argmax(relative))
+    found = Violation(float(relative[entry]), float(miss[entry]))
+    return found if origin is None else replace(found, place=origin.describe(entry), span=origin.span)
+
+
+def _row_sizes(rows: Affine, sizes: Floats) -> Floats:
+    row, column, coefficient = rows.terms()
+    largest = group_max(np.abs(coefficient) * sizes[column], row, len(rows), 0.0)
+    return np.maximum(largest, np.where(np.isfinite(rows.constant), np.abs(rows.constant), 0))
+
+
+def _column_sizes(model: Model, values: Floats) -> Floats:
+    sizes = np.nan_to_num(np.abs(values), posinf=0.0)
+    continuous = [block for block in model.of_kind(Variables) if not block.integer]
+    largest: dict[Dimension, float] = {}
+    for block in continuous:
+        dimension = block.origin.unit.dimension
+        largest[dimension] = max(largest.get(dimension, 0.0), sizes[block.place].max(initial=0))
+    idle = min(_largest_side(model), 1.0) or 1.0
+    for block in continuous:
+        alike = largest[block.origin.unit.dimension]
+        usual = _usual_size(block, sizes[block.place], alike if alike > _NEGLIGIBLE * idle else idle)
+        sizes[block.place] = np.maximum(sizes[block.place], _LEAST_SHARE * usual)
+    for node in model.of_kind(Node):
+        sizes[node.place] = np.maximum(sizes[node.place], _node_sizes(node, sizes))
+    return sizes
+
+
+def _largest_side(model: Model) -> float:
+    sides = (np.abs(rows.body.constant) for rows in model.rows)
+    return max((float(side.max(initial=0, where=np.isfinite(side))) for side in sides), default=0.0)
+
+
+def _usual_size(block: Variables, magnitudes: Floats, largest_alike: float) -> Floats:
+    """The median of the block's values that are not zero. An idle block takes after others in its unit."""
+    ends = np.maximum(np.abs(block.lower), np.abs(block.upper))
+    reach = np.where(ends > 0, ends, np.inf)
+    beside = np.minimum(reach, largest_alike)
+    busy = magnitudes > _NEGLIGIBLE * beside
+    return np.minimum(reach, np.median(magnitudes[busy])) if busy.any() else beside
+
+
+def _node_sizes(node: Node, sizes: Floats) -> Floats:
+    if node.op in (Op.FORMULA, Op.DUAL):
+        return np.zeros(len(node))
+    size = _row_sizes(node.operands[0], sizes)
+    if node.op in (Op.PRODUCT, Op.SQUARE):
+        # The factors' own floors would multiply to far less than rounding leaves in the product.
+        size = size * _row_sizes(node.operands[-1], sizes)
+        return np.maximum(size, _LEAST_SHARE * np.median(size))
+    return group_max(size, node.owners, len(node), 0.0)
