@@ -86,7 +86,10 @@ class Program:
             start = stop
 
     def with_parts(self, parts: Sequence[Affine]) -> Program:
-        cones = tuple(Cones(old.origin, *new, rise=old.rise) for old, new in self.by_cones(parts))  # type: ignore[misc]
+        cones = tuple(
+            replace(old, head=head, tail=tail, partner=partner[0] if partner else None)
+            for old, (head, tail, *partner) in self.by_cones(parts)
+        )
         return replace(self, equalities=parts[0], inequalities=parts[1], cones=cones)
 
     @property

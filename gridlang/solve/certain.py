@@ -9,14 +9,16 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin, size_of
-from gridlang.model.columns import Node, Op
+from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model, Record
+from gridlang.model.rows import Cones, Rows
+from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.program import Program, assemble
 from gridlang.solve.answer import Answer
 from gridlang.solve.choice import chosen_solver, uses_polyhedron
 from gridlang.solve.continuous import solve_continuous
-from gridlang.solve.integers import solve_integers
+from gridlang.solve.integers import SETTLING_GAP, settling_watch, solve_integers
 from gridlang.solve.options import Options
 from gridlang.solve.polyhedral import planned_records, solve_polyhedral
 from gridlang.solve.solution import Solution, Violation
@@ -35,8 +37,6 @@ class Compiled:
 
     @staticmethod
     def of(model: Model) -> Compiled:
-        from gridlang.reformulate.lowering import lower
-
         lowered = lower(model)
         return Compiled(model, lowered, assemble(lowered))
 
@@ -92,7 +92,7 @@ def solve_certain(
         notes=answer.notes + _why_short(answer, watch),
     )
     if answer.x is not None:
-        prices = _duals(stated, answer) if duals else {}
+        prices = _duals(stated, _priced(compiled, answer, watch)) if duals else {}
         values = compiled.values_at(answer.x, prices)
         solution = replace(
             solution, values=values, objective=answer.objective, violation=answer.violation, duals=prices
@@ -125,11 +125,40 @@ def solve_program(
     return solve_integers(task) if program.integer.any() or solver == "SCIP" else solve_continuous(task)
 
 
+def _priced(compiled: Compiled, answer: Answer, watch: Watch) -> Answer:
+    """The answer to take duals from.
+
+    A row made from a condition may repeat a limit that a requirement implies, and take its dual. Lowering the
+    model again with its integers fixed makes no such rows.
+    """
+    stated = compiled.stated
+    if answer.x is None or compiled.lowered is stated or not compiled.program.integer.any():
+        return answer
+    fixed = Compiled.of(with_integers_at(stated, compiled.values_at(answer.x)))
+    if fixed.program.integer.any() and not any(node.op is Op.DUAL for node in stated.of_kind(Node)):
+        return answer
+    options, origin = Options(gap=SETTLING_GAP), stated.objective.origin
+    again = solve_program(fixed.program, origin, options, settling_watch(watch), judge=fixed.judge)
+    return answer if again.slopes is None else again
+
+
+def with_integers_at(model: Model, values: Floats) -> Model:
+    """The model with each of its whole-number decisions fixed."""
+    blocks = []
+    for block in model.blocks:
+        if isinstance(block, Variables) and block.integer:
+            whole = np.round(values[block.place])
+            block = replace(block, lower=whole, upper=whole, conditions=())
+        blocks.append(block)
+    return replace(model, blocks=tuple(blocks))
+
+
 def _duals(model: Model, answer: Answer) -> dict[str, Floats]:
     """A requirement that the program dropped, because it always holds, has a dual of zero."""
     if answer.slopes is None:
         return {}
-    origins = [(each.origin.name, each.origin) for each in (*model.rows, *model.cones) if each.rise is not None]
+    requirements: list[Rows | Cones] = [*model.rows, *model.cones]
+    origins = [(each.origin.name, each.origin) for each in requirements if each.rise is not None]
     origins += [(node.detail, node.origin) for node in model.of_kind(Node) if node.op is Op.DUAL]
     return {name: np.zeros(size_of(origin.axes)) for name, origin in origins} | answer.duals(model.objective.sense)
 

@@ -12,16 +12,18 @@ from gridlang.solve.choice import attempts_for
 from gridlang.solve.continuous import solve_continuous
 from gridlang.solve.task import Task, better
 from gridlang.solve.verdicts import CLAIMS, second_opinion
+from gridlang.solve.watch import Watch
+
+SETTLING_GAP = 1e-6
 
 # The search aims a little inside the gap, since solving again may move the objective.
-SEARCH_SHARE = 0.98
-
+_SEARCH_SHARE = 0.98
 _LEAST_OVERTIME = 10.0
 
 
 def solve_integers(task: Task) -> Answer:
     best, bound = Answer("stopped", task.program), -math.inf
-    for attempt in attempts_for(task.program, task.solver, task.gap * SEARCH_SHARE):
+    for attempt in attempts_for(task.program, task.solver, task.gap * _SEARCH_SHARE):
         if task.watch.is_over:
             break
         began = task.watch.seconds
@@ -40,6 +42,10 @@ def solve_integers(task: Task) -> Answer:
     return best
 
 
+def settling_watch(watch: Watch) -> Watch:
+    return watch.quiet().overtime(max(_LEAST_OVERTIME, watch.seconds / 10))
+
+
 def settled(task: Task, found: Answer) -> Answer:
     """The best checked plan with the integers of `found`.
 
@@ -48,8 +54,7 @@ def settled(task: Task, found: Answer) -> Answer:
     program = task.program
     if found.x is None:
         return task.checked(found)
-    watch = task.watch.quiet().overtime(max(_LEAST_OVERTIME, task.watch.seconds / 10))
-    fixed = Task(program.with_integers_at(found.x), watch, min(task.gap / 50, 1e-6), judge=task.judge)
+    fixed = Task(program.with_integers_at(found.x), settling_watch(task.watch), SETTLING_GAP, judge=task.judge)
     plan = solve_continuous(fixed)
     if plan.x is not None:
         return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)

@@ -55,7 +55,7 @@ def _descends_for_ever(task: Task) -> bool:
     for attempt in attempts_for(rays, None, task.gap):
         ray = search.checked(search.run(replace(attempt, scaled=False)))
         if ray.x is not None:
-            return bool(ray.objective < -_LEAST_DESCENT * max(np.abs(rays.cost) @ np.abs(ray.x), 1e-2))
+            return bool(ray.objective < -_LEAST_DESCENT * max(float(np.abs(rays.cost) @ np.abs(ray.x)), 1e-2))
     return False
 
 

@@ -262,3 +262,22 @@ def test_integer_programs_agree_with_enumeration(seed):
     assert solution.status == ("optimal" if found else "infeasible")
     if found:
         assert solution.objective == approx(min(found), abs=1e-6)
+
+
+def test_a_row_made_from_a_condition_does_not_take_a_requirements_dual():
+    study = Study()
+    on = study.var("on", 0, 1, integer=True)
+    output = study.var("output", 0, conditions=(on,))
+    study.at_most("permit", output, 40)
+    solution = solve_certain(study.maximize(output * 3 - on * 10).model, Options())
+    assert (solution.status, solution.objective) == ("optimal", approx(-110))
+    assert solution.duals["permit"] == approx([3])
+
+
+def test_nodes_are_lowered_and_then_worked_out_afresh():
+    study = Study()
+    x = study.var("x", -5, 5, size=2)
+    study.equal("sum", dot([1, 1], x), 4)
+    peak = study.draft.largest(origin("max"), x, np.zeros(2, int))
+    solution = solve_certain(study.minimize(peak + study.draft.square(origin("square"), entry(x, 0))).model, Options())
+    assert solution.values == approx([0.5, 3.5, 3.5, 0.25], abs=1e-5)

@@ -15,6 +15,8 @@ from gridlang.solve.answer import Answer
 from gridlang.solve.backends.request import Attempt, Request
 from gridlang.solve.watch import Watch
 
+Highs = Any  # highspy's type stubs lack several of its methods.
+
 _Status = highspy.HighsModelStatus
 _VERDICTS: dict[Any, Any] = {
     _Status.kInfeasible: "infeasible",
@@ -36,9 +38,9 @@ def solve(request: Request) -> Answer:
     return read(highs, program)
 
 
-def load(program: Program, sense: int = 1) -> highspy.Highs:
+def load(program: Program, sense: int = 1) -> Highs:
     """A solver that holds the program: its equalities first, then its inequalities. A `sense` of -1 maximises."""
-    highs = highspy.Highs()
+    highs: Highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     rows = Affine.stack([program.equalities, program.inequalities])
     matrix, upper = rows.matrix, -rows.constant
@@ -59,7 +61,7 @@ def load(program: Program, sense: int = 1) -> highspy.Highs:
     return highs
 
 
-def configure(highs: highspy.Highs, attempt: Attempt) -> None:
+def configure(highs: Highs, attempt: Attempt) -> None:
     settings: dict[str, Any] = {"mip_rel_gap": attempt.gap, "mip_abs_gap": 1e-9}
     if attempt.careful:
         tolerances = ("mip_feasibility_tolerance", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
@@ -70,13 +72,13 @@ def configure(highs: highspy.Highs, attempt: Attempt) -> None:
         highs.setOptionValue(name, value)
 
 
-def run(highs: highspy.Highs, watch: Watch) -> None:
+def run(highs: Highs, watch: Watch) -> None:
     # Its clock runs on from one solve to the next.
     highs.setOptionValue("time_limit", highs.getRunTime() + watch.remaining)
     highs.run()
 
 
-def read(highs: highspy.Highs, program: Program, order: Any = slice(None)) -> Answer:
+def read(highs: Highs, program: Program, order: Any = slice(None)) -> Answer:
     """`order` lists the solver's rows as the program has them."""
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in _VERDICTS:
@@ -96,7 +98,7 @@ def as_slopes(program: Program, row_duals: Floats) -> tuple[Floats, ...]:
     return tuple(np.split(-row_duals, [len(program.equalities)]))
 
 
-def _follow(highs: highspy.Highs, request: Request) -> None:
+def _follow(highs: Highs, request: Request) -> None:
     watch = request.watch
 
     def on_search(event: Any) -> None:

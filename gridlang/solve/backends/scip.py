@@ -47,8 +47,7 @@ def solve(request: Request) -> Answer:
     bound = _figure(scip.getDualbound())
     if not scip.getNSols():
         return Answer("stopped", program, "SCIP", bound=bound, notes=(status,))
-    best = scip.getBestSol()
-    x = np.array([best[column] for column in columns])
+    x = np.array([scip.getVal(column) for column in columns])
     return Answer("optimal" if status in ("optimal", "gaplimit") else "feasible", program, "SCIP", x, bound=bound)
 
 

@@ -38,7 +38,7 @@ def solve(request: Request) -> Answer:
             form.problem.unpack(outcome)
     except (cp.SolverError, ValueError) as error:
         return Answer("stopped", program, solver, notes=(str(error),))
-    x = np.ravel(form.x.value)[: program.width]
+    x = np.asarray(form.x.value)[: program.width]
     if outcome.status != cp.OPTIMAL:
         return Answer("feasible", program, solver, x, None if program.integer.any() else form.slopes())
     if not program.integer.any():
