@@ -23,11 +23,19 @@ from gridlang.reformulate.propagation import Box
 SOURCES = np.array(["a constant", "declared bounds", "implied bounds", "shortest path", "longest path"], dtype=object)
 CONSTANT, DECLARED, IMPLIED, SHORTEST_PATH, LONGEST_PATH = range(len(SOURCES))
 
+_SPARE = 1e-3
+
 
 def implied_bounds(model: Model) -> tuple[Floats, Floats]:
     """Lower and upper bounds on the columns that every feasible point meets. What a `chance` lets fail is not used."""
     box = Ranges(model).box
     return box.lower, box.upper
+
+
+def with_room(derived: Floats, declared: Floats | float = np.inf, offset: Floats | float = 0.0) -> Floats:
+    """An upper bound drawn from rows, eased so that it never binds: if it did, it could take those rows' duals."""
+    size = np.maximum(np.abs(derived), np.abs(derived - offset))
+    return np.minimum(declared, derived + _SPARE * np.where(size > 0, size, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +75,20 @@ class Ranges:
 
     def peak(self, expression: Affine) -> Peak:
         """The most that each row need be. All peaks of one `Ranges` hold together at some optimal point."""
-        peak = Peak(expression.constant, np.full(len(expression), CONSTANT))
         if expression.is_constant.all():
-            return peak
+            return Peak(expression.constant, np.full(len(expression), CONSTANT))
         declared = expression.interval(self._declared.lower, self._declared.upper)[1]
-        peak = Peak(declared, np.where(expression.is_constant, CONSTANT, DECLARED))
+        stated = Peak(declared, np.where(expression.is_constant, CONSTANT, DECLARED))
+        derived = self._derived(expression, stated)
+        value = with_room(derived.value, declared, expression.constant)
+        return Peak(value, np.where(value < declared, derived.source, stated.source))
+
+    def extent(self, expression: Affine) -> tuple[Floats, Floats]:
+        """The least and the most that each row need be."""
+        peak = self.peak(Affine.stack([-expression, expression])).value
+        return -peak[: len(expression)], peak[len(expression) :]
+
+    def _derived(self, expression: Affine, peak: Peak) -> Peak:
         peak = peak.improved(self.interval(expression)[1], IMPLIED)
         pairs = pairs_in(expression, self._continuous)
         if not len(pairs) and np.isfinite(peak.value).all():

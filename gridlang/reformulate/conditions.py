@@ -13,7 +13,7 @@ from gridlang.model.arrays import Flags, Floats
 from gridlang.model.columns import Variables
 from gridlang.model.model import Effect, Model
 from gridlang.model.rows import Rows
-from gridlang.reformulate.bounds import CONSTANT, DECLARED, IMPLIED, LONGEST_PATH, SOURCES, Peak, Ranges
+from gridlang.reformulate.bounds import CONSTANT, DECLARED, IMPLIED, LONGEST_PATH, SOURCES, Peak, Ranges, with_room
 from gridlang.reformulate.inequalities import may_fail
 from gridlang.reformulate.presence import complement
 from gridlang.reformulate.rewrite import Rewrite
@@ -123,11 +123,10 @@ class _Switching:
         """`lower * present <= x <= upper * present`."""
         conditions = self.ranges.presence.essential(block.conditions)
         optional = np.any([~condition.is_constant for condition in conditions], axis=0)
-        box = self.ranges.box
-        lower, upper = (
-            np.maximum(block.lower, box.floor[block.place]),
-            np.minimum(block.upper, box.ceiling[block.place]),
-        )
+        floor, ceiling = self.ranges.box.floor[block.place], self.ranges.box.ceiling[block.place]
+        if not block.integer:
+            floor, ceiling = -with_room(-floor), with_room(ceiling)
+        lower, upper = np.maximum(block.lower, floor), np.minimum(block.upper, ceiling)
         for sign, limit in ((1, upper), (-1, -lower)):
             signed = Affine.of_columns(block.columns) * sign
             if len(endless := np.flatnonzero(optional & np.isinf(limit))):

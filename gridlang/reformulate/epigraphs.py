@@ -74,7 +74,7 @@ def _lower(draft: Rewrite, entries: Entries) -> None:
         lower = np.zeros(len(entries))
     if (switched := _in_conditional_rows(survey)[entries.columns]).any():
         # An M will be drawn from the variable, so it must not stray above what the node can be.
-        upper = np.where(switched, survey.ranges.interval(node)[1], np.inf)
+        upper = np.where(switched, survey.ranges.peak(node).value, np.inf)
     roof = draft.helper(origin, node, lower, upper)
     draft.replace(entries.columns, roof)
     effect = draft.effect_of_following(node)

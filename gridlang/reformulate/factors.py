@@ -19,6 +19,7 @@ from gridlang.model.columns import Op, Variables
 from gridlang.model.evaluation import product_interval
 from gridlang.model.knowledge import column_steps
 from gridlang.model.model import Model
+from gridlang.reformulate.bounds import with_room
 from gridlang.reformulate.inequalities import may_fail
 from gridlang.reformulate.presence import always, complement, waived
 from gridlang.reformulate.products import distribute, gated, ordered
@@ -88,14 +89,10 @@ def _eliminate(draft: Rewrite, products: Entries) -> None:
     other = products.operands[1]
     factor = _unwrap(draft, origin, products.operands[0])
     lower, upper, present = _retire(draft, factor.columns)
-    gates = (*factor.gates, *present, *_row_conditions(survey, products.columns), *_gates_in(survey, other))
-    gates = survey.ranges.presence.essential(gates)
-
-    least, most = survey.ranges.interval(other)
+    law, row_conditions = _hosts(survey, products.columns)
+    gates = survey.ranges.presence.essential((*factor.gates, *present, *row_conditions, *_gates_in(survey, other)))
+    least, most = _range_of_other(survey, products, law)
     unsure = (least < 0) & (most > 0)
-    if unsure.any():
-        least[unsure], most[unsure] = _extremes(survey, origin.take(unsure), other.take(unsure))
-        unsure = (least < 0) & (most > 0)
     active = gated(draft, origin, gates, other, (least, most))
     follows = Affine.of_columns(products.columns)
     positive = active * (least >= 0)
@@ -157,19 +154,23 @@ def _spread(condition: Affine, rows: Ints, size: int) -> Affine:
     return complement(complement(condition).sum_into(rows, size))
 
 
-def _row_conditions(survey: Survey, columns: Ints) -> list[Affine]:
-    """The conditions of the one row that uses each product: while that is off, the product may as well be zero."""
+def _hosts(survey: Survey, columns: Ints) -> tuple[Affine, list[Affine]]:
+    """Of the one row that uses each product: its body if it is an equality, and its conditions.
+
+    While that row is off, the product may as well be zero.
+    """
+    size = len(columns)
     position = np.full(survey.model.width, -1)
-    position[columns] = np.where(survey.uses[columns] == 1, np.arange(len(columns)), -1)
-    found = []
+    position[columns] = np.where(survey.uses[columns] == 1, np.arange(size), -1)
+    law, conditions = Affine.of_constants(np.zeros(size)), []
     for rows in survey.model.rows:
-        if rows.conditions:
-            row, column, _ = rows.body.terms()
-            if (used := position[column] >= 0).any():
-                found += [
-                    _spread(each.take(row[used]), position[column[used]], len(columns)) for each in rows.conditions
-                ]
-    return found
+        row, column, _ = rows.body.terms()
+        if (used := position[column] >= 0).any():
+            hosts, products = rows.take(row[used]), position[column[used]]
+            conditions += [_spread(each, products, size) for each in hosts.conditions]
+            if rows.equal and rows.origin.name not in may_fail(survey.model):
+                law = law + hosts.body.sum_into(products, size)
+    return law, conditions
 
 
 def _gates_in(survey: Survey, other: Affine) -> list[Affine]:
@@ -181,13 +182,36 @@ def _gates_in(survey: Survey, other: Affine) -> list[Affine]:
     return [_spread(waived(each, ~survey.is_binary(each)), np.flatnonzero(lone), len(other)) for each in factors]
 
 
-def _extremes(survey: Survey, origin: Origin, other: Affine) -> tuple[Floats, Floats]:
-    both = Affine.stack([other, -other])
-    peak = survey.ranges.peak(both).value
-    if len(endless := np.flatnonzero(np.isinf(peak))):
-        need = "a product with a free factor needs the other factor's range or its sign"
-        raise GridError(survey.ranges.unbounded(both.take(endless[:1]), origin, endless[0] % len(other), need))
-    return -peak[len(other) :], peak[: len(other)]
+def _range_of_other(survey: Survey, products: Entries, law: Affine) -> tuple[Floats, Floats]:
+    """While the product's row is on. Either the range is finite, or it lies to one side of zero."""
+    other = products.operands[1]
+    lows, highs = zip(survey.ranges.interval(other), _solved_for_other(survey, products, law), strict=True)
+    positive, negative = np.maximum(*lows) >= 0, np.minimum(*highs) <= 0
+    least, most = survey.ranges.extent(other)
+    least, most = np.maximum(least, -with_room(-lows[1])), np.minimum(most, with_room(highs[1]))
+    for signed, limit in ((other, most), (-other, -least)):
+        if len(endless := np.flatnonzero(np.isinf(limit) & ~positive & ~negative)):
+            need = "a product with a free factor needs the other factor's range or its sign"
+            raise GridError(survey.ranges.unbounded(signed.take(endless[:1]), products.origin, endless[0], need))
+    return np.where(positive, np.maximum(least, 0), least), np.where(negative, np.minimum(most, 0), most)
+
+
+def _solved_for_other(survey: Survey, products: Entries, law: Affine) -> tuple[Floats, Floats]:
+    """In `flow == (b + y) * x`, the flow's bounds hold `x` in, provided that `b + y` keeps its sign."""
+    factor, other = products.operands
+    width = survey.model.width
+    node = Affine.of_columns(products.columns)
+    weight, overlap, length = (
+        one.widened(width).multiply(two.widened(width)).sum(axis=1)
+        for one, two in ((law, node), (law, other), (other, other))
+    )
+    multiple = overlap / length
+    rest = law - node * weight - other * multiple
+    least, most = (factor * weight + multiple).interval(*survey.declared)
+    solvable = (least > 0) | (most < 0)
+    inverse = 1 / np.where(solvable, most, 1), 1 / np.where(solvable, least, 1)
+    lower, upper = product_interval(survey.ranges.interval(-rest), inverse)
+    return np.where(solvable, lower, -np.inf), np.where(solvable, upper, np.inf)
 
 
 def _positive_part(

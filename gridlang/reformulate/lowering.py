@@ -7,6 +7,7 @@ from gridlang.reformulate.cones import lower_cones
 from gridlang.reformulate.epigraphs import expand_largest, lower_epigraphs, lower_sums
 from gridlang.reformulate.factors import lower_free_factors
 from gridlang.reformulate.folding import fold_conditions, fold_nodes
+from gridlang.reformulate.gathering import gather_factors
 from gridlang.reformulate.products import lower_products
 from gridlang.reformulate.quadratics import complete_squares, lower_objective_squares
 from gridlang.reformulate.refusals import refusals
@@ -22,6 +23,7 @@ _NODE_PASSES = (
     lower_free_factors,
     lower_products,
     complete_squares,
+    gather_factors,
     lower_objective_squares,
     lower_epigraphs,
 )

@@ -113,7 +113,7 @@ def _lower_binary(draft: Rewrite, products: Entries) -> None:
         # A convex factor can be bounded from one side only, which is all that the product's uses ask.
         at, conditions, wanted = origin.take(one_sided), (gate.take(one_sided),), foreign.take(one_sided)
         follows = _together(wanted, *conditions)
-        copy = draft.helper(at, follows, *survey.ranges.interval(wanted), conditions=conditions)
+        copy = draft.helper(at, follows, *survey.ranges.extent(wanted), conditions=conditions)
         draft.define(at, (wanted - copy) * np.where(down[one_sided], 1, -1), conditions=conditions)
         image = image + copy.sum_into(np.flatnonzero(one_sided), len(products))
     draft.replace(products.columns, image)
