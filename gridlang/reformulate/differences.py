@@ -68,6 +68,7 @@ class Chains:
         self.reach = -pairs.rest.interval(lower, upper)[0] / pairs.scale
         firm = (self.circumstances == 0) & np.isfinite(self.reach)
         self.graph = graph_of(pairs.plus[firm], pairs.minus[firm], np.maximum(self.reach[firm], 0), len(lower))
+        self._asked, self._answers = np.empty(0, np.int64), np.empty(0)
 
     def beside(self, edges: Ints) -> Floats:
         """The most that `minus - plus` can be on these edges, by rows between the same ends that hold with them."""
@@ -79,23 +80,38 @@ class Chains:
 
     def shortest(self, plus: Ints, minus: Ints) -> Floats:
         """The most that each `plus - minus` can be, by the shortest path over rows that always hold."""
-        from scipy.sparse import csgraph
+        size = self.graph.shape[0]
+        asked = plus * size + minus
+        if len(new := np.setdiff1d(asked, self._asked)):
+            known = np.concatenate([self._asked, new])
+            order = np.argsort(known)
+            found = _distances(self.graph, *np.divmod(new, size))
+            self._asked, self._answers = known[order], np.concatenate([self._answers, found])[order]
+        return self._answers[np.searchsorted(self._asked, asked)]
 
-        distance = np.full(len(plus), np.inf)
-        if not len(plus) or not self.graph.nnz:
-            return distance
-        _, part = csgraph.connected_components(self.graph, directed=False)
-        asked = np.flatnonzero(part[plus] == part[minus])
-        vertices = np.flatnonzero(np.isin(part, part[plus[asked]]))
-        graph = self.graph[vertices][:, vertices]
-        source, target = np.searchsorted(vertices, plus[asked]), np.searchsorted(vertices, minus[asked])
-        # One search serves a source in every part of the graph at once: in every hour and every scenario.
-        turn = _rank_within(part[plus[asked]], source)
-        for now in range(turn.max(initial=-1) + 1):
-            served = np.flatnonzero(turn == now)
-            reached = csgraph.dijkstra(graph, indices=np.unique(source[served]), min_only=True)
-            distance[asked[served]] = reached[target[served]]
+
+def _distances(graph: sparse.csr_array, sources: Ints, targets: Ints) -> Floats:
+    distance = np.full(len(sources), np.inf)
+    if not graph.nnz:
         return distance
+    from scipy.sparse import csgraph
+
+    _, part = csgraph.connected_components(graph, directed=False)
+    pending = np.flatnonzero(part[sources] == part[targets])
+    vertices = np.flatnonzero(np.isin(part, part[sources[pending]]))
+    graph, part = graph[vertices][:, vertices], part[sources]
+    sources, targets = np.searchsorted(vertices, sources), np.searchsorted(vertices, targets)
+    typical = np.median(graph.data) if graph.nnz else 0.0
+    # Most targets are near, so the first searches look only a few edges away.
+    for radius in (4 * typical, 16 * typical, np.inf):
+        # One search serves a source in every part of the graph at once: in every hour and every scenario.
+        turn = _rank_within(part[pending], sources[pending])
+        for now in range(turn.max(initial=-1) + 1):
+            served = pending[turn == now]
+            reached = csgraph.dijkstra(graph, indices=np.unique(sources[served]), min_only=True, limit=radius)
+            distance[served] = reached[targets[served]]
+        pending = pending[np.isinf(distance[pending])]
+    return distance
 
 
 def _rank_within(groups: Ints, items: Ints) -> Ints:

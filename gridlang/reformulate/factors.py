@@ -26,6 +26,8 @@ from gridlang.reformulate.products import distribute, gated, ordered
 from gridlang.reformulate.rewrite import Quotient, Rewrite
 from gridlang.reformulate.survey import Entries, Survey
 
+_ROUNDING = 1e-14
+
 
 @dataclass(frozen=True, eq=False)
 class _Factor:
@@ -207,6 +209,8 @@ def _solved_for_other(survey: Survey, products: Entries, law: Affine) -> tuple[F
     )
     multiple = overlap / length
     rest = law - node * weight - other * multiple
+    rows, _, left_over = rest.terms()
+    rest = rest.keep_terms(np.abs(left_over) > _ROUNDING * (np.abs(multiple) * np.sqrt(length))[rows])
     least, most = (factor * weight + multiple).interval(*survey.declared)
     solvable = (least > 0) | (most < 0)
     inverse = 1 / np.where(solvable, most, 1), 1 / np.where(solvable, least, 1)

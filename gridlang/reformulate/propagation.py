@@ -12,8 +12,9 @@ from gridlang.reformulate.inequalities import Inequalities, may_fail
 from gridlang.reformulate.presence import Presence, fingerprints
 
 # After so many rounds a bound is passed on only when it has just become finite.
-_ROUNDS_OF_TIGHTENING = 6
+_ROUNDS_OF_TIGHTENING = 4
 _NOTABLE = 1e-6
+_WORTH_PASSING_ON = 1e-2
 _ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -79,7 +80,7 @@ class Box:
 
     def _impose(self, columns: Ints, limits: Floats, from_above: Flags, eager: bool) -> Ints:
         """Returns the columns whose bounds moved enough to matter to other rows."""
-        moved = []
+        moved = np.zeros(len(self.floor), bool)
         for sign, side, opposite in ((1, self.ceiling, self.floor), (-1, self.floor, self.ceiling)):
             better = (from_above == (sign > 0)) & (sign * limits < sign * side[columns])
             at, limit = columns[better], sign * limits[better]
@@ -90,8 +91,8 @@ class Box:
             notable = gain > _NOTABLE * np.abs(limit)
             (np.minimum if sign > 0 else np.maximum).at(side, at[notable], sign * limit[notable])
             self._allow_absence(at)
-            moved.append(at[notable if eager else gain == np.inf])
-        return np.unique(np.concatenate(moved))
+            moved[at[gain > _WORTH_PASSING_ON * np.abs(limit) if eager else gain == np.inf]] = True
+        return np.flatnonzero(moved)
 
     def _allow_absence(self, columns: Ints) -> None:
         floor, ceiling, optional = self.floor[columns], self.ceiling[columns], self._optional[columns]
