@@ -16,7 +16,7 @@ from gridlang.model.axes import Origin
 from gridlang.model.model import Record
 from gridlang.model.rows import Cones, Rows
 from gridlang.reformulate.program import Program
-from gridlang.reformulate.scaling import scaling_of
+from gridlang.reformulate.scaling import STAND_IN, scaling_of
 
 _MOST_IMBALANCE = 1e4  # How far an answer may move the ratio of two factors from the ratio of their ranges.
 
@@ -29,9 +29,7 @@ def lifted(program: Program, objective: Origin) -> Program:
     heights = Affine.of_columns(program.width + np.arange(count))
     origin = replace(objective, axes=(), points=np.zeros(count, dtype=np.int64))
     cones = Cones(origin, heights, program.squares, Affine.of_constants(np.ones(count)))
-    with np.errstate(over="ignore"):
-        highest = np.max(np.square(program.squares.interval(program.lower, program.upper)), axis=0)
-    grown = program.with_columns(np.zeros(count), highest, cost=1.0)
+    grown = program.with_columns(np.zeros(count), np.full(count, np.inf), cost=1.0)
     return replace(grown, squares=Affine.of_constants([]), cones=(*program.cones, cones))
 
 
@@ -111,7 +109,8 @@ def _leg_count(cones: Cones) -> int:
 
 def _column_sizes(program: Program) -> Floats:
     ends = np.abs([program.lower, program.upper]).max(axis=0)
-    return np.where(np.isfinite(ends), ends, scaling_of(program).columns)
+    likely = scaling_of(program).columns
+    return np.where(ends < STAND_IN * likely, ends, likely)
 
 
 def _balance(cones: Cones, sizes: Floats, near: Floats | None) -> Floats | float:

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, group_max
+from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.rows import Cones
 from gridlang.reformulate.program import Program
 
 _SWEEPS = 6
-_STAND_IN = 2.0**20  # A limit this far above the others of its program stands in for no limit.
+STAND_IN = 2.0**20  # A limit this far above the other figures of its program stands in for no limit.
 _LARGEST_COST = 2.0**20
 
 
@@ -54,9 +55,8 @@ def scaling_of(program: Program) -> Scaling:
     factors = [row_factors(part, columns) for part in program.parts[:2]]
     for cones in program.cones:
         head = _reach(cones.head, columns, with_constant=True)
-        tail = _reach(cones.tail, columns, with_constant=True).reshape(len(cones), cones.arity).max(axis=1, initial=0)
         if cones.partner is None:
-            shared = 1 / _power_of_two(np.maximum(head, tail))
+            shared = 1 / _power_of_two(np.maximum(head, _tail_reach(cones, columns)))
             factors += [shared, np.repeat(shared, cones.arity)]
         else:
             # Each factor comes near one by itself, which balances the two.
@@ -89,7 +89,7 @@ def _likely_sizes(program: Program) -> Floats:
 
     This is a least-squares fit of logarithms, as Curtis and Reid scale a matrix.
     """
-    rows = Affine.stack([program.equalities, program.inequalities, *(cones.head for cones in program.cones)])
+    rows = Affine.stack([program.equalities, program.inequalities])
     matrix = rows.widened(program.width)
     pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
     logs = sparse.csr_array((np.log2(np.abs(matrix.data)), matrix.indices, matrix.indptr), matrix.shape)
@@ -100,19 +100,38 @@ def _likely_sizes(program: Program) -> Floats:
     # Where a row has a constant, it hints at the size of the row's columns.
     hints = (_log(constant) - row_logs / np.maximum(rows.term_counts, 1))[(constant > 0) & ~rows.is_constant]
     hints = np.concatenate([hints, _log(limit[(limit > 0) & ~program.integer])])
-    usual = np.median(hints) if len(hints) else 0.0
-    limited = (limit > 0) & (limit < 2**usual * _STAND_IN)
+    # The lower end of the hints, since stand-ins for no limit may be the majority.
+    plausible = hints[hints < np.quantile(hints, 0.2) + np.log2(STAND_IN)] if len(hints) else np.zeros(1)
+    usual = np.median(plausible)
+    limited = (limit > 0) & (limit < 2**usual * STAND_IN)
 
     row_count = np.maximum(rows.term_counts + (constant > 0), 1)
     column_count = pattern.sum(axis=0) + limited
     row_logs += _log(constant)
     column_logs -= np.where(limited, _log(limit), 0)
     settled = program.integer | (column_count == 0)
-    sizes = np.where(settled, 0, np.where(limited, _log(limit), usual))
+    first = sizes = np.where(program.integer, 0, np.where(limited, _log(limit), usual))
     for _ in range(_SWEEPS):
         levels = (row_logs + pattern @ sizes) / row_count
-        sizes = np.where(settled, 0, (levels @ pattern - column_logs) / np.maximum(column_count, 1))
-    return 2**sizes
+        sizes = np.where(settled, first, (levels @ pattern - column_logs) / np.maximum(column_count, 1))
+    return _with_heads(program, 2**sizes, unknown=~program.integer & (column_count == 0))
+
+
+def _with_heads(program: Program, sizes: Floats, unknown: Flags) -> Floats:
+    """A column that only stands above a norm or a square is as large as that."""
+    for cones in program.cones:
+        radius = _tail_reach(cones, sizes)
+        if cones.partner is not None:
+            partner = _reach(cones.partner, sizes, with_constant=True)
+            radius = radius**2 / np.where(partner > 0, partner, 1)
+        row, column, coefficient = cones.head.terms()
+        found = unknown[column] & (radius[row] > 0)
+        sizes[column[found]] = (radius[row] / np.abs(coefficient))[found]
+    return sizes
+
+
+def _tail_reach(cones: Cones, columns: Floats) -> Floats:
+    return _reach(cones.tail, columns, with_constant=True).reshape(len(cones), cones.arity).max(axis=1, initial=0)
 
 
 def _reach(rows: Affine, columns: Floats, with_constant: bool) -> Floats:

@@ -16,7 +16,7 @@ from gridlang.solve import backends
 from gridlang.solve.answer import Answer
 from gridlang.solve.backends.request import Attempt
 from gridlang.solve.solution import Violation, relative_gap
-from gridlang.solve.verify import TOLERANCE, program_violation
+from gridlang.solve.verify import FAR, TOLERANCE, program_violation
 from gridlang.solve.watch import Watch
 
 # The objective and the worst violation at a point of the program.
@@ -47,14 +47,7 @@ class Task:
         if answer.x is None:
             why = answer.notes[0] if answer.notes else answer.status
             return Answer("stopped", self.program, answer.solver, notes=(f"{answer.solver} gave no plan ({why}).",))
-        if self.judge is None:
-            x = answer.x[: self.program.width]
-            objective, violation = (
-                self.program.objective_at(x),
-                program_violation(self.program, x, self.scaling.columns),
-            )
-        else:
-            objective, violation = self.judge(answer.x)
+        objective, violation = self._judged(answer.x[: self.program.width])
         if violation.relative <= tolerance:
             return replace(answer, status="feasible", objective=objective, violation=violation)
         missed = f"`{violation.place}`" if violation.place else "a row"
@@ -62,6 +55,16 @@ class Task:
             f"An answer from {answer.solver} was rejected: it misses {missed} by {violation.relative:.1e} of its size."
         )
         return Answer("stopped", self.program, answer.solver, notes=(why,))
+
+    def _judged(self, x: Floats) -> tuple[float, Violation]:
+        likely = self.scaling.columns
+        if self.judge is None:
+            return self.program.objective_at(x), program_violation(self.program, x, likely)
+        objective, violation = self.judge(x)
+        if (np.abs(x) > FAR * likely).any():
+            cancelled = program_violation(self.program, x, likely)
+            violation = cancelled if cancelled.relative > max(violation.relative, 10 * TOLERANCE) else violation
+        return objective, violation
 
     def best_bound(self, plan: Answer, *bounds: float) -> float:
         """The highest bound that the plan does not disprove by costing clearly less."""

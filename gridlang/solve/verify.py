@@ -22,6 +22,8 @@ from gridlang.reformulate.program import Program
 from gridlang.solve.solution import Violation
 
 TOLERANCE = 1e-6
+# Terms this far above their likely size can cancel, and would make any miss beside them look small.
+FAR = 1e4
 
 _LEAST_SHARE = 1e-2
 _NEGLIGIBLE = 1e-6  # Values below this share of the largest beside them are a solver's zeros.
@@ -35,7 +37,7 @@ def worst_violation(model: Model, values: Floats) -> Violation:
 
 def program_violation(program: Program, x: Floats, likely_sizes: Floats) -> Violation:
     """Over rows and cones, for an `x` within its bounds."""
-    sizes = np.maximum(np.abs(x), _LEAST_SHARE * likely_sizes)
+    sizes = np.clip(np.abs(x), _LEAST_SHARE * likely_sizes, FAR * likely_sizes)
     with np.errstate(all="ignore"):
         found = [_cone_violation(cones, x, sizes) for cones in program.cones]
         for rows, equal in ((program.equalities, True), (program.inequalities, False)):

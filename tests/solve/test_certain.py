@@ -281,3 +281,12 @@ def test_nodes_are_lowered_and_then_worked_out_afresh():
     peak = study.draft.largest(origin("max"), x, np.zeros(2, int))
     solution = solve_certain(study.minimize(peak + study.draft.square(origin("square"), entry(x, 0))).model, Options())
     assert solution.values == approx([0.5, 3.5, 3.5, 0.25], abs=1e-5)
+
+
+def test_huge_values_that_cancel_hide_no_miss(monkeypatch):
+    study = Study()
+    x = study.var("x", 0, size=2)
+    study.at_least("apart", dot([1, -1], x), 3)
+    study.at_most("together", dot([1, -1], x), 2)
+    lying(monkeypatch, lambda answer: replace(answer, status="optimal", x=np.full(2, 1e9)), times=1)
+    assert study.minimize(constant(0)).solve().status == "infeasible"

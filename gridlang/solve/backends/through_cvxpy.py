@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +12,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from gridlang.reformulate.program import Program
+from gridlang.reformulate.scaling import STAND_IN
 from gridlang.solve.answer import Answer
 from gridlang.solve.backends.request import Request
 from gridlang.solve.cvxpy_form import CvxpyForm
@@ -27,7 +30,7 @@ _SCS_INTERRUPTED = -5
 
 def solve(request: Request) -> Answer:
     program, solver = request.program, request.attempt.solver
-    form = CvxpyForm(program)
+    form = CvxpyForm(_without_stand_ins(program) if _may_drop_bounds(request) else program)
     try:
         with warnings.catch_warnings(action="ignore"):  # Doubts about accuracy are settled by verifying.
             outcome, dual_objective = _run(form.problem, request)
@@ -47,6 +50,16 @@ def solve(request: Request) -> Answer:
     objective = program.objective_at(x)
     bound = objective - request.attempt.gap * abs(objective) if _settings(request) else -math.inf
     return Answer("optimal", program, solver, x, bound=bound)
+
+
+def _may_drop_bounds(request: Request) -> bool:
+    return request.attempt.scaled and not request.attempt.careful and not request.program.integer.any()
+
+
+def _without_stand_ins(program: Program) -> Program:
+    """A bound such as 1e9, written for none, draws an interior point far away. The answer is still held to it."""
+    lower = np.where(program.lower < -STAND_IN, -np.inf, program.lower)
+    return replace(program, lower=lower, upper=np.where(program.upper > STAND_IN, np.inf, program.upper))
 
 
 def _run(problem: cp.Problem, request: Request) -> tuple[Any, float]:
