@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise, product
 
 import numpy as np
 
-from gridlang.data.numerals import Notation, is_number
+from gridlang.data.numerals import Notation, is_number, parse_number
 from gridlang.data.options import ReadOptions
 from gridlang.data.table import Column, Table
 from gridlang.errors import Diagnostic, GridError, Span, fault
 
+_ROWS_INSPECTED = 50
 _HEADER_WITH_UNIT = re.compile(r"([^(\[]+)(?:\((.*)\)|\[(.*)\])")
 _NO_UNIT = re.compile(r"[-–—]*")
 _STARTS_LIKE_A_UNIT = re.compile(
@@ -23,6 +25,8 @@ _STARTS_LIKE_A_UNIT = re.compile(
     r"(?:$|[/*^]| of | per )"
 )
 _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\n"), " ") | dict.fromkeys(map(ord, "\u200b\ufeff"))
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totale|totaal):?", re.IGNORECASE)
 _GUARDED_LABEL = ("'=", "'+", "'-", "'@")
 
 
@@ -46,7 +50,7 @@ def clean(cell: str) -> str:
 
 def split_header(header: str) -> tuple[str, str | None]:
     """`capex (MUSD)` is the name `capex` and the unit `MUSD`."""
-    match = _HEADER_WITH_UNIT.fullmatch(header)
+    match = _HEADER_WITH_UNIT.fullmatch(header.translate(_WIDE_BRACKETS))
     return (match[1].strip(), _unit(match[2] or match[3] or "")) if match else (header, None)
 
 
@@ -59,6 +63,9 @@ def tabulate(sheet: Sheet, options: ReadOptions) -> Table:
     body = filled[1:] if options.header else filled
     width = _checked_width(sheet, top, body, options.header)
     units, body = _take_units(sheet, body, width, options)
+    _refuse_totals(sheet, body, width)
+    if width == 1:
+        _refuse_gaps(sheet, body)
     notation = Notation(options.decimal, options.dates, sheet.usual_mark, partial(chain.from_iterable, sheet.rows))
     cells = np.array([sheet.rows[row][:width] for row in body], dtype=object).reshape(len(body), width)
     source_rows = np.array(body, dtype=int)
@@ -89,27 +96,35 @@ def _extent(cells: Sequence[str]) -> int:
 
 
 def _title_length(sheet: Sheet, filled: list[int], header: bool) -> int:
-    """How many filled rows stand above the table. In doubt a row is no title, and is refused as ragged."""
-    head = [sheet.rows[row] for row in filled[:30]]
+    """How many filled rows stand above the table."""
+    head = [sheet.rows[row] for row in filled[:_ROWS_INSPECTED]]
     margin = min(next(position for position, cell in enumerate(cells) if cell) for cells in head)
-    width = max(map(_extent, head[len(head) // 2 :])) - margin
-    for count, cells in enumerate(head[:-1]):
-        extent, below = _extent(cells) - margin, head[count + 1]
-        prose = " " in split_header(cells[margin])[0] or cells[margin].startswith("#")
-        set_apart = filled[count + 1] > filled[count] + 1
-        names_below = header and not any(map(is_number, below))
-        if not cells[margin] or is_number(cells[margin]):
-            is_title = False
-        elif width == 1:
-            numbers_follow = all(is_number(later[margin]) for later in head[count + 1 + header :] if later[margin:])
-            is_title = prose and (names_below or not header) and (set_apart or numbers_follow) and len(head) > count + 2
-        elif extent == 1:
-            is_title = prose or set_apart or names_below
-        else:
-            is_title = extent < width and prose and (set_apart or names_below or cells[margin].startswith("#"))
-        if not is_title:
+    head = [cells[margin : _extent(cells)] for cells in head]
+    width = max(map(len, head[min(1, len(head) - 1) :]))
+    for count in range(len(head) - 1):
+        if not _is_title(head[count:], width, header, set_apart=filled[count + 1] > filled[count] + 1):
             return count
     return len(head) - 1
+
+
+def _is_title(rows: list[list[str]], width: int, header: bool, set_apart: bool) -> bool:
+    """Whether the first of `rows` is. In doubt it is not: the table is then refused, and no row of it is lost."""
+    cells, below = rows[:2]
+    if not cells[0] or is_number(cells[0]):
+        return False
+    remark = cells[0].startswith("# ") or cells[0].endswith(":")
+    spaces = split_header(cells[0])[0].count(" ")
+    if not header:
+        return remark or (spaces > 0 and len(cells) == 1 and is_number(below[0]) and (set_apart or width > 1))
+    names_below = not any(is_number(cell) or _STARTS_LIKE_A_UNIT.match(cell) for cell in below)
+    if len(cells) == 1 < width:
+        return remark or spaces > 0 or set_apart or names_below
+    if len(cells) < width:
+        return remark or (spaces > 0 and (set_apart or names_below))
+    # As wide as the table, it is a title only if what follows makes a table without it.
+    numbers_follow = len(rows) > 2 and any(map(is_number, rows[2]))
+    reads_as_title = remark or (spaces > 1 and width == 1) or (spaces > 0 and set_apart)
+    return reads_as_title and names_below and numbers_follow
 
 
 def _checked_width(sheet: Sheet, top: int, body: list[int], header: bool) -> int:
@@ -153,14 +168,42 @@ def _is_units_row(sheet: Sheet, body: list[int], width: int) -> bool:
     cells = sheet.rows[body[0]][:width]
     if any(map(is_number, cells)):
         return False
-    units, others = [], []
-    for position, cell in enumerate(cells):
-        if unit := _unit(cell):
-            below = [text for row in body[1:50] if (text := sheet.rows[row][position])]
-            evident = _STARTS_LIKE_A_UNIT.match(unit) and all(map(is_number, below))
-            (units if evident else others).append(position)
-    if units and others:
+    stated = [position for position, cell in enumerate(cells) if _unit(cell)]
+    others = [position for position in stated if not _is_unit(sheet, body, position)]
+    if others and (others != stated or "---" in cells):
         message = f"row {body[0] + 1} looks like a row of units, but `{cells[others[0]]}` is not evidently a unit"
         hint = 'add `units = "row"` to use the row, or `units = "skip"` to ignore it'
         raise fault(sheet.locate(others[0], body[0]), message, hint)
     return not others
+
+
+def _is_unit(sheet: Sheet, body: list[int], position: int) -> bool:
+    """Whether a column starts with a well-known or bracketed unit, and goes on with numbers."""
+    first, *below = (sheet.rows[row][position] for row in body[:_ROWS_INSPECTED])
+    unit = _unit(first) or ""
+    bracketed = unit != first and any(below)
+    return bool(bracketed or _STARTS_LIKE_A_UNIT.match(unit)) and all(map(is_number, filter(None, below)))
+
+
+def _refuse_gaps(sheet: Sheet, body: list[int]) -> None:
+    """In a lone column of numbers an empty row may be a blank cell, and skipping it would shift all that follow."""
+    gaps = [row + 1 for row, following in pairwise(body) if following > row + 1]
+    double_spaced = len(gaps) == len(body) - 1 > 1
+    if gaps and not double_spaced and is_number(sheet.rows[body[0]][0]):
+        message = f"row {gaps[0] + 1} is empty, and in a single column that may be a missing value"
+        raise fault(sheet.locate(0, gaps[0]), message, "delete the row, or give it a value")
+
+
+def _refuse_totals(sheet: Sheet, body: list[int], width: int) -> None:
+    """A row of totals would become one more member, as large as all the others together."""
+    if len(body) < 3:
+        return
+    last = sheet.rows[body[-1]][:width]
+    label = next(position for position, cell in enumerate(last) if cell)
+    if not _TOTAL.fullmatch(last[label]):
+        return
+    for position, mark in product(range(width), ".,"):
+        *parts, total = (parse_number(sheet.rows[row][position], mark) or 0.0 for row in body)
+        if total and math.isclose(sum(parts), total, rel_tol=1e-2):
+            message = f"row {body[-1] + 1} holds the totals of the rows above it"
+            raise fault(sheet.locate(label, body[-1]), message, "delete it, or rename it if it is data")

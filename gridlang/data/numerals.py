@@ -75,6 +75,10 @@ def _proven_mark(cell: str) -> str | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
+def _unproven_marks(cells: Iterable[str]) -> set[str]:
+    return {"," if "," in cell else "." for cell in cells if reads_either_way(cell)}
+
+
 @dataclass(frozen=True)
 class Notation:
     """What is known of how one table writes numbers and dates."""
@@ -90,17 +94,18 @@ class Notation:
             return self.decimal
         if proven := next(filter(None, map(_proven_mark, cells)), None):
             return proven
-        used = {"," if "," in cell else "." for cell in cells if reads_either_way(cell)}
+        used = _unproven_marks(cells)
         if not used:
             return self.usual_mark
-        elsewhere = self._proven_marks
+        proven_elsewhere, used_elsewhere = self._marks_in_table
         if used == {self.usual_mark}:
             # One stray `1,2` elsewhere must not turn `7.692` into thousands, so a contradiction settles nothing.
-            return None if elsewhere == {_OTHER_MARK[self.usual_mark]} else self.usual_mark
-        if elsewhere == used or elsewhere == {self.usual_mark}:
-            return next(iter(elsewhere))
-        return None
+            return None if proven_elsewhere == {_OTHER_MARK[self.usual_mark]} else self.usual_mark
+        if proven_elsewhere:
+            return next(iter(proven_elsewhere)) if len(proven_elsewhere) == 1 else None
+        return self.usual_mark if self.usual_mark in used_elsewhere else None
 
     @cached_property
-    def _proven_marks(self) -> set[str]:
-        return set(filter(None, map(_proven_mark, self.all_cells())))
+    def _marks_in_table(self) -> tuple[set[str], set[str]]:
+        """The marks that some cell proves to be decimal, and those in cells that read either way."""
+        return set(filter(None, map(_proven_mark, self.all_cells()))), _unproven_marks(self.all_cells())

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gridlang.data.derived import Values, cost_segments, derived_table
+from gridlang.data.layout import clean
 from gridlang.data.table import Table
 from gridlang.errors import GridError, Span, did_you_mean, fault
 
@@ -31,6 +32,7 @@ _THERMAL = {
     "initial_up (h)": "time_up_t0",
     "initial_down (h)": "time_down_t0",
 }
+_BROKEN_CHARACTER = re.compile(r"[\ud800-\udfff]")
 _SPACE = re.compile(r"[\s,:]*")
 
 
@@ -93,6 +95,8 @@ class _Node:
         for key, value in self.value:
             if key in found:
                 raise self.fault(f"has `{key}` twice")
+            if _BROKEN_CHARACTER.search(key):
+                raise self.fault("has a name with half a Unicode character in it")
             found[key] = _Node(self.document, (*self.path, key), value)
         return found
 
@@ -160,7 +164,10 @@ class CommitmentCase:
     def _cost_segment(self) -> Table:
         points = self._of_each_thermal_unit("piecewise_production")
         power, cost = (_numbers([point[key] for point in points]).cells for key in ("mw", "cost"))
-        return derived_table(self._file, cost_segments(_unit_names(points), power, cost))
+        segments = cost_segments(_unit_names(points), power, cost)
+        for unit in self._units("thermal_generators"):
+            _require_curve_over_range(unit)
+        return derived_table(self._file, segments)
 
     def _renewable(self) -> Table:
         return derived_table(self._file, {"name": _unit_names(self._units("renewable_generators"))})
@@ -190,6 +197,14 @@ class CommitmentCase:
         return [entry for unit in self._units("thermal_generators") for entry in unit[key].entries()]
 
 
+def _require_curve_over_range(unit: _Node) -> None:
+    """The format's model measures cost and output from a curve's first point, and takes it for the minimum."""
+    points = unit["piecewise_production"].entries()
+    for point, limit in ((points[0], "power_output_minimum"), (points[-1], "power_output_maximum")):
+        if not math.isclose(point["mw"].number(), unit[limit].number(), rel_tol=1e-6):
+            raise point["mw"].fault(f"must equal the unit's `{limit}`, {unit[limit].number():g}")
+
+
 def _values(nodes: list[_Node], cells: np.ndarray) -> Values:
     return Values(cells, np.arange(len(nodes)), lambda row: nodes[row].document.locate(nodes[row].path))
 
@@ -200,4 +215,4 @@ def _numbers(nodes: list[_Node]) -> Values:
 
 def _unit_names(nodes: list[_Node]) -> Values:
     """The unit that each node is, or lies within."""
-    return _values(nodes, np.array([str(node.path[1]).strip() for node in nodes], dtype=object))
+    return _values(nodes, np.array([clean(str(node.path[1])) for node in nodes], dtype=object))

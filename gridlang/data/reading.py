@@ -70,7 +70,7 @@ class Reader:
         if path not in self._workbooks:
             self._workbooks[path] = Workbook(path, at)
         workbook = self._workbooks[path]
-        sheets = workbook.sheets if part else workbook.filled_sheets() or workbook.sheets[:1]
+        sheets = workbook.sheets if part else workbook.likely_sheets()
         return workbook.table(_choose(part, sheets, "sheet", path, at), options)
 
 

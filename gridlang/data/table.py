@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -39,6 +40,7 @@ class Column:
     source_rows: np.ndarray  # Each cell's row in its source, from 0.
     locate: Callable[[int], Span]  # From a row of the source to this column's cell in it.
     notation: Notation = field(default_factory=Notation)
+    taken_from: Column | None = None  # The rows left behind may be those that show how numbers or dates are written.
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -47,27 +49,34 @@ class Column:
         return self.locate(int(self.source_rows[row]))
 
     def take(self, rows: np.ndarray) -> Column:
-        # The rows left behind may be the ones that show how numbers are written.
-        notation = self.notation if self._numeric else replace(self.notation, decimal=self._decimal_mark)
-        return replace(self, cells=self.cells[rows], source_rows=self.source_rows[rows], notation=notation)
+        return replace(self, cells=self.cells[rows], source_rows=self.source_rows[rows], taken_from=self._whole)
 
     @property
     def blank(self) -> np.ndarray:
         return np.isnan(self.cells) if self._numeric else self.cells == ""
 
+    @property
+    def percent(self) -> np.ndarray:
+        """The cells that bring their own `%`. Their numbers are pure, whatever unit a bare number would take."""
+        if self._numeric or self._is_in_percent:
+            return np.zeros(len(self), dtype=bool)
+        return np.array([text.endswith("%") for text in self.cells], dtype=bool)
+
     def texts(self) -> list[str]:
         return list(map(spell_number, self.cells.tolist())) if self._numeric else self.cells.tolist()
 
     def numbers(self) -> np.ndarray:
-        """NaN where blank. A trailing `%` divides by 100."""
+        """NaN where blank. A trailing `%` divides by 100, unless the column's unit already says so."""
         if self._numeric:
             return self.cells.copy()
-        texts, mark = self.texts(), self._decimal_mark
-        if mark is None:
-            either = [row for row, text in enumerate(texts) if reads_either_way(text)]
+        texts, mark = self.texts(), self._whole._decimal_mark
+        if mark is None and (either := [row for row, text in enumerate(texts) if reads_either_way(text)]):
             raise self._faults(either[:1], "may have a decimal mark or a thousands separator", _STATE_THE_MARK)
+        mark = mark or "."
         if mark == "." and (values := plain_numbers(texts)) is not None:
             return values
+        if self._is_in_percent:
+            texts = [type(text)(text.removesuffix("%").rstrip() or text) for text in texts]
         parsed = [parse_number(text, mark) if text else np.nan for text in texts]
         if bad := [row for row, value in enumerate(parsed) if value is None]:
             raise self._faults(bad, "is not a number", self._number_hint(bad, mark))
@@ -82,19 +91,31 @@ class Column:
 
     def labels(self) -> list[Label]:
         """Plainly spelled numbers as numbers, dates as ISO text, and anything else as it stands."""
-        texts = self.texts()
-        mark = "." if self._numeric else self._decimal_mark
-        labels = {text: _label(text, mark) for text in texts}
-        try:
-            labels |= iso_dates([text for text in labels if labels[text] == text], self.notation.dates)
-        except AmbiguousDateError as error:
-            hint = 'say which comes first: `dates = "dmy"` or `dates = "mdy"`'
-            raise self._faults([texts.index(error.text)], "may have the day or the month first", hint) from None
-        return [labels[text] for text in texts]
+        if self._numeric:
+            return [_numeric_label(value) for value in self.cells.tolist()]
+        return list(map(self._whole._label_of.__getitem__, self.texts()))
 
     @property
     def _numeric(self) -> bool:
         return self.cells.dtype != object
+
+    @property
+    def _is_in_percent(self) -> bool:
+        return (self.unit or "").startswith("%")
+
+    @property
+    def _whole(self) -> Column:
+        return self if self.taken_from is None else self.taken_from
+
+    @cached_property
+    def _label_of(self) -> dict[str, Label]:
+        texts = self.texts()
+        labels = {text: _label(text, self._decimal_mark) for text in dict.fromkeys(texts)}
+        try:
+            return labels | iso_dates([text for text in labels if labels[text] == text], self.notation.dates)
+        except AmbiguousDateError as error:
+            hint = 'say which comes first: `dates = "dmy"` or `dates = "mdy"`'
+            raise self._faults([texts.index(error.text)], "may have the day or the month first", hint) from None
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -106,8 +127,10 @@ class Column:
             return f"this column's decimal mark is `{mark}`; write all its numbers one way"
         if text.lower().strip("#-–—") in ("", "na", "n/a", "nan", "null", "none"):
             return "leave the cell empty if it has no value"
+        if text.startswith("#"):
+            return "a spreadsheet's formula failed here"
         if re.search(r"\d", text):
-            return f"a cell holds a bare number; a unit goes in the header, as in `{self.name} (MW)`"
+            return f"a cell holds a plain number such as `-12.5`; a unit goes in the header: `{self.name} (unit)`"
         return 'if this is a row of units, add `units = "row"`' if bad == [0] else None
 
     def _faults(self, rows: Sequence[int], problem: str, hint: str | None) -> GridError:
@@ -121,7 +144,7 @@ class Column:
             for row in rows[:_MOST_FAULTS]
         ]
         if len(rows) > _MOST_FAULTS:
-            rest = note(self.span, f"and so are {len(rows) - _MOST_FAULTS} more cells of this column")
+            rest = note(self.span, f"this column has {len(rows) - _MOST_FAULTS} more such cells")
             found[-1] = replace(found[-1], related=(rest,))
         return GridError(*found)
 
@@ -172,11 +195,15 @@ def _label(text: str, mark: str | None) -> Label:
     if _WHOLE.fullmatch(text):
         return int(text)
     decimal = _DECIMAL.fullmatch(text)
-    return (
-        float(text.replace(",", "."))
-        if decimal and decimal[2] == ("." if isinstance(text, Numeral) else mark)
-        else text
-    )
+    if decimal and (decimal[2] == mark or isinstance(text, Numeral)):
+        return float(text.replace(",", "."))
+    return str(text)
+
+
+def _numeric_label(value: float) -> Label:
+    if value.is_integer():
+        return int(value)
+    return value if math.isfinite(value) else spell_number(value)
 
 
 def _shortened(text: str) -> str:

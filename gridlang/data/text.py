@@ -18,6 +18,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_SIGNS_OF_OTHER_ENCODINGS = (
+    rb"[\x80-\x9f\xa1-\xff]{4}",  # Other scripts make whole words of high bytes.
+    rb"[\x81\x8d\x8f\x90\x9d]",  # These mean nothing in the Western code page.
+    rb"[\xa3\xa5\xaf\xb3\xb9\xbf][a-z\xe0-\xff]",  # Its signs are letters in the Central European one.
+    rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}",  # UTF-8's accents and punctuation.
+)
 _NAME_THE_ENCODING = 'save it as UTF-8, or give a table its code page, such as `encoding = "cp1250"`'
 
 
@@ -86,11 +92,11 @@ def _unmarked_encoding(data: bytes) -> str:
 
 
 def _reads_as_western(data: bytes) -> bool:
-    """Western text has its accents among plain letters; other scripts give whole words of high bytes."""
-    return not re.search(rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data)
+    """Western text has its accents among plain letters, and is not UTF-8 with a stray byte in it."""
+    return not any(re.search(sign, data) for sign in _SIGNS_OF_OTHER_ENCODINGS)
 
 
 def _undecodable(file: Span, error: UnicodeDecodeError, encoding: str) -> GridError:
     before = unix_lines(error.object[: error.start].decode(encoding, "replace")).split("\n")
     place = Span(file.file, len(before), len(before[-1]) + 1)
-    return fault(place, f"the encoding of this file is not {encoding.upper()}", _NAME_THE_ENCODING)
+    return fault(place, f"the text here is not in the encoding {encoding.upper()}", _NAME_THE_ENCODING)

@@ -37,11 +37,16 @@ class Workbook:
             self._results, self._formulas = self._open(data_only=True), self._open(data_only=False)
             self.sheets: list[str] = [sheet.title for sheet in self._results.worksheets]
 
-    def filled_sheets(self) -> list[str]:
-        """The visible sheets that hold anything."""
+    def likely_sheets(self) -> list[str]:
+        """Those that a study may mean when it names none: not hidden or empty, nor notes beside a table."""
         with self._reading():
             visible = [name for name in self.sheets if self._results[name].sheet_state == "visible"]
-            return [name for name in visible if any(cell.value is not None for row in self._rows(name) for cell in row)]
+            filled = [name for name in visible if any(map(_filled, self._rows(name)))]
+            return [name for name in filled if not self._is_notes(name)] or filled or self.sheets[:1]
+
+    def _is_notes(self, name: str) -> bool:
+        rows = map(_filled, self._rows(name))
+        return all(len(values) <= 1 and all(isinstance(value, str) for value in values) for values in rows)
 
     def table(self, name: str, options: ReadOptions) -> Table:
         file = self._file.file if len(self.sheets) == 1 else f"{self._file.file}[{name}]"
@@ -102,6 +107,10 @@ class Workbook:
         except Exception as error:  # A damaged file can fail anywhere in the library, in any way.
             hint = "save it as .xlsx, with no password"
             raise fault(self._file, f"this is not a readable workbook: {error}", hint) from None
+
+
+def _filled(cells: tuple[Any, ...]) -> list[object]:
+    return [cell.value for cell in cells if cell.value is not None]
 
 
 def _text(cell: Any) -> str:

@@ -16,7 +16,15 @@ from gridlang.data.matpower.tokens import Tokens
 from gridlang.data.table import Table
 from gridlang.errors import Span, fault
 
-_CHANGES_THE_PROBLEM = {"A": "constraints", "N": "costs"}
+# Fields that change the problem and that no table shows. To leave them out would be to solve another case.
+_UNSUPPORTED = {
+    "A": "extra constraints",
+    "N": "extra costs",
+    "storage": "storage",
+    "switch": "switches",
+    "busdc": "a DC grid",
+    "dcbus": "a DC grid",
+}
 
 
 class MatpowerCase:
@@ -36,9 +44,9 @@ class MatpowerCase:
             "any_branch": lambda: self._branch_table(self._branches),
             "dcline": self._dcline,
         }
-        for name, what in _CHANGES_THE_PROBLEM.items():
+        for name, what in _UNSUPPORTED.items():
             if name in self._fields and len(extra := self._matrix(name, {})):
-                raise fault(extra.span, f"cannot read a case with extra {what}", "remove them; state them in the study")
+                raise fault(extra.span, f"cannot read a case with {what}", "remove this, and state it in the study")
 
     def _system(self) -> Table:
         return derived_table(self._file, {"base_power (MVA)": self._base_power})
