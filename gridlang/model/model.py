@@ -38,11 +38,12 @@ class Output:
     """A table of the result: the way back to the user's names, which every pass carries along.
 
     A `part` is a summand of the objective as the user wrote it. A `build` is what a candidate adds at each stage.
+    A `warning` is named by its message, which is due if any entry is 1.
     """
 
     origin: Origin
     expression: Affine
-    role: Literal["variable", "expression", "report", "part", "build"]
+    role: Literal["variable", "expression", "report", "part", "build", "warning"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,7 @@ class Model:
     records: tuple[Record, ...] = ()
     recoveries: tuple[Recovery, ...] = ()  # Applied last to first.
     remarks: tuple[Diagnostic, ...] = ()  # Warnings and notes.
+    files: tuple[Path, ...] = ()  # Everything that was read.
 
     @property
     def width(self) -> int:

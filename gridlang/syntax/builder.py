@@ -123,7 +123,6 @@ _RULES: dict[str, Build] = {
     "outage": lambda span, name, *budgets: st.OutageDeclaration(span, name, list(budgets)),
     "budget": st.Budget,
     "adapt": st.Adapt,
-    "reach": st.Reach,
     "chance": st.ChanceStatement,
     "fix": st.Fix,
     "path": _path,

@@ -100,3 +100,19 @@ class Call(Expression):
     where: Expression | None
     by: Expression | Keyword | None
     over: list[Name] | None
+
+
+def parts_of(expression: Expression | Keyword) -> list[Expression | Keyword]:
+    """The expressions directly within this one. Names of units, axes, functions and attributes are not among them."""
+    match expression:
+        case List(items=parts) | Chain(operands=parts):
+            return list(parts)
+        case Unary(operand=part) | Attribute(owner=part) | Keyword(value=part):
+            return [part]
+        case Conditional():
+            return [expression.then, expression.condition, expression.otherwise]
+        case Selection():
+            return [expression.operand, *expression.choices]
+        case Call():
+            return [*expression.arguments, *expression.keywords, *filter(None, [expression.where, expression.by])]
+    return []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 
 from lark import Lark, Token, UnexpectedInput
 from lark.lark import PostLex
@@ -39,7 +40,20 @@ class _Newlines(PostLex):
 @cache
 def _parser() -> Lark:
     grammar = (shipped("grammar") / "grid.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=["start", "setting"], postlex=_Newlines(), propagate_positions=True)
+    return Lark(
+        grammar,
+        parser="lalr",
+        start=["start", "setting"],
+        postlex=_Newlines(),
+        propagate_positions=True,
+        cache=_cache_file(),
+    )
+
+
+def _cache_file() -> str | bool:
+    """Building the tables would double the time of `check`. They are a pickle, so they lie with our own bytecode."""
+    folder = Path(__file__).parent / "__pycache__"
+    return folder.is_dir() and str(folder / "grid.lark.tables")
 
 
 def parse_study(text: str, file: str) -> list[Statement]:

@@ -175,17 +175,10 @@ class OutageDeclaration(Declaration):
 
 
 @dataclass(eq=False, repr=False)
-class Reach(Statement):
-    """The `over hour except x` of `adapt all over hour except x`."""
-
-    axes: list[Name]
-    exceptions: list[Expression] | None
-
-
-@dataclass(eq=False, repr=False)
 class Adapt(Statement):
     targets: list[Expression]
-    reach: Reach | None
+    over: list[Name] | None
+    exceptions: list[Expression] | None
     sources: list[Expression]
     mode: Name | None
     per: list[Name] | None
