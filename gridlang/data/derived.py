@@ -46,6 +46,7 @@ def derived_table(span: Span, columns: Mapping[str, Values]) -> Table:
     return Table(span, tuple(made), derived=True)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def cost_segments(owners: Values, power: np.ndarray, cost: np.ndarray) -> dict[str, Values]:
     """The pieces of convex cost curves, from their points. The points of one curve are adjacent and share an owner."""
     joined = np.append(owners.cells[1:] == owners.cells[:-1], False)[: len(power)]
@@ -56,6 +57,7 @@ def cost_segments(owners: Values, power: np.ndarray, cost: np.ndarray) -> dict[s
     owner.refuse((width <= 0) & joined[left], "the points of this cost curve must rise in power")
     slope = (cost[right] - cost[left]) / np.where(joined[left], width, 1.0)
     intercept = cost[left] - slope * power[left]
+    owner.refuse(~np.isfinite(width + slope + intercept), "the numbers of this cost curve are too large")
     _require_convex(owners, power, cost, left, slope, intercept)
     return {
         "name": owner.numbered(),

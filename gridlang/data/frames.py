@@ -38,7 +38,7 @@ def read_parquet(path: Path, options: ReadOptions, at: Span) -> Table:
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         cells = file.metadata.num_rows * file.metadata.num_columns
-        frame = file.read(use_threads=False).to_pandas(use_threads=False) if cells <= MAX_CELLS else None
+        frame = _checked_frame(file) if cells <= MAX_CELLS else None
     except Exception as error:  # A damaged file can fail anywhere in the library, in any way.
         raise fault(span, f"this is not a readable Parquet file: {error}") from None
     if frame is None:
@@ -46,6 +46,12 @@ def read_parquet(path: Path, options: ReadOptions, at: Span) -> Table:
     if not options.header:
         frame.columns = range(1, frame.shape[1] + 1)
     return _tabulate(frame, span, Notation(options.decimal, options.dates))
+
+
+def _checked_frame(file: Any) -> Any:
+    table = file.read(use_threads=False)
+    table.validate(full=True)  # Otherwise damaged text would fail only when its cell is read.
+    return table.to_pandas(use_threads=False)
 
 
 def _tabulate(frame: Any, span: Span, notation: Notation) -> Table:

@@ -12,20 +12,24 @@ from itertools import chain, pairwise, product
 
 import numpy as np
 
-from gridlang.data.numerals import Notation, is_number, parse_number
+from gridlang.data.numerals import Notation, is_number, parse_number, spell_number
 from gridlang.data.options import ReadOptions
 from gridlang.data.table import Column, Table
 from gridlang.errors import Diagnostic, GridError, Span, fault
 
 _ROWS_INSPECTED = 50
 _HEADER_WITH_UNIT = re.compile(r"([^(\[]+)(?:\((.*)\)|\[(.*)\])")
+_FORMATTED_WHOLE_NUMBER = re.compile(r"[1-9][0-9]*[.,]00?|[1-9]([.,][0-9]+)?E\+0[0-9]")
 _NO_UNIT = re.compile(r"[-–—]*")
 _STARTS_LIKE_A_UNIT = re.compile(
     r"(?:[kMG]?(?:Wh?|VA[rR]?|USD|EUR|[$€£])|[kM]t|t|kg|kV|kA|h|hours?|years?|yr|%|p\.?u\.?|rad|deg|MMBtu|km|[oO]hm)"
     r"(?:$|[/*^]| of | per )"
 )
-_ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\n"), " ") | dict.fromkeys(map(ord, "\u200b\ufeff"))
-_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_LOOKALIKES: dict[int, str | int | None] = {
+    **str.maketrans("（）［］０１２３４５６７８９", "()[]0123456789"),
+    **dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\n"), " "),
+    **dict.fromkeys(map(ord, "\u200b\ufeff")),
+}
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totale|totaal):?", re.IGNORECASE)
 _GUARDED_LABEL = ("'=", "'+", "'-", "'@")
 
@@ -41,16 +45,18 @@ class Sheet:
 
 
 def clean(cell: str) -> str:
-    """Without stray spaces, and without the apostrophe that keeps a spreadsheet from running a label."""
+    """Without stray spaces or wide digits, and without the apostrophe that keeps a spreadsheet from running a label."""
     if not cell.isascii() or "\n" in cell:
-        cell = unicodedata.normalize("NFC", cell.translate(_ODD_SPACES))
+        cell = unicodedata.normalize("NFC", cell.translate(_LOOKALIKES))
     cell = cell.strip()
     return cell[1:] if cell.startswith(_GUARDED_LABEL) else cell
 
 
 def split_header(header: str) -> tuple[str, str | None]:
     """`capex (MUSD)` is the name `capex` and the unit `MUSD`."""
-    match = _HEADER_WITH_UNIT.fullmatch(header.translate(_WIDE_BRACKETS))
+    if _FORMATTED_WHOLE_NUMBER.fullmatch(header):  # The header of a wide table, formatted along with its numbers.
+        return spell_number(float(header.replace(",", "."))), None
+    match = _HEADER_WITH_UNIT.fullmatch(header)
     return (match[1].strip(), _unit(match[2] or match[3] or "")) if match else (header, None)
 
 
@@ -199,8 +205,8 @@ def _refuse_totals(sheet: Sheet, body: list[int], width: int) -> None:
     if len(body) < 3:
         return
     last = sheet.rows[body[-1]][:width]
-    label = next(position for position, cell in enumerate(last) if cell)
-    if not _TOTAL.fullmatch(last[label]):
+    label = next((position for position, cell in enumerate(last) if _TOTAL.fullmatch(cell)), None)
+    if label is None:
         return
     for position, mark in product(range(width), ".,"):
         *parts, total = (parse_number(sheet.rows[row][position], mark) or 0.0 for row in body)

@@ -28,6 +28,7 @@ _MOST_FAULTS = 5
 _FLAGS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,30}")
 _DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)([.,])[0-9]+")
+_SCIENTIFIC = re.compile(r"-?[0-9]([.,][0-9]+)?[eE][+-][0-9]{2}")  # As programs write it; `1e3` may be a name.
 _STATE_THE_MARK = 'say which mark is the decimal one: `decimal = ","` or `decimal = "."`'
 
 
@@ -194,6 +195,8 @@ def _loose(name: str) -> str:
 def _label(text: str, mark: str | None) -> Label:
     if _WHOLE.fullmatch(text):
         return int(text)
+    if _SCIENTIFIC.fullmatch(text):
+        return _numeric_label(float(text.replace(",", ".")))
     decimal = _DECIMAL.fullmatch(text)
     if decimal and (decimal[2] == mark or isinstance(text, Numeral)):
         return float(text.replace(",", "."))

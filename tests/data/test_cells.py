@@ -67,6 +67,12 @@ def test_flags():
         column("2").flags()
 
 
+def test_whole_numbers_match_however_a_spreadsheet_formatted_them():
+    found = table("name,2030.0,2.035E+03,２０４０\n1E+00,1,1,1\n２,1,1,1")
+    assert [column.name for column in found.columns] == ["name", "2030", "2035", "2040"]
+    assert found.find("name").labels() == [1, 2]
+
+
 def test_labels():
     labels = column("7", "-3", "2.5", "007", "1e3", "", "1-2-10", "'=a", "'a", "2030-13-01").labels()
     assert labels == [7, -3, 2.5, "007", "1e3", "", "1-2-10", "=a", "'a", "2030-13-01"]

@@ -188,6 +188,7 @@ def test_any_other_statement_is_refused_by_its_line(statement):
         ("2 11 12 3", "2 11 12 4", "above degree 2"),
         ("2 11 12 3", "2 11 12 7", "more numbers"),
         ("60 1010", "60 600", "not convex"),
+        ("20 210 60 1010", "20 -1e308 60 1e308", "too large"),
         ("60 1010", "20 1010", "must rise"),
     ],
 )

@@ -88,6 +88,12 @@ def test_a_damaged_file_is_refused(read, name):
         read("name,p\na,1\n", name=name)
 
 
+def test_damaged_text_in_a_parquet_file_is_refused(read):
+    content = pd.DataFrame({"name": ["plant"]}).to_parquet(compression=None)
+    with pytest.raises(GridError, match="not a readable"):
+        read(content.replace(b"plant", b"plan\xcd"), name="a.parquet")
+
+
 def test_parquet_keeps_its_index_and_types(read, tmp_path, monkeypatch):
     hours = pd.date_range("2030-01-05", periods=2, freq="h", name="hour")
     frame = pd.DataFrame({"x (MW)": np.float32([0.4, np.nan]), "bus": [2**60 + 1, 3], "kind": ["a", None]}, hours)
