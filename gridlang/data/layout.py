@@ -69,7 +69,7 @@ def tabulate(sheet: Sheet, options: ReadOptions) -> Table:
     body = filled[1:] if options.header else filled
     width = _checked_width(sheet, top, body, options.header)
     units, body = _take_units(sheet, body, width, options)
-    _refuse_totals(sheet, body, width)
+    _refuse_totals(sheet, top, body, width)
     if width == 1:
         _refuse_gaps(sheet, body)
     notation = Notation(options.decimal, options.dates, sheet.usual_mark, partial(chain.from_iterable, sheet.rows))
@@ -200,7 +200,7 @@ def _refuse_gaps(sheet: Sheet, body: list[int]) -> None:
         raise fault(sheet.locate(0, gaps[0]), message, "delete the row, or give it a value")
 
 
-def _refuse_totals(sheet: Sheet, body: list[int], width: int) -> None:
+def _refuse_totals(sheet: Sheet, top: int, body: list[int], width: int) -> None:
     """A row of totals would become one more member, as large as all the others together."""
     if len(body) < 3:
         return
@@ -209,7 +209,8 @@ def _refuse_totals(sheet: Sheet, body: list[int], width: int) -> None:
     if label is None:
         return
     for position, mark in product(range(width), ".,"):
-        *parts, total = (parse_number(sheet.rows[row][position], mark) or 0.0 for row in body)
-        if total and math.isclose(sum(parts), total, rel_tol=1e-2):
+        header, *parts, total = (parse_number(sheet.rows[row][position], mark) or 0.0 for row in [top, *body])
+        # A spreadsheet's sum takes in the header too, if that is a number.
+        if total and any(math.isclose(sum(parts) + extra, total, rel_tol=1e-2) for extra in (0.0, header)):
             message = f"row {body[-1] + 1} holds the totals of the rows above it"
             raise fault(sheet.locate(label, body[-1]), message, "delete it, or rename it if it is data")
