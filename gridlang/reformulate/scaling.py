@@ -28,6 +28,11 @@ class Scaling:
     parts: tuple[Floats, ...]
     objective: float
 
+    @property
+    def is_mild(self) -> bool:
+        """Whether the program's typical figures were near one already."""
+        return bool(abs(np.log2(np.median(self.columns))) <= 8 and abs(np.log2(self.objective)) <= 16)
+
     def apply(self, program: Program) -> Program:
         parts = [self.scaled(part, factors) for part, factors in zip(program.parts, self.parts, strict=True)]
         return replace(

@@ -54,7 +54,7 @@ def chosen_solver(program: Program, options: Options, span: Span) -> str | None:
     return solver
 
 
-def attempts_for(program: Program, solver: str | None, gap: float) -> list[Attempt]:
+def attempts_for(program: Program, solver: str | None, gap: float, well_scaled: bool = False) -> list[Attempt]:
     """The likely fastest first. A solver that the user named is the only one tried."""
     nonzeros = program.counts["nonzeros"]
     if program.integer.any():
@@ -68,14 +68,17 @@ def attempts_for(program: Program, solver: str | None, gap: float) -> list[Attem
         solvers = ["CLARABEL", "SCS"] if nonzeros < LARGE_SOCP else ["SCS"]
     else:
         solvers = ["CLARABEL", "HIGHS"]
-    return [attempt for name in solvers for attempt in _ways_to_run(name, gap, large=nonzeros >= LARGE_LP)]
+    # A power flow's terms nearly cancel. Scaling its rows by those terms costs accuracy that its cones need.
+    as_written = well_scaled and bool(program.cones)
+    return [attempt for name in solvers for attempt in _ways_to_run(name, gap, nonzeros >= LARGE_LP, as_written)]
 
 
-def _ways_to_run(solver: str, gap: float, large: bool) -> list[Attempt]:
+def _ways_to_run(solver: str, gap: float, large: bool, as_written: bool) -> list[Attempt]:
     if solver == "SCS" and large:
         return [Attempt(solver, min(gap, 1e-4) / tighter, rough=True) for tighter in (1, 10)]
-    plain = Attempt(solver, gap)
-    return [plain, replace(plain, careful=True), replace(plain, scaled=False)]
+    scaled = [Attempt(solver, gap), Attempt(solver, gap, careful=True)]
+    unscaled = [Attempt(solver, gap, scaled=False)]
+    return unscaled + scaled if as_written else scaled + unscaled
 
 
 def _require_installed(solver: str, span: Span) -> None:

@@ -17,8 +17,7 @@ _ROUGH_TOLERANCE = 100  # Times the gap: the same ratio as between TOLERANCE and
 
 def solve_continuous(task: Task) -> Answer:
     best = Answer("stopped", task.program)
-    attempts = attempts_for(task.program, task.solver, task.gap)
-    for attempt in attempts:
+    for attempt in attempts_for(task.program, task.solver, task.gap, task.scaling.is_mild):
         if task.watch.is_over:
             break
         began = task.watch.seconds

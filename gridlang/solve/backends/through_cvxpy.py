@@ -99,10 +99,16 @@ def _clarabel(data: dict[str, Any], request: Request) -> Any:
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
+    # Its own choice for large programs, faer, took three times as long on an expansion plan.
+    settings.direct_solve_method = "qdldl"
     if request.attempt.careful:
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
         settings.static_regularization_constant = 1e-10
         settings.max_iter = 400
+    elif request.program.is_linear:
+        # Steps are a quarter cheaper unrefined, and one or two more of them spare a second solve.
+        settings.iterative_refinement_enable = False
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
     width = len(data["c"])
     squares = sparse.triu(data["P"], format="csc") if "P" in data else sparse.csc_array((width, width))
     solver = clarabel.DefaultSolver(
