@@ -10,9 +10,8 @@ from gridlang.reformulate.program import ProblemClass, Program
 from gridlang.solve.backends.request import Attempt
 from gridlang.solve.options import Options
 
-# From these many nonzeros on, interior point beats simplex, and a first-order method beats interior point on cones.
-LARGE_LP = 50_000
-LARGE_SOCP = 1_000_000
+LARGE_LP = 50_000  # From this many nonzeros on, interior point beats simplex.
+MANY_LONG_LEGS = 300_000  # Long cones, such as those of decision rules, fill in an interior point's factors.
 
 _CLASSES: dict[str, set[ProblemClass]] = {
     "HIGHS": {"LP", "QP", "MILP"},
@@ -65,7 +64,8 @@ def attempts_for(program: Program, solver: str | None, gap: float, well_scaled: 
     elif program.is_linear:
         solvers = ["HIGHS", "CLARABEL"] if nonzeros < LARGE_LP else ["CLARABEL", "HIGHS"]
     elif program.cones:
-        solvers = ["CLARABEL", "SCS"] if nonzeros < LARGE_SOCP else ["SCS"]
+        long_legs = sum(len(cones.tail) for cones in program.cones if cones.arity > 3)
+        solvers = ["CLARABEL", "SCS"] if long_legs < MANY_LONG_LEGS else ["SCS", "CLARABEL"]
     else:
         solvers = ["CLARABEL", "HIGHS"]
     # A power flow's terms nearly cancel. Scaling its rows by those terms costs accuracy that its cones need.

@@ -6,46 +6,55 @@ import math
 from dataclasses import replace
 
 from gridlang.solve.answer import Answer, dual_bound
-from gridlang.solve.backends.request import Attempt
 from gridlang.solve.choice import attempts_for
 from gridlang.solve.task import Task, better
 from gridlang.solve.verdicts import CLAIMS, second_opinion
 from gridlang.solve.verify import TOLERANCE
 
 _ROUGH_TOLERANCE = 100  # Times the gap: the same ratio as between TOLERANCE and an interior-point solver's accuracy.
+_NEAR_MISS = 1e-4
 
 
 def solve_continuous(task: Task) -> Answer:
     best = Answer("stopped", task.program)
+    loose = max(TOLERANCE, _ROUGH_TOLERANCE * min(task.gap, 1e-4))
+    fell_short: list[Answer] = []
     for attempt in attempts_for(task.program, task.solver, task.gap, task.scaling.is_mild):
+        # A near miss from an interior point is closer than a rough solve would come.
+        while attempt.rough and fell_short:
+            if (plan := _proved(task, fell_short.pop(), min(loose, _NEAR_MISS))).status == "optimal":
+                return plan
         if task.watch.is_over:
             break
         began = task.watch.seconds
         answer = task.run(attempt)
         if answer.status in CLAIMS and best.x is None:
-            answer = second_opinion(task, answer, attempt, task.watch.seconds - began)
-            if answer.status in CLAIMS:
-                return answer
+            plan = second_opinion(task, answer, attempt, task.watch.seconds - began)
+        elif attempt.rough:
+            plan = task.graded(_checked(task, answer, loose), answer.bound)
         else:
-            answer = _proved(task, answer, attempt)
-        if answer.status == "optimal":
-            return answer
-        best = better(best, answer)
+            plan = _proved(task, answer, TOLERANCE)
+            fell_short.append(answer)
+        if plan.status == "optimal" or plan.status in CLAIMS:
+            return plan
+        best = better(best, plan)
     return best
 
 
-def _proved(task: Task, answer: Answer, attempt: Attempt) -> Answer:
+def _proved(task: Task, answer: Answer, tolerance: float) -> Answer:
     """The answer, checked, with the bound that its dual values give."""
-    tolerance = max(TOLERANCE, _ROUGH_TOLERANCE * min(task.gap, 1e-4)) if attempt.rough else TOLERANCE
-    plan = task.checked(answer, tolerance)
-    if plan.x is None or plan.violation is None:
-        return plan
-    if attempt.rough:
-        note = (
-            f"A first-order solver ({plan.solver}) gave this plan. It was verified to {tolerance:.0e} of each row's "
-            f"size, not the usual {TOLERANCE:.0e}, and its bound is as rough. A smaller gap tightens both."
-        )
-        return task.graded(replace(plan, notes=(note,)), answer.bound)
-    if plan.slopes is None:
+    plan = _checked(task, answer, tolerance)
+    if plan.x is None or plan.slopes is None:
         return task.graded(plan, -math.inf)
     return task.graded(plan, dual_bound(task.program, plan.x, plan.slopes, task.scaling.columns))
+
+
+def _checked(task: Task, answer: Answer, tolerance: float) -> Answer:
+    plan = task.checked(answer, tolerance)
+    if plan.x is None or tolerance <= TOLERANCE:
+        return plan
+    note = (
+        f"This study is large, and its plan from {plan.solver} was verified to {tolerance:.0e} of each row's size, "
+        f"not the usual {TOLERANCE:.0e}. Its bound is as rough. A smaller gap tightens both."
+    )
+    return replace(plan, notes=(note,))

@@ -290,3 +290,13 @@ def test_huge_values_that_cancel_hide_no_miss(monkeypatch):
     study.at_most("together", dot([1, -1], x), 2)
     lying(monkeypatch, lambda answer: replace(answer, status="optimal", x=np.full(2, 1e9)), times=1)
     assert study.minimize(constant(0)).solve().status == "infeasible"
+
+
+@pytest.mark.parametrize(("large", "solver"), [(True, "CLARABEL"), (False, "SCS")])
+def test_a_near_miss_stands_only_in_place_of_a_rough_solve(monkeypatch, large, solver):
+    monkeypatch.setattr(choice, "LARGE_LP", 0 if large else 10**6)
+    lying(monkeypatch, lambda answer: replace(answer, x=answer.x * (1 + 1e-5)), liar="CLARABEL")
+    solution = disc().solve()
+    assert (solution.status, solution.solver) == ("optimal", solver)
+    assert ["verified to 1e-04" in note for note in solution.notes] == [True] * large
+    assert (solution.max_violation > 1e-6) == large
