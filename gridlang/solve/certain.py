@@ -18,7 +18,7 @@ from gridlang.reformulate.program import Program, assemble
 from gridlang.solve.answer import Answer
 from gridlang.solve.choice import chosen_solver, uses_polyhedron
 from gridlang.solve.continuous import solve_continuous
-from gridlang.solve.integers import SETTLING_GAP, settling_watch, solve_integers
+from gridlang.solve.integers import SETTLING_GAP, settling_solver, settling_watch, solve_integers
 from gridlang.solve.options import Options
 from gridlang.solve.polyhedral import planned_records, solve_polyhedral
 from gridlang.solve.solution import Solution, Violation
@@ -137,7 +137,7 @@ def _priced(compiled: Compiled, answer: Answer, watch: Watch) -> Answer:
     fixed = Compiled.of(with_integers_at(stated, compiled.values_at(answer.x)))
     if fixed.program.integer.any() and not any(node.op is Op.DUAL for node in stated.of_kind(Node)):
         return answer
-    options, origin = Options(gap=SETTLING_GAP), stated.objective.origin
+    options, origin = Options(settling_solver(fixed.program), gap=SETTLING_GAP), stated.objective.origin
     again = solve_program(fixed.program, origin, options, settling_watch(watch), judge=fixed.judge)
     return answer if again.slopes is None else again
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridlang.reformulate.program import Program
 from gridlang.solve.answer import Answer
 from gridlang.solve.choice import attempts_for
 from gridlang.solve.continuous import solve_continuous
@@ -42,6 +43,11 @@ def solve_integers(task: Task) -> Answer:
     return best
 
 
+def settling_solver(program: Program) -> str | None:
+    """Whatever its size, a linear program that was searched can be solved by simplex, whose zeros are exact."""
+    return "HIGHS" if program.is_linear else None
+
+
 def settling_watch(watch: Watch) -> Watch:
     return watch.quiet().overtime(max(_LEAST_OVERTIME, watch.seconds / 10))
 
@@ -54,8 +60,8 @@ def settled(task: Task, found: Answer) -> Answer:
     program = task.program
     if found.x is None:
         return task.checked(found)
-    fixed = Task(program.with_integers_at(found.x), settling_watch(task.watch), SETTLING_GAP, judge=task.judge)
-    plan = solve_continuous(fixed)
+    fixed = program.with_integers_at(found.x)
+    plan = solve_continuous(Task(fixed, settling_watch(task.watch), SETTLING_GAP, settling_solver(fixed), task.judge))
     if plan.x is not None:
         return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)
     x = found.x[: program.width]
