@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridlang.errors import Diagnostic
+from gridlang.errors import Diagnostic, Span
 from gridlang.model.columns import Op
 from gridlang.reformulate.survey import Entries, Survey
 
@@ -38,7 +38,7 @@ _ADVICE = {
 def refusals(survey: Survey) -> list[Diagnostic]:
     """One for each expression that is to blame, looking inside an offender for a smaller one."""
     hopeless = survey.bilinear | survey.is_op(Op.FORMULA, Op.DUAL) if survey.live else np.empty(0, bool)
-    faults = {}
+    faults: dict[Span, Diagnostic] = {}
     for entries in survey.outermost(*Op):
         culprit = _smallest(survey, entries, hopeless)
         faults.setdefault(culprit.origin.span, _explained(culprit))
