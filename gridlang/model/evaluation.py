@@ -81,7 +81,11 @@ def node_interval(node: Node, lower: Floats, upper: Floats) -> tuple[Floats, Flo
         case Op.NORM:
             return np.sqrt(group_sum(nearest**2, node.owners, size)), np.sqrt(group_sum(farthest**2, node.owners, size))
         case Op.LARGEST:
-            return group_max(least, node.owners, size, -np.inf), group_max(most, node.owners, size, -np.inf)
+            counts = np.maximum(np.bincount(node.owners, minlength=size), 1)
+            # The largest is at least the mean, in which the two sides of an `abs` cancel.
+            mean = node.operands[0].sum_into(node.owners, size).interval(lower, upper)[0] / counts
+            floor = np.fmax(mean, group_max(least, node.owners, size, -np.inf))
+            return floor, group_max(most, node.owners, size, -np.inf)
         case Op.TAIL:
             return -group_max(-least, node.owners, size, -np.inf), group_max(most, node.owners, size, -np.inf)
         case Op.SD:

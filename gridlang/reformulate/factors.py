@@ -137,7 +137,7 @@ def _unwrap(draft: Rewrite, origin: Origin, factor: Affine) -> _Factor:
 
 
 def _retire(draft: Rewrite, columns: Ints) -> tuple[Floats, Floats, tuple[Affine, ...]]:
-    """Pin these variables to zero, and return the bounds and conditions that they had."""
+    """Free these variables of their conditions, and return the bounds and conditions that they had."""
     lower, upper, conditions = np.zeros(len(columns)), np.zeros(len(columns)), []
     for block in [block for block in draft.blocks if isinstance(block, Variables)]:
         inside = np.flatnonzero((columns >= block.start) & (columns < block.place.stop))
@@ -146,8 +146,12 @@ def _retire(draft: Rewrite, columns: Ints) -> tuple[Floats, Floats, tuple[Affine
             lower[inside], upper[inside] = block.lower[entries], block.upper[entries]
             conditions += [_spread(each.take(entries), inside, len(columns)) for each in block.conditions]
             gone = np.isin(block.columns, columns)
-            pinned = replace(block, lower=np.where(gone, 0, block.lower), upper=np.where(gone, 0, block.upper))
-            draft.swap(block, replace(pinned, conditions=tuple(waived(each, gone) for each in block.conditions)))
+            least, most = (
+                np.where(gone, hull[block.place], stated)
+                for hull, stated in zip(draft.survey.declared, (block.lower, block.upper), strict=True)
+            )
+            freed = tuple(waived(each, gone) for each in block.conditions)
+            draft.swap(block, replace(block, lower=least, upper=most, conditions=freed))
     return lower, upper, tuple(conditions)
 
 

@@ -16,10 +16,10 @@ from gridlang.reformulate.survey import Survey, holds_any
 
 
 def gather_factors(survey: Survey) -> Model:
-    if not survey.of_op(Op.PRODUCT):
+    if not survey.of_op(Op.PRODUCT) or not survey.bilinear.any():
         return survey.model
     draft = Rewrite(survey)
-    products = survey.bilinear & (survey.uses == 1)
+    products = survey.is_op(Op.PRODUCT) & (survey.uses == 1)
     draft.rows = [_gathered(draft, rows, products) if holds_any(rows.body, products) else rows for rows in draft.rows]
     return draft.finish()
 
@@ -36,6 +36,9 @@ def _gathered(draft: Rewrite, rows: Rows, products: Flags) -> Rows:
     swap = is_product & ~_all_uses(survey, np.tile(row, 2), Affine.stack([left, right]))[: len(row)]
     factor, other = left * ~swap + right * swap, (right * ~swap + left * swap) * weights
     chosen = _all_uses(survey, row, factor)
+    troubled = np.zeros(survey.model.width, bool)
+    troubled[factor.take(chosen & survey.bilinear[columns]).matrix.indices] = True
+    chosen &= factor.mentions(troubled)
     _, shared, slope = factor.take(chosen).terms()
     shared, first, group = np.unique(shared, return_index=True, return_inverse=True)
     if not len(shared):
@@ -49,9 +52,9 @@ def _gathered(draft: Rewrite, rows: Rows, products: Flags) -> Rows:
 
 
 def _all_uses(survey: Survey, row: Ints, factor: Affine) -> Flags:
-    """The factors of one column that is used several times, always here and within one row."""
+    """The factors of one continuous column that is used several times, always here and within one row."""
     width = survey.model.width
-    single = factor.term_counts == 1
+    single = (factor.term_counts == 1) & ~factor.mentions(survey.discrete)
     column = factor.largest_of(np.arange(width), 0)
     count = group_sum(single.astype(float), column, width)
     last, first = (

@@ -21,9 +21,9 @@ _NODE_PASSES = (
     expand_largest,
     lower_cones,
     lower_free_factors,
+    gather_factors,
     lower_products,
     complete_squares,
-    gather_factors,
     lower_objective_squares,
     lower_epigraphs,
 )

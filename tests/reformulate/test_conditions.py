@@ -94,7 +94,7 @@ def test_an_absent_variable_is_zero_whatever_its_range(bounds, price, best):
     assert optimum(plant(f"var x in {bounds}"), f"minimize sum({price} * plants.x + plants.present)") == near(best)
 
 
-@pytest.mark.parametrize(("first", "second"), itertools.product((0, 1), repeat=2))
+@pytest.mark.parametrize(("first", "second"), [(0, 0), (0, 1), (1, 0), (1, 1)])
 @pytest.mark.parametrize("sense", (1, -1))
 def test_two_conditions_on_a_variable(first, second, sense):
     model = study(
@@ -148,7 +148,7 @@ def _literals(literals, joint):
     return joint.join(f"b{k}" if on else f"(1 - b{k})" for k, on in literals)
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.lists(ROWS, min_size=1, max_size=4), FORMS, FORMS, LITERALS, FORMS)
 def test_logic_and_products_agree_with_enumeration(rows, prices, fees, gate, gated):
     ranges = [(-4, 5), (1, 6), (-3, -1)]

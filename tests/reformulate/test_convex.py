@@ -80,6 +80,7 @@ def test_cones_are_grouped_by_size():
 @pytest.mark.parametrize(
     ("cost", "best"),
     [
+        ("(abs(p) + 1)^2 - 4 * p", 0),
         ("max(p, 0)^2 - 4 * p", -4),
         ("norm(abs(p - 3) + 3, max(q, 4))", 5),
         ("max(p^2, (p - 2)^2)", 1),

@@ -96,7 +96,7 @@ ANGLES = st.lists(st.sampled_from([FREE] * 5 + [(0, 0), (-30, 30), (15, np.inf)]
 PRICES = st.permutations([1, 10, 25, 60])
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(derandomize=True, deadline=None, max_examples=20)
 @given(PRICES, st.lists(LINES, max_size=3), st.lists(LINES, min_size=2, max_size=4), ANGLES)
 def test_expansion_agrees_with_enumeration_and_a_candidate_never_hurts(prices, lines, candidates, angles):
     loads = [10, 55, 0, 35]

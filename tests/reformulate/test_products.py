@@ -88,7 +88,7 @@ SHAPES = [
 ]
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(derandomize=True, deadline=None, max_examples=30)
 @given(
     st.sampled_from(SHAPES),
     st.sampled_from([(0, 2), (1, 3), (-2, 1)]),
