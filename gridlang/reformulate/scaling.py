@@ -33,6 +33,11 @@ class Scaling:
         """Whether the program's typical figures were near one already."""
         return bool(abs(np.log2(np.median(self.columns))) <= 8 and abs(np.log2(self.objective)) <= 16)
 
+    @property
+    def enlarges(self) -> bool:
+        """Whether typical figures were so small that a solver's absolute tolerances would blur them."""
+        return bool(np.median(self.columns) < 0.5 or self.objective > 1)
+
     def apply(self, program: Program) -> Program:
         parts = [self.scaled(part, factors) for part, factors in zip(program.parts, self.parts, strict=True)]
         return replace(

@@ -57,8 +57,10 @@ def attempts_for(program: Program, solver: str | None, gap: float, well_scaled: 
     """The likely fastest first. A solver that the user named is the only one tried."""
     nonzeros = program.counts["nonzeros"]
     if program.integer.any():
-        first = Attempt(solver or "HIGHS", gap)
-        return [first, replace(first, careful=True), replace(first, careful=True, scaled=False, presolve=False)]
+        # HiGHS searched a unit commitment faster as written than scaled.
+        first = Attempt(solver or "HIGHS", gap, scaled=not well_scaled)
+        careful = replace(first, careful=True, scaled=True)
+        return [first, careful, replace(careful, scaled=False, presolve=False)]
     if solver is not None:
         solvers = [solver]
     elif program.is_linear:

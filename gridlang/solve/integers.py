@@ -24,7 +24,8 @@ _LEAST_OVERTIME = 10.0
 
 def solve_integers(task: Task) -> Answer:
     best, bound = Answer("stopped", task.program), -math.inf
-    for attempt in attempts_for(task.program, task.solver, task.gap * _SEARCH_SHARE):
+    well_scaled = task.scaling.is_mild and not task.scaling.enlarges
+    for attempt in attempts_for(task.program, task.solver, task.gap * _SEARCH_SHARE, well_scaled):
         if task.watch.is_over:
             break
         began = task.watch.seconds

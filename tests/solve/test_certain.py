@@ -300,3 +300,13 @@ def test_a_near_miss_stands_only_in_place_of_a_rough_solve(monkeypatch, large, s
     assert (solution.status, solution.solver) == ("optimal", solver)
     assert ["verified to 1e-04" in note for note in solution.notes] == [True] * large
     assert (solution.max_violation > 1e-6) == large
+
+
+@pytest.mark.parametrize(("money", "power"), [(1, 1), (1e9, 1e4), (1e-9, 1e-8), (1e-9, 1), (1, 1e-8)])
+def test_units_do_not_matter_with_integers(money, power):
+    study = Study()
+    on, output = study.var("on", 0, 1, size=2, integer=True), study.var("output", 0, size=2)
+    study.at_most("size", output, on * 100 * power)
+    study.equal("balance", dot([1, 1], output), 60 * power)
+    solution = study.minimize((dot([10, 20], output) * (1 / power) + dot([900, 100], on)) * money).solve()
+    assert (solution.status, solution.objective / money) == ("optimal", approx(1300))
