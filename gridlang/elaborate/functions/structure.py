@@ -1,0 +1,90 @@
+"""Functions of the data's shape: order, groups and connectivity."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridlang.elaborate import arithmetic
+from gridlang.elaborate.cells import own_column
+from gridlang.elaborate.declared_types import ANY_TYPE
+from gridlang.elaborate.functions.signature import MANY, Functions, Signature, number_argument
+from gridlang.elaborate.indexing import points_in, spelled
+from gridlang.elaborate.lookups import axis_within
+from gridlang.elaborate.scopes import Scope
+from gridlang.elaborate.values import Value
+from gridlang.errors import fault
+from gridlang.model.arrays import Ints
+from gridlang.syntax.expressions import Call, Keyword, Name
+
+
+def _position(call: Call, scope: Scope) -> Value:
+    """From 1: of each label on its axis, or of the member that a reference points to."""
+    argument = call.arguments[0]
+    if isinstance(argument, Name) and argument.text in scope.study.axes and not scope.find(argument):
+        axis = scope.study.axis(argument)
+        return Value.of(np.arange(len(axis)) + 1, (axis,))
+    reference = scope.evaluate(argument)
+    if reference.target is None:
+        raise fault(argument.span, "`position` takes an axis or a reference")
+    return Value.of(reference.array + 1, reference.axes)
+
+
+def _places(order: Ints, group: Ints) -> Ints:
+    """For each entry, how many of its group come before it in `order`, which keeps groups together."""
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+    return places
+
+
+def _rank(call: Call, scope: Scope) -> Value:
+    """1 for the largest. Ties go by position."""
+    value = number_argument(call, scope)
+    figures = value.numbers(call.arguments[0].span, "what is ranked")
+    among = value.axes if call.over is None else [axis_within(scope, name, value.axes) for name in call.over]
+    group = points_in(tuple(axis for axis in value.axes if axis not in among), value.axes)
+    return Value.of(_places(np.lexsort((-figures, group)), group) + 1, value.axes)
+
+
+def _leader(call: Call, scope: Scope) -> Value:
+    """For each member, the first with the same keys; with `by`, the one of them for which that is largest."""
+    keys = [scope.evaluate(argument).known(argument.span, "a key") for argument in call.arguments]
+    merit = Value.of(0)
+    if call.by is not None:
+        by = call.by.value if isinstance(call.by, Keyword) else call.by
+        merit = scope.evaluate(by).numeric(by.span).known(by.span, "what chooses a leader")
+    merit, *keys = arithmetic.aligned(scope, call.span, merit, *keys)
+    if len(merit.axes) != 1:
+        raise fault(call.span, "the keys of `leader` must vary over one axis")
+    codes = [np.unique([spelled(each) for each in key.array.tolist()], return_inverse=True)[1] for key in keys]
+    group = np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1].ravel()
+    order = np.lexsort((-merit.array, group))
+    return Value(merit.axes, order[np.searchsorted(group[order], group)], kind="ref", target=merit.axes[0])
+
+
+def _island(call: Call, scope: Scope) -> Value:
+    """For each member that the two references may point to, the number of its connected group."""
+    mask = scope.evaluate(call.where) if call.where else Value.of(1, kind="flag")
+    mask, one, other = arithmetic.aligned(scope, call.span, mask, *map(scope.evaluate, call.arguments))
+    if one.target is None or one.target != other.target:
+        raise fault(call.span, "`island` takes two references to one component", "write `island(Line.from, Line.to)`")
+    linked = mask.mask(call.span)
+    ends = np.stack([one.array[linked], other.array[linked]])
+    root = np.arange(len(one.target))
+    # Hook each root to its lowest neighbour and jump pointers: scipy's csgraph would slow `check` by a tenth of a second.
+    while (root[ends[0]] != root[ends[1]]).any():
+        np.minimum.at(root, root[ends].max(axis=0), root[ends].min(axis=0))
+        while (root != root[root]).any():
+            root = root[root]
+    return Value.of(np.unique(root, return_inverse=True)[1] + 1, (one.target,))
+
+
+FUNCTIONS: Functions = {
+    "position": (_position, Signature("position(axis)")),
+    "rank": (_rank, Signature("rank(x over axis)", clauses=("over",))),
+    "leader": (_leader, Signature("leader(key, key by merit)", 1, MANY, ("by",))),
+    "island": (_island, Signature("island(Line.from, Line.to where mask)", 2, 2, ("where",))),
+    "column": (
+        lambda call, scope: own_column(call, scope, ANY_TYPE),
+        Signature('column("header")', keywords=("missing",)),
+    ),
+}

@@ -1,0 +1,186 @@
+"""Elaborates every statement of a study, and gathers the faults."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridlang.elaborate import reactions
+from gridlang.elaborate.axes import define_axis, define_unit
+from gridlang.elaborate.candidates import add_exclusion
+from gridlang.elaborate.declaring import declare_study
+from gridlang.elaborate.expressions import evaluate
+from gridlang.elaborate.finishing import fleet_of, settle_nodes
+from gridlang.elaborate.members import Implicit, ancestry, define_component, define_set
+from gridlang.elaborate.modules import Library
+from gridlang.elaborate.objective import set_objective
+from gridlang.elaborate.outages import define_outage
+from gridlang.elaborate.outputs import define_let, named_values, raise_alarm
+from gridlang.elaborate.params import define_ref
+from gridlang.elaborate.presence import define_implicit, gate_of
+from gridlang.elaborate.requirements import define_requirement
+from gridlang.elaborate.scopes import Inputs, Meanings, MemberScope, Scope, Study, Symbol
+from gridlang.elaborate.totals import define_total, targets
+from gridlang.elaborate.uncertain import add_region, define_uncertain
+from gridlang.elaborate.variables import define_param, define_var
+from gridlang.errors import GridError, Span, did_you_mean, fault
+from gridlang.model.model import Datum, Model, Output
+from gridlang.syntax import statements as st
+from gridlang.syntax.expressions import Expression, Keyword, Name, parts_of
+
+MOST_ERRORS = 30
+
+_DEFINITIONS: dict[type[st.Declaration], Callable[[Symbol], Any]] = {
+    st.AxisDeclaration: define_axis,
+    st.UnitDeclaration: define_unit,
+    st.Component: define_component,
+    st.Members: define_set,
+    st.Param: define_param,
+    st.Ref: define_ref,
+    st.Var: define_var,
+    st.Let: define_let,
+    st.Report: define_let,
+    st.Total: define_total,
+    st.Require: define_requirement,
+    st.UncertainDeclaration: define_uncertain,
+    st.OutageDeclaration: define_outage,
+    Implicit: define_implicit,
+}
+
+
+def elaborate_study(library: Library, inputs: Inputs) -> Model:
+    study = Study(library, inputs, Meanings(evaluate, lambda symbol: _DEFINITIONS[type(symbol.declaration)](symbol)))
+    with np.errstate(all="ignore"):
+        declare_study(study)
+        _stop_at_faults(study)
+        _check_inputs(study)
+        scopes = _scopes(study)
+        for scope in scopes:
+            _elaborate_scope(scope)
+        with study.collecting(study, Span(library.root.file)):
+            set_objective(study)
+        _stop_at_faults(study)
+        return _model(study, scopes)
+
+
+def _stop_at_faults(study: Study) -> None:
+    if study.errors:
+        root = study.library.root.file
+        found = sorted(study.errors.values(), key=lambda each: (each.span.file != root, each.span.file, each.span.line))
+        raise GridError(*found[:MOST_ERRORS])
+
+
+def _check_inputs(study: Study) -> None:
+    params = [name for name, symbol in study.values.items() if isinstance(symbol.declaration, st.Param)]
+    for source, names in (("--set", study.inputs.settings), ("params", study.inputs.params)):
+        for name in (name for name in names if name not in params):
+            span = Span(source, length=len(str(name)), source_line=str(name))
+            with study.collecting(study, span):
+                raise fault(span, f"the study has no param `{name}`", did_you_mean(str(name), params))
+
+
+def _scopes(study: Study) -> list[Scope]:
+    scopes: list[Scope] = [study]
+    for symbol in (*study.unit_symbols.values(), *study.axes.values()):
+        with study.collecting(study, symbol.span):
+            if isinstance(symbol.declaration, st.Component):
+                ancestry(study, symbol.declaration.name)
+            elif isinstance(meaning := symbol.resolve(), MemberScope):
+                scopes.append(meaning)
+    return scopes
+
+
+def _elaborate_scope(scope: Scope) -> None:
+    study = scope.study
+    if isinstance(scope, MemberScope):
+        _check_set(scope)
+    for symbol in (*scope.values.values(), *scope.requirements.values(), *scope.reports.values()):
+        with study.collecting(scope, symbol.span):
+            if isinstance(symbol.declaration, st.UncertainDeclaration):
+                add_region(symbol)
+            elif not isinstance(symbol.declaration, Implicit):
+                symbol.resolve()
+    for statement in scope.statements:
+        with study.collecting(scope, statement.span):
+            match statement:
+                case st.Contribution():
+                    targets(scope, statement)
+                case st.Alarm():
+                    raise_alarm(scope, statement)
+                case st.Exclusion():
+                    add_exclusion(scope, statement)
+                case st.Extension(target=name) if name.text not in study.axes or isinstance(
+                    study.axes[name.text].declaration, st.AxisDeclaration
+                ):
+                    raise fault(
+                        name.span, f"unknown component or set `{name.text}`", did_you_mean(name.text, study.axes)
+                    )
+
+
+def _check_set(scope: MemberScope) -> None:
+    study, declaration = scope.study, scope.declaration
+    params = [name for name, symbol in scope.values.items() if isinstance(symbol.declaration, st.Param | st.Ref)]
+    assigned = [each.target for each in scope.assignments.values() if isinstance(each.target, Name)]
+    for name in (name for name in (*assigned, *(declaration.sizing or [])) if name.text not in params):
+        with study.collecting(scope, name.span):
+            raise fault(name.span, f"`{scope.axis.name}` has no param `{name.text}`", did_you_mean(name.text, params))
+    with study.collecting(scope, declaration.span):
+        gate_of(
+            scope, scope.own_axes + study.distinct_axes(declaration.axes) + study.distinct_axes(declaration.switching)
+        )
+        if declaration.keyword != "candidate":
+            for timing in scope.stated(st.Timing):
+                raise fault(timing.span, f"only a candidate has a `{timing.keyword}`")
+        paid = [each.value for each in declaration.body or [] if isinstance(each, st.Contribution)]
+        for name in (
+            name for each in paid for name in _names_in(each) if declaration.sizing and name.text == "present"
+        ):
+            raise fault(
+                name.span, "a member that comes in any size is always present", "use the sized param, or drop `sizing`"
+            )
+
+
+def _names_in(expression: Expression | Keyword) -> list[Name]:
+    return (
+        [expression]
+        if isinstance(expression, Name)
+        else [name for part in parts_of(expression) for name in _names_in(part)]
+    )
+
+
+def _model(study: Study, scopes: list[Scope]) -> Model:
+    root = Span(study.library.root.file)
+    shown: list[Output | Datum] = []
+    fixings = []
+    for scope in scopes:
+        with study.collecting(scope, root):
+            shown += named_values(scope)
+    for statement in study.statements:
+        with study.collecting(study, statement.span):
+            if isinstance(statement, st.Adapt):
+                reactions.check_adapt(study, statement)
+            elif isinstance(statement, st.Fix):
+                fixings.append(reactions.fixing(study, statement))
+    for name in study.inputs.tables.keys() - study.tables_taken:
+        with study.collecting(study, root):
+            raise fault(
+                Span("tables"),
+                f"the study has no set, param or file `{name}`",
+                did_you_mean(name, [*study.axes, *study.values]),
+            )
+    chances = reactions.chances(study)
+    _stop_at_faults(study)
+
+    study.draft.outputs += [each for each in shown if isinstance(each, Output)]
+    model = study.draft.finish(
+        chances=chances,
+        fixings=tuple(fixings),
+        fleets=tuple(fleet_of(scope) for scope in scopes if isinstance(scope, MemberScope) and len(scope.axis)),
+        data=tuple(each for each in shown if isinstance(each, Datum)),
+        remarks=tuple(dict.fromkeys([*study.remarks, *study.usage.remarks()])),
+        files=(*(path for path in study.library.by_path if path.is_file()), *study.reader.files),
+    )
+    return settle_nodes(replace(model, outputs=tuple(output for output in model.outputs if len(output.origin))))
