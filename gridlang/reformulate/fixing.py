@@ -1,0 +1,45 @@
+"""Pins columns to values, in place: every column keeps its number."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.model.arrays import Floats, Ints
+from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
+from gridlang.model.model import Model
+from gridlang.model.uncertainty import Uncertainty
+
+
+def with_fixed(model: Model, columns: Ints, values: Floats) -> Model:
+    """These values take the place of the decisions' bounds, unchecked. An absent member's are still zero."""
+    pinned = np.full(model.width, np.nan)
+    pinned[columns] = values
+
+    def fixed(block: Block) -> Block:
+        free = np.isnan(pinned[block.place])
+        if not isinstance(block, Variables) or free.all():
+            return block
+        lower, upper = (np.where(free, bound, pinned[block.place]) for bound in (block.lower, block.upper))
+        return replace(block, lower=lower, upper=upper)
+
+    return replace(model, blocks=tuple(map(fixed, model.blocks)))
+
+
+def at_outcome(model: Model, source: Uncertainty, values: Floats) -> Model:
+    """As if this outcome were certain: its entries are fixed variables, and a statistic of it is its operand."""
+
+    def certain(block: Block) -> Block:
+        if isinstance(block, Uncertain) and block.origin.name == source.name:
+            return Variables(block.origin, block.start, values, values, block.integer)
+        if isinstance(block, Variables):
+            return replace(block, sights=tuple(sight for sight in block.sights if sight.source != source.name))
+        if isinstance(block, Node) and source.name in block.sources:
+            if others := tuple(name for name in block.sources if name != source.name):
+                return replace(block, sources=others)
+            return Node(block.origin, block.start, Op.SUM, (block.operands[0] * (block.op is not Op.SD),))
+        return block
+
+    remaining = tuple(other for other in model.uncertainties if other.name != source.name)
+    return replace(model, blocks=tuple(map(certain, model.blocks)), uncertainties=remaining)

@@ -1,0 +1,92 @@
+"""Finitely many outcomes of some uncertainties: scenarios, contingencies, or the worst cases found so far."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from gridlang.errors import Span, fault
+from gridlang.model.arrays import Flags, Floats
+from gridlang.model.axes import Axis
+from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
+
+MAX_FIGURES = 50_000_000
+NOTHING_OUT = "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    axis: Axis
+    sources: tuple[Uncertainty, ...]
+    values: Floats  # A row for each outcome: the entries of the first source, then of the next.
+    probability: Floats | None = None
+    nominal: int | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+def outcomes_of(source: Uncertainty) -> Outcomes:
+    """All the scenarios, or all the contingencies, the first of which has nothing out."""
+    if isinstance(source.form, Scenarios):
+        return Outcomes(source.form.axis, (source,), source.form.values, source.form.probability)
+    assert isinstance(source.form, Outage)
+    if source.form.listed is None:
+        return contingencies(source, _within_budgets(source, source.form))
+    names, out = source.form.listed
+    return contingencies(source, out, [str(name) for name in names.labels])
+
+
+def contingencies(source: Uncertainty, out: Flags, names: Sequence[str] | None = None) -> Outcomes:
+    """Nothing out, and then each row of `out`, which marks members."""
+    members = source.origin.axes[0].label_array[:-1]
+    labels = [" + ".join(members[row]) for row in out] if names is None else names
+    out = np.vstack([np.zeros(len(members), bool), out])
+    values = np.column_stack([out, out.any(axis=1)]).astype(float)
+    return Outcomes(Axis(source.name, (NOTHING_OUT, *labels)), (source,), values, nominal=0)
+
+
+def _within_budgets(source: Uncertainty, outage: Outage) -> Flags:
+    """Grows the contingencies of each size from those of the last, adding only later members."""
+    size = len(source.columns) - 1
+    covered = np.array([np.isin(np.arange(size), members) for members, _ in outage.budgets], int)
+    limits = np.array([limit for _, limit in outage.budgets])
+    found: list[Flags] = []
+    latest, last_member = np.zeros((1, size), bool), np.array([-1])
+    while len(latest):
+        spent = (latest @ covered.T) >= limits
+        parent, last_member = np.nonzero((np.arange(size) > last_member[:, None]) & (spent @ covered == 0))
+        _check_count(sum(map(len, found)) + len(parent), size, source.origin.span)
+        latest = latest[parent]
+        latest[np.arange(len(parent)), last_member] = True
+        found.append(latest)
+    return np.vstack(found)
+
+
+def joint(independent: Sequence[Outcomes]) -> Outcomes:
+    """Every combination."""
+    return reduce(_pair, independent)
+
+
+def _pair(one: Outcomes, other: Outcomes) -> Outcomes:
+    _check_count(len(one) * len(other), one.values.shape[1] + other.values.shape[1], other.sources[0].origin.span)
+    first, second = np.divmod(np.arange(len(one) * len(other)), len(other))
+    labels = tuple(f"{a}, {b}" for a in one.axis.labels for b in other.axis.labels)
+    names = [source.name for source in (*one.sources, *other.sources)]
+    return Outcomes(
+        Axis(", ".join(names), labels),
+        (*one.sources, *other.sources),
+        np.hstack([one.values[first], other.values[second]]),
+        None if one.probability is None or other.probability is None else np.kron(one.probability, other.probability),
+        None if one.nominal is None or other.nominal is None else one.nominal * len(other) + other.nominal,
+    )
+
+
+def _check_count(outcomes: int, entries: int, span: Span) -> None:
+    if outcomes * entries > MAX_FIGURES:
+        raise fault(
+            span, f"there are {outcomes:,} outcomes or more, too many to list", "narrow it, or leave `--method` out"
+        )

@@ -1,0 +1,52 @@
+"""The ways to solve a study. Each is a module with `preview` and `solve`, and works on the model's structure alone."""
+
+from __future__ import annotations
+
+import importlib
+import time
+from dataclasses import replace
+from typing import Protocol, cast
+
+from gridlang.errors import Span, did_you_mean, fault, listing
+from gridlang.model.model import Model
+from gridlang.reformulate.twins import order_twins
+from gridlang.solve.options import Options
+from gridlang.solve.solution import Solution
+
+# By the name that `--method` takes. They are imported late, so that `check` loads only the one it needs.
+METHODS = {
+    "direct": "direct",
+}
+
+
+class Method(Protocol):
+    def preview(self, model: Model, options: Options) -> Model:
+        """The certain model that `compile` shows: the whole, or the first master problem. Refuses what does not fit."""
+
+    def solve(self, model: Model, options: Options) -> Solution: ...
+
+
+def default_method(model: Model) -> str:
+    return "direct"
+
+
+def method_name(model: Model, options: Options) -> str:
+    name = options.method or default_method(model)
+    if name not in METHODS:
+        hint = did_you_mean(name, METHODS) or f"choose among {listing(METHODS)}"
+        raise fault(Span("--method", length=len(name), source_line=name), f"unknown method `{name}`", hint)
+    return name
+
+
+def _method(name: str) -> Method:
+    return cast(Method, importlib.import_module(f"{__name__}.{METHODS[name]}"))
+
+
+def preview_model(model: Model, options: Options) -> Model:
+    return _method(method_name(model, options)).preview(order_twins(model), options)
+
+
+def solve_model(model: Model, options: Options) -> Solution:
+    began, name = time.monotonic(), method_name(model, options)
+    solution = _method(name).solve(order_twins(model), options)
+    return replace(solution, method=name, seconds=time.monotonic() - began)
