@@ -10,6 +10,7 @@ from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Outage, Scenarios
 from gridlang.reformulate.expansion import expand
 from gridlang.reformulate.outcomes import joint, outcomes_of
+from gridlang.reformulate.scenarios.chances import with_chances_counted
 
 
 def one_piece(model: Model) -> Model:
@@ -25,6 +26,8 @@ def with_all_outcomes(model: Model, form: type[Scenarios | Outage]) -> Model:
     if not sources:
         return model
     outcomes = joint([outcomes_of(source) for source in sources])
+    if form is Scenarios:
+        model = with_chances_counted(model, outcomes)
     rule = "scenario tree" if form is Scenarios else "every contingency"
     origin = Origin.whole(", ".join(source.name for source in sources), sources[0].origin.span, (outcomes.axis,))
     record = Record(rule, origin, "exact", f"{len(outcomes)} outcomes; those that agree so far share their decisions")

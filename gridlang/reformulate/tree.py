@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Ints, ragged_range
+from gridlang.model.arrays import Flags, Ints, ragged_range
 from gridlang.model.axes import Axis
 from gridlang.model.columns import BLIND
 from gridlang.model.knowledge import column_steps, row_steps
@@ -30,7 +30,7 @@ class Tree:
         self._steps = [column_steps(model.blocks, source) for source in outcomes.sources]
         self._distinct = [np.unique(np.append(steps, BLIND)) for steps in self._steps]
         self.column_level = self._level(self._steps)
-        nodes = [self._nodes(seen) for seen in itertools.product(*self._distinct)]
+        nodes = [self.nodes(seen) for seen in itertools.product(*self._distinct)]
         self.node = np.array(nodes)  # By level and outcome, numbered within the level.
         self.counts = self.node.max(axis=1) + 1
         self.first = np.zeros_like(self.node)  # By level and node: its first outcome.
@@ -47,14 +47,14 @@ class Tree:
         taken = {axis.name for output in model.outputs for axis in output.origin.axes}
         name = outcomes.axis.name + " outcome" * (outcomes.axis.name in taken)
         self.members = [(outcome,) for outcome in range(len(outcomes))] + list(shared)  # For each label.
-        self.axis = Axis(name, (*outcomes.axis.labels, *map(self._label, shared)))
+        self.axis = Axis(name, (*outcomes.axis.labels, *map(self.label, shared)))
 
     def row_level(self, *expressions: Affine) -> Ints:
         """What each row of these equally long expressions depends on."""
         return self._level([row_steps(expressions, steps) for steps in self._steps])
 
     def copies(self, levels: Ints) -> tuple[Ints, Ints, Ints]:
-        """One copy of each entry for each node of its level: the entry, an outcome of the node, and the node's position."""
+        """A copy of each entry for each node of its level: the entry, an outcome of the node, and its position."""
         entry, number = ragged_range(self.counts[levels])
         return entry, self.first[levels[entry], number], self.position[levels[entry], number]
 
@@ -65,13 +65,20 @@ class Tree:
         entry, number = ragged_range(self.counts[levels])
         return by_node[levels[entry], number]
 
+    def holds(self) -> Flags:
+        """Labels of the axis by outcomes."""
+        held = np.zeros((len(self.members), len(self.outcomes)), bool)
+        held[np.repeat(np.arange(len(held)), list(map(len, self.members))), np.concatenate(self.members)] = True
+        return held
+
     def _level(self, steps: Sequence[Ints]) -> Ints:
         level = np.zeros(len(steps[0]), np.int64)
         for seen, distinct in zip(steps, self._distinct, strict=True):
             level = level * len(distinct) + np.searchsorted(distinct, seen)
         return level
 
-    def _nodes(self, seen: Sequence[int]) -> Ints:
+    def nodes(self, seen: Sequence[int]) -> Ints:
+        """For each outcome, the number of its node once these steps of the sources are seen."""
         visible = np.concatenate(
             [source.steps <= last for source, last in zip(self.outcomes.sources, seen, strict=True)]
         )
@@ -79,7 +86,7 @@ class Tree:
         histories = self.outcomes.values[:, visible] + 0.0  # -0.0 is 0.0.
         return np.array([numbers.setdefault(history.tobytes(), len(numbers)) for history in histories])
 
-    def _label(self, held: tuple[int, ...]) -> str:
+    def label(self, held: tuple[int, ...]) -> str:
         if len(held) == len(self.outcomes):
             return EVERY_OUTCOME
         names = [str(self.outcomes.axis.labels[outcome]) for outcome in held]

@@ -26,3 +26,4 @@ class Options:
     gap: float = 1e-4
     time_limit: float | None = None  # In seconds, counted from the call that takes these options.
     progress: Callable[[Progress], None] | None = None
+    scenario_values: bool = False  # Four more solves, each with this gap and time limit.

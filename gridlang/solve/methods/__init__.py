@@ -11,6 +11,8 @@ from gridlang.errors import Span, did_you_mean, fault, listing
 from gridlang.model.model import Model
 from gridlang.reformulate.twins import order_twins
 from gridlang.solve.options import Options
+from gridlang.solve.scenarios.decision_tree import with_decision_tree
+from gridlang.solve.scenarios.values import require_scenarios, with_scenario_values
 from gridlang.solve.solution import Solution
 
 # By the name that `--method` takes. They are imported late, so that `check` loads only the one it needs.
@@ -48,5 +50,10 @@ def preview_model(model: Model, options: Options) -> Model:
 
 def solve_model(model: Model, options: Options) -> Solution:
     began, name = time.monotonic(), method_name(model, options)
-    solution = _method(name).solve(order_twins(model), options)
+    if options.scenario_values:
+        require_scenarios(model)
+    solution = with_decision_tree(model, _method(name).solve(order_twins(model), options))
+    if options.scenario_values:
+        quiet = replace(options, progress=None, scenario_values=False)
+        solution = with_scenario_values(model, solution, lambda rival: solve_model(rival, quiet))
     return replace(solution, method=name, seconds=time.monotonic() - began)

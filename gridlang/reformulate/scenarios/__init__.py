@@ -1,0 +1,1 @@
+"""Passes for studies with scenarios."""

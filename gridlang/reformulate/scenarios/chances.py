@@ -1,0 +1,138 @@
+"""`chance` over scenarios: a binary for each event and node says whether it holds, and their mean meets the level."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, Ints, group_max
+from gridlang.model.axes import Axis, Origin, size_of
+from gridlang.model.columns import BLIND, Op, Sight
+from gridlang.model.draft import Draft
+from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.model import Model, Record
+from gridlang.model.rows import Rows
+from gridlang.model.uncertainty import Chance, Law
+from gridlang.reformulate.outcomes import Outcomes
+
+_ROUNDING = 1e-9  # 0.7 + 0.1 reaches a level of 0.8.
+
+
+def with_chances_counted(model: Model, outcomes: Outcomes) -> Model:
+    """Without the chance constraints that depend on these scenarios alone. It comes before their expansion."""
+    if not model.chances:
+        return model
+    counter = _Counter(model, outcomes)
+    left = [chance for chance in model.chances if not counter.count(chance)]
+    return counter.draft.finish(chances=tuple(left))
+
+
+class _Counter:
+    def __init__(self, model: Model, outcomes: Outcomes) -> None:
+        self.draft, self.outcomes = Draft(model), outcomes
+        self.steps = {source.name: column_steps(model.blocks, source) for source in outcomes.sources}
+        self.varies = np.any([steps > BLIND for steps in self.steps.values()], axis=0)
+        laws = [source for source in model.uncertainties if isinstance(source.form, Law)]
+        self.follows_law = np.zeros(model.width, bool)
+        for law in laws:
+            self.follows_law |= column_steps(model.blocks, law) > BLIND
+        self.entries = np.concatenate([source.columns for source in outcomes.sources])
+
+    def count(self, chance: Chance) -> bool:
+        """Whether the chance constraint is dealt with."""
+        named = [rows for rows in self.draft.rows if rows.origin.name in chance.names]
+        exposed = [rows for rows in named if _mentions(rows, self.varies).any()]
+        if not exposed:
+            return False
+        if any(_mentions(rows, self.follows_law).any() for rows in named):
+            detail = "under a law as well, the level is met in every scenario and not only on average"
+            self.draft.records.append(Record("chance in each scenario", exposed[0].origin, "conservative", detail))
+            return False
+        self.draft.rows = [rows for rows in self.draft.rows if rows.origin.name not in chance.names]
+        alike: dict[frozenset[Axis], list[Rows]] = {}
+        for rows in named:
+            alike.setdefault(frozenset(_event_axes(rows, chance)), []).append(rows)
+        for family in alike.values():
+            self._count_family(family, chance)
+        return True
+
+    def _count_family(self, family: Sequence[Rows], chance: Chance) -> None:
+        """For blocks of rows whose events run over the same axes."""
+        axes = _event_axes(family[0], chance)
+        events = Origin.whole(family[0].origin.name, chance.span, axes)
+        event_of = [_event_numbers(rows.origin, axes) for rows in family]
+        varying_of = [_mentions(rows, self.varies) for rows in family]
+        sides = np.bincount(np.concatenate(event_of), np.concatenate(varying_of), len(events))
+        counted = np.zeros(len(events), bool)
+        for rows, event, varying in zip(family, event_of, varying_of, strict=True):
+            separable = varying & self._is_separable(rows)
+            self._add_quantiles(rows.take(separable), chance.level)
+            said_all = separable & (sides[event] == 1) & (not rows.equal)
+            counted[event[varying & ~said_all]] = True
+        holds = self._binaries(events, counted, family, event_of, chance.level)
+        for rows, event, varying in zip(family, event_of, varying_of, strict=True):
+            # A row that is the same in all scenarios holds in all or in none.
+            switched = replace(rows, conditions=(*rows.conditions, holds.take(event)))
+            self.draft.rows += [rows.take(~varying), switched.take(varying & counted[event])]
+
+    def _is_separable(self, rows: Rows) -> Flags:
+        """Where only a figure differs between scenarios, and no decision, coefficient or condition."""
+        reacts = self.varies.copy()
+        reacts[self.entries] = False
+        return ~np.any([rows.body.mentions(reacts), *(each.mentions(self.varies) for each in rows.conditions)], axis=0)
+
+    def _add_quantiles(self, rows: Rows, level: float) -> None:
+        """Whichever scenarios are given up, one at least as hard as the quantile remains."""
+        if not len(rows):
+            return
+        assert self.outcomes.probability is not None
+        uncertain, rest = rows.body.split(self.varies)
+        figures = uncertain.widened(len(self.varies))[:, self.entries] @ self.outcomes.values.T
+        for sign in (1.0, -1.0) if rows.equal else (1.0,):
+            body = rest * sign + _quantiles(sign * figures, self.outcomes.probability, level)
+            rise = None if rows.rise is None else sign * rows.rise
+            self.draft.rows.append(Rows(rows.origin, body, False, rows.conditions, rise))
+        detail = f"holds at the {level:.4g} quantile of its uncertain side"
+        self.draft.records.append(Record("scenario quantile", rows.origin, "exact", detail))
+
+    def _binaries(
+        self, events: Origin, counted: Flags, family: Sequence[Rows], event_of: Sequence[Ints], level: float
+    ) -> Affine:
+        """For each event, a binary that sees as much as its rows do; zero for those that are not counted."""
+        origin, event, sights = events.take(counted), np.concatenate(event_of), []
+        if not len(origin):
+            return Affine.of_constants(np.zeros(len(events)))
+        for name, steps in self.steps.items():
+            seen = np.concatenate([row_steps([rows.body, *rows.conditions], steps) for rows in family])
+            sights.append(Sight(name, group_max(seen, event, len(events), BLIND)[counted], "free", events.span))
+        block = self.draft.variables(origin.named(f"{origin.name}.holds"), 0, 1, integer=True, sights=tuple(sights))
+        holds = Affine.of_columns(block.columns)
+        share = self.draft.node(origin, Op.EXPECTED, holds, sources=tuple(self.steps))
+        self.draft.rows.append(Rows(origin.named(f"{origin.name}.chance"), -share + (level - _ROUNDING)))
+        detail = f"binaries choose the scenarios in which it holds, with a probability of {level:.4g} or more"
+        self.draft.records.append(Record("scenario chance", origin, "exact", detail))
+        return holds.sum_into(origin.points, len(events))
+
+
+def _mentions(rows: Rows, columns: Flags) -> Flags:
+    return np.any([each.mentions(columns) for each in (rows.body, *rows.conditions)], axis=0)
+
+
+def _event_axes(rows: Rows, chance: Chance) -> tuple[Axis, ...]:
+    return tuple(axis for axis in rows.origin.axes if axis.name not in chance.joint_axes)
+
+
+def _event_numbers(origin: Origin, axes: tuple[Axis, ...]) -> Ints:
+    strides = [origin.positions(axis) * size_of(axes[place + 1 :]) for place, axis in enumerate(axes)]
+    return sum(strides, np.zeros(len(origin), np.int64))
+
+
+def _quantiles(figures: Floats, probability: Floats, level: float) -> Floats:
+    """For each row, the least of its figures that is not exceeded with probability `level`."""
+    order = np.argsort(figures, axis=1)
+    reached = np.cumsum(probability[order], axis=1) >= level - _ROUNDING
+    every = np.arange(len(figures))
+    return figures[every, order[every, np.argmax(reached & (probability[order] > 0), axis=1)]]
