@@ -196,11 +196,23 @@ def is_binary(scope: Scope, value: Value) -> bool:
         figures = np.concatenate([expression.matrix.data, expression.constant])
         return not expression.mentions(~whole).any() and bool((figures == np.round(figures)).all())
 
+    def is_within_one(expression: Affine) -> Flags:
+        least, most = expression.interval(*bounds)
+        return (least >= 0) & (most <= 1)
+
+    bounds, plain = intervals(draft.blocks), value.affine
     for block in draft.blocks:
         if isinstance(block, Node) and block.op in (Op.PRODUCT, Op.SQUARE, Op.LARGEST):
             whole[block.place] = all(map(is_whole, block.operands))
-    least, most = value.affine.interval(*intervals(draft.blocks))
-    return is_whole(value.affine) and bool(((least >= 0) & (most <= 1))[value.is_defined].all())
+            if block.op is Op.SQUARE and whole[block.start] and is_within_one(block.operands[0]).all():
+                # A binary is its own square, which intervals cannot see in `(1 - b) * b`.
+                plain += (
+                    plain.substituted(
+                        (block.operands[0] - Affine.of_columns(block.columns)).sum_into(block.columns, draft.width)
+                    )
+                    - plain.constant
+                )
+    return is_whole(plain) and bool(is_within_one(plain)[value.is_defined].all())
 
 
 def condition(scope: Scope, span: Span, value: Value) -> Value:

@@ -135,7 +135,7 @@ def _timing(scope: MemberScope, stage: Axis, timings: list[st.Timing]) -> tuple[
 
 
 def add_exclusion(scope: Scope, exclusion: st.Exclusion) -> None:
-    """`at most one`: of the members of some sets, or within a set of all or some members; by group, if there is a key."""
+    """`at most one`: of some sets, or within a set of all or some members; in each group, if there is a key."""
     study, span = scope.study, exclusion.span
     if not isinstance(scope, MemberScope) and exclusion.sets is None:
         raise fault(span, "say of what: `at most one of small_lines, large_lines`")

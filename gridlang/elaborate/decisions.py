@@ -81,7 +81,7 @@ def decide(
 
     value = Value(origin.axes, Affine.of_columns(block.columns), origin.unit.coherent)
     draft.outputs.append(Output(origin, value.affine, "variable"))
-    present = gate.present and gate.present.to(origin.axes).affine
+    present = None if gate.present is None else gate.present.to(origin.axes).affine
     decision = Decision(block, gate=None if present is None else present.largest_of(np.arange(draft.width), -1))
     scope.decisions[origin.name.removeprefix(scope.prefix)] = decision
     sides = [Inequality(domain.span, domain.lower, value, rise=-1), Inequality(domain.span, value, domain.upper)]

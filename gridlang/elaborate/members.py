@@ -136,7 +136,8 @@ def _scope(study: Study, declaration: st.Members, roster: _Roster) -> MemberScop
     axis = Axis(declaration.name.text, roster.labels, tuple(component.name.text for component in components))
     scope = MemberScope(study, declaration, axis, roster.table, roster.source and replace(roster.source, axes=(axis,)))
     bodies = []
-    for owner in (*reversed(components), declaration):
+    owners: list[st.Component | st.Members] = [*reversed(components), declaration]
+    for owner in owners:
         extensions = [each.body for each in study.stated(st.Extension) if each.target.text == owner.name.text]
         bodies += [owner.body or [], *extensions]
     declare_members(scope, bodies)

@@ -177,8 +177,8 @@ def _chances(study: Study, statement: st.ChanceStatement, taken: dict[str, Chanc
             statement.level.span, f"a level is above 0 and at most 1, but this is {level:g}", "write it as `95%`"
         )
     groups = [group for path in statement.targets for group in _row_names(study, path, taken)]
-    for name in (name for group in groups for name in group if name in taken):
-        raise fault(statement.span, f"`{name}` has a level already", None, note(taken[name].span, "it is given here"))
+    for again in (name for group in groups for name in group if name in taken):
+        raise fault(statement.span, f"`{again}` has a level already", None, note(taken[again].span, "it is given here"))
     names = {name for group in groups for name in group}
     has = {axis.name for rows in study.draft.rows if rows.origin.name in names for axis in rows.origin.axes}
     joint = set()

@@ -80,7 +80,7 @@ class Draft:
                     for sight in block.sights
                     if sight.source == source.name
                 ]
-                mode = max(stated, key=_MODES_BY_CAUTION.index, default="free")
+                mode = _MODES_BY_CAUTION[max(map(_MODES_BY_CAUTION.index, stated), default=0)]
                 sights.append(Sight(source.name, steps, mode, source.origin.span))
         return tuple(sights)
 

@@ -176,11 +176,14 @@ class _Expander:
                 return self.draft.largest(origin, operands[0], group)
             case Op.NORM:
                 return self.draft.norm(origin, operands[0], group)
-        details = {
-            "group": None if node.group is None else group,
-            "sense": None if node.sense is None else node.sense[entry],
-        }
-        copies = replace(node, origin=origin, start=self.draft.width, operands=tuple(operands), **details)
+        copies = replace(
+            node,
+            origin=origin,
+            start=self.draft.width,
+            operands=tuple(operands),
+            group=None if node.group is None else group,
+            sense=None if node.sense is None else node.sense[entry],
+        )
         return Affine.of_columns(self.draft.add(copies).columns)
 
     def _dual(self, node: Node) -> Affine:

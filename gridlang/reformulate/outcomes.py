@@ -80,7 +80,9 @@ def _pair(one: Outcomes, other: Outcomes) -> Outcomes:
         Axis(", ".join(names), labels),
         (*one.sources, *other.sources),
         np.hstack([one.values[first], other.values[second]]),
-        None if one.probability is None or other.probability is None else np.kron(one.probability, other.probability),
+        None
+        if one.probability is None or other.probability is None
+        else one.probability[first] * other.probability[second],
         None if one.nominal is None or other.nominal is None else one.nominal * len(other) + other.nominal,
     )
 

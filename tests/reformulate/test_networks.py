@@ -125,7 +125,8 @@ def test_a_rating_may_be_a_row():
 
 def test_an_unrated_candidate_is_bounded_by_the_path_beside_it():
     case = ([0, 50], [1, 60], [Line(0, 1, 1, 10)], [Line(0, 1, 0.5, np.inf)])
-    assert figures(lowered(network(*case)), "scaled bounds", "upper") == pytest.approx([20], rel=2e-3)
+    unlimited_supply = network(*case).replace(f"var bought in 0 .. {SUPPLY}", "var bought")
+    assert figures(lowered(unlimited_supply), "scaled bounds", "upper") == pytest.approx([20], rel=2e-3)
     assert optimum(network(*case)) == near(enumerated(*case))
 
 
@@ -157,7 +158,8 @@ def test_potentials_that_a_row_adds_up_are_not_shifted():
 def test_a_line_that_may_fail_is_no_path():
     text = network([0, 5], [1, 9], [Line(0, 1, 1, 1)], [Line(0, 1, 1, 10)])
     model = lower(study(text.replace("minimize cost", "minimize worst(cost)"), OUTAGE))
-    assert figures(model, "big-M", "M") == pytest.approx([10, 10], rel=2e-3)
+    # Not the line's 1, but all that the candidate can carry: the load of 5, and 1 back along the line.
+    assert figures(model, "big-M", "M") == pytest.approx([6, 6], rel=2e-3)
 
 
 OUTAGE = "outage fault: 1 of lines\nadapt Line.flow, Bus.angle, Bus.bought to fault"

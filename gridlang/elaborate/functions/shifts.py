@@ -105,7 +105,7 @@ def _window(call: Call, scope: Scope) -> Value:
 
 
 def _added(call: Call, scope: Scope) -> Value:
-    """The rise along the axis. What retires is no negative addition, so candidates with timing keep their own account."""
+    """The rise along the axis. Retiring is no negative addition, so candidates with timing keep their own account."""
     value = number_argument(call, scope)
     if (
         call.over is None

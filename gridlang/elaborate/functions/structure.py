@@ -70,7 +70,7 @@ def _island(call: Call, scope: Scope) -> Value:
     linked = mask.mask(call.span)
     ends = np.stack([one.array[linked], other.array[linked]])
     root = np.arange(len(one.target))
-    # Hook each root to its lowest neighbour and jump pointers: scipy's csgraph would slow `check` by a tenth of a second.
+    # Hook each root to its lowest neighbour and jump pointers: importing scipy's csgraph would slow `check`.
     while (root[ends[0]] != root[ends[1]]).any():
         np.minimum.at(root, root[ends].max(axis=0), root[ends].min(axis=0))
         while (root != root[root]).any():
