@@ -28,6 +28,8 @@ class Axis:
     sets: tuple[Axis, ...] = field(default=(), compare=False, repr=False)
     # A module's one-point default that the study never mentions: results and messages leave it out.
     silent: bool = field(default=False, compare=False)
+    # For the nodes of a tree: the outcomes that each one holds. The outcomes themselves are its first labels.
+    outcomes: tuple[tuple[int, ...], ...] = field(default=(), compare=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -42,7 +42,7 @@ class Tree:
                 self.first[level, number] = held[0]
                 alone = len(held) == 1 and level > 0
                 self.position[level, number] = (
-                    held[0] if alone else len(outcomes) + shared.setdefault(tuple(held), len(shared))
+                    held[0] if alone else len(outcomes) + shared.setdefault(tuple(held.tolist()), len(shared))
                 )
         taken = {axis.name for output in model.outputs for axis in output.origin.axes}
         name = outcomes.axis.name + " outcome" * (outcomes.axis.name in taken)

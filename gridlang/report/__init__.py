@@ -1,1 +1,1 @@
-"""The report step."""
+"""What people and their programs get to see of a model and of a result."""

@@ -1,0 +1,63 @@
+"""A study with its inputs, taken through the pipeline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gridlang.data.saved import SavedResult, digest
+from gridlang.elaborate import Inputs, ParsedStudy
+from gridlang.model.model import Model
+from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.program import Program, assemble
+from gridlang.report.snapshot import snapshot, users_progress
+from gridlang.solve.methods import preview_model, solve_model
+from gridlang.solve.options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """What a solver would be given first."""
+
+    lowered: Model
+    program: Program
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    study: ParsedStudy
+    inputs: Inputs
+    model: Model
+    provenance: dict[str, Any]  # Taken at once: a file may be edited while a long solve runs.
+
+    @staticmethod
+    def of(study: ParsedStudy, inputs: Inputs) -> Run:
+        model = study.elaborate(inputs)
+        return Run(study, inputs, model, _provenance(study, inputs, model))
+
+    def preview(self, options: Options) -> Preview:
+        lowered = lower(preview_model(self.model, options))
+        return Preview(lowered, assemble(lowered))
+
+    def solve(self, options: Options) -> SavedResult:
+        """`options.progress` hears figures in the user's sense and unit."""
+        if (listener := options.progress) is not None:
+            options = replace(options, progress=lambda each: listener(users_progress(self.model.objective, each)))
+        return snapshot(solve_model(self.model, options), self.provenance)
+
+
+def _provenance(study: ParsedStudy, inputs: Inputs, model: Model) -> dict[str, Any]:
+    path = Path(study.file).absolute()
+    is_file = digest(path) is not None
+    files = [path] * is_file + [file.absolute() for file in model.files]
+    return {
+        "path": str(path) if is_file else None,
+        "text": None if is_file else study.text,
+        "folder": str(study.folder.absolute()),
+        "working_folder": str(Path.cwd()),
+        "settings": dict(inputs.settings),
+        "params": dict(inputs.params),
+        "tables": list(inputs.tables),
+        "files": {str(file): digest(file) for file in files},
+    }

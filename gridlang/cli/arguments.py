@@ -1,0 +1,97 @@
+"""The arguments that several commands take."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridlang.errors import did_you_mean, listing
+
+if TYPE_CHECKING:
+    from gridlang.api.runs import Run
+    from gridlang.solve.options import Options
+
+
+def add_study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY", help="a .grid file")
+    parser.add_argument(
+        "--set",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="give a param a value: a number, perhaps with a unit, a text, or a list such as [1, 2]; repeatable",
+    )
+    parser.add_argument("--json", action="store_true", help="write one JSON object to standard output")
+
+
+def add_method(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--method", type=_method, metavar="M", help="how to solve it (default: chosen for the study)")
+    parser.add_argument("--cones", choices=("exact", "polyhedral"), help="keep cones, or wrap them in a polyhedron")
+
+
+def add_solving(parser: argparse.ArgumentParser) -> None:
+    """Each is named after its field of `Options`."""
+    add_method(parser)
+    parser.add_argument("--solver", metavar="S", help="HIGHS, CLARABEL, SCS, SCIP or any other that cvxpy finds")
+    parser.add_argument("--gap", type=_gap, metavar="G", help="the relative gap to close, such as 0.01 or 1%%")
+    parser.add_argument("--time-limit", type=_seconds, metavar="SECONDS", help="stop with the best plan so far")
+
+
+def options_of(arguments: argparse.Namespace) -> Options:
+    from gridlang.solve.options import Options
+
+    given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(Options)}
+    return Options(**{name: value for name, value in given.items() if value is not None})
+
+
+def run_of(arguments: argparse.Namespace) -> Run:
+    from gridlang.api.runs import Run
+    from gridlang.elaborate import Inputs, ParsedStudy
+
+    return Run.of(ParsedStudy.of_file(arguments.study), Inputs(settings=dict(arguments.set)))
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not sign or not name.strip():
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not `{text}`")
+    return name.strip(), value
+
+
+def positive_count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not `{text}`")
+    return int(text)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _gap(text: str) -> float:
+    gap = _number(text[:-1]) / 100 if text.endswith("%") else _number(text)
+    if not 0 <= gap <= 1:
+        raise argparse.ArgumentTypeError(f"expected a share from 0 to 1, such as 0.01 or 1%, not `{text}`")
+    return gap
+
+
+def _seconds(text: str) -> float:
+    if not (seconds := _number(text)) >= 0:
+        raise argparse.ArgumentTypeError(f"expected a number of seconds, not `{text}`")
+    return seconds
+
+
+def _method(name: str) -> str:
+    from gridlang.solve.methods import METHODS
+
+    if name not in METHODS:
+        hint = did_you_mean(name, METHODS) or f"choose among {listing(METHODS, most=20)}"
+        raise argparse.ArgumentTypeError(f"unknown method `{name}`; {hint}")
+    return name

@@ -1,0 +1,51 @@
+"""Solve a study, and print a summary of the plan."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridlang.cli.arguments import add_solving, add_study, options_of, run_of
+from gridlang.cli.terminal import BY_STATUS, guarded_output, say, show_diagnostics, status_line
+
+if TYPE_CHECKING:
+    from gridlang.solve.options import Progress
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_study(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="save the result there, as CSV tables and a summary")
+    add_solving(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gridlang.report.folder import check_folder, save_result
+    from gridlang.report.records import result_json
+    from gridlang.report.summary import summary_text
+
+    study = run_of(arguments)
+    show_diagnostics(remark for remark in study.model.remarks if remark.severity == "warning")
+    if arguments.out:
+        check_folder(arguments.out, [(output.origin.name, output.role) for output in study.model.outputs])
+    with guarded_output(), status_line() as show:
+        show("compiling")
+        result = study.solve(replace(options_of(arguments), progress=lambda progress: show(_line(progress))))
+    if arguments.out:
+        save_result(result, arguments.out)
+    saved = f"\n\nSaved in {arguments.out}" if arguments.out else ""
+    say(result_json(result) if arguments.json else summary_text(result) + saved)
+    return BY_STATUS[result.summary["status"]]
+
+
+def _line(progress: Progress) -> str:
+    from gridlang.report.text import figure, percent
+    from gridlang.solve.solution import relative_gap
+
+    words = [f"{progress.seconds:.0f} s", progress.phase + f" {progress.iteration}" * bool(progress.iteration)]
+    best, bound = progress.objective, progress.bound
+    words += [f"{name} {figure(value)}" for name, value in (("best", best), ("bound", bound)) if value is not None]
+    if best is not None and bound is not None:
+        words.append(f"gap {percent(relative_gap(max(best, bound), min(best, bound)))}")
+    return "  ".join(words)

@@ -1,0 +1,122 @@
+"""A result as a planner reads it in a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gridlang.data.saved import Columns, SavedResult, SavedTable, plain
+from gridlang.report.snapshot import additions
+from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections
+
+MOST_ROWS = 24
+MOST_BUILT = 60
+_NOISE = 1e-9  # Of a table's largest figure.
+
+VERDICTS = {
+    "optimal": "",
+    "feasible": "a valid plan, not proved to be within the gap of the best",
+    "infeasible": "no plan meets every requirement",
+    "unbounded": "the objective can be improved without end",
+    "stopped": "no plan was found",
+}
+
+
+def summary_text(result: SavedResult) -> str:
+    summary = result.summary
+    warnings = [f"{each['file']}:{each['line']}:{each['column']}: {each['message']}" for each in summary["warnings"]]
+    return sections(
+        ("", aligned(headline(summary), indent=0)),
+        ("Read with care", _sentences(summary["caveats"])),
+        ("Warnings", _sentences(warnings)),
+        ("Objective by part", _parts(summary)),
+        ("Built", _built(result)),
+        ("Reports", _reports(result)),
+        *((name[:1].upper() + name[1:], table_lines(columns)) for name, columns in result.extras.items()),
+        ("Notes", _sentences(summary["notes"])),
+    )
+
+
+def headline(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    status, unit = summary["status"], summary["unit"]
+    yield "Status", ": ".join(filter(None, [status, VERDICTS[status]]))
+    if summary["objective"] is not None:
+        yield "Objective", quantity(summary["objective"], unit, 8) + " (maximized)" * (summary["sense"] == "maximize")
+    if summary["bound"] is not None:
+        gap = "" if summary["gap"] is None else f" (gap {percent(summary['gap'])})"
+        yield "Bound", quantity(summary["bound"], unit, 8) + gap
+    if (violation := summary["max_violation"]) is not None:
+        place = summary["worst_violation_at"]
+        yield "Worst violation", f"{violation:.1e} (relative)" + f" at {place}" * bool(place) if violation else "none"
+    yield "Solved by", f"{summary['solver']}, method {summary['method']}, in {summary['seconds']:.2f} s"
+
+
+def table_lines(columns: Columns, indent: int = 2) -> list[str]:
+    """A table that is too long to read is only counted."""
+    length = max(map(len, columns.values()), default=0)
+    if length > MOST_ROWS:
+        return [f"{' ' * indent}{counted(length, 'row')}: `--out` saves them"]
+    cells = [plain(column) for column in columns.values()]
+    right = [at for at, column in enumerate(cells) if all(isinstance(cell, Real | None) for cell in column)]
+    rows = [list(map(figure, row)) for row in zip(*cells, strict=True)]
+    return aligned([list(columns), *rows], right, indent) if rows else []
+
+
+def built_rows(result: SavedResult) -> list[tuple[str, str, str, str]]:
+    """The set, the member, how much, and when. Of a whole member there is no amount."""
+    rows = []
+    for table in map(additions, result.with_role("build")):
+        owner, _, what = table.name.removesuffix(".added").partition(".")
+        member, *times, amounts = table.columns().items()
+        for entry in np.lexsort(table.positions()[:1] + table.positions()[:0:-1]):
+            amount = "" if what == "present" else f"{what} +{quantity(float(amounts[1][entry]), table.unit)}"
+            when = ", ".join(f"{axis} {labels[entry]}" for axis, labels in times)
+            rows.append((owner, str(member[1][entry]), amount, when))
+    return rows
+
+
+def without_noise(table: SavedTable) -> np.ndarray:
+    values = table.shown
+    return np.where(np.abs(values) < _NOISE * np.abs(values[np.isfinite(values)]).max(initial=0), 0.0, values)
+
+
+def _sentences(sentences: list[str]) -> list[str]:
+    return [f"  {printable(line)}" for sentence in sentences for line in sentence.split("\n")]
+
+
+def _parts(summary: Mapping[str, Any]) -> list[str]:
+    parts = summary["parts"]
+    if len(parts) < 2:
+        return []
+    size = max(map(abs, parts.values()))
+    decimals = int(np.clip(5 - np.floor(np.log10(size or 1)), 0, 12))
+    rows = [*parts.items(), ("total", summary["objective"])]
+    return aligned(
+        [(name, f"{round(part, decimals) + 0.0:,.{decimals}f}", summary["unit"]) for name, part in rows], [1]
+    )
+
+
+def _built(result: SavedResult) -> list[str]:
+    rows = built_rows(result)
+    if not rows:
+        return ["  nothing"] if result.with_role("build") else []
+    used = [at for at in range(len(rows[0])) if any(row[at] for row in rows)]
+    lines = aligned([[row[at] for at in used] for row in rows[:MOST_BUILT]])
+    return lines + [f"  and {len(rows) - MOST_BUILT:,} more: `--out` saves them"] * (len(rows) > MOST_BUILT)
+
+
+def _reports(result: SavedResult) -> list[str]:
+    reports = result.with_role("report")
+    lines = aligned([(each.name, figure(each.shown[0]), each.unit) for each in reports if not each.axes], [1])
+    for table in (each for each in reports if each.axes):
+        values = without_noise(table)
+        lines.append(f"  {table.name}" + f" ({table.unit})" * bool(table.unit))
+        if len(values) > MOST_ROWS and len(known := values[~np.isnan(values)]):
+            ends = f"from {figure(known.min())} to {figure(known.max())}"
+            lines.append(f"    {counted(len(values), 'figure')} {ends}: `--out` saves them")
+        else:
+            lines += table_lines(table.columns() | {"value": values}, indent=4)
+    return lines
