@@ -9,19 +9,9 @@ from typing import Any
 from gridlang.data.saved import SavedResult, digest
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.model.model import Model
-from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.program import Program, assemble
 from gridlang.report.snapshot import snapshot, users_progress
-from gridlang.solve.methods import preview_model, solve_model
+from gridlang.solve.methods import solve_model
 from gridlang.solve.options import Options
-
-
-@dataclass(frozen=True, eq=False)
-class Preview:
-    """What a solver would be given first."""
-
-    lowered: Model
-    program: Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +26,14 @@ class Run:
         model = study.elaborate(inputs)
         return Run(study, inputs, model, _provenance(study, inputs, model))
 
-    def preview(self, options: Options) -> Preview:
-        lowered = lower(preview_model(self.model, options))
-        return Preview(lowered, assemble(lowered))
-
     def solve(self, options: Options) -> SavedResult:
-        """`options.progress` hears figures in the user's sense and unit."""
-        if (listener := options.progress) is not None:
-            options = replace(options, progress=lambda each: listener(users_progress(self.model.objective, each)))
-        return snapshot(solve_model(self.model, options), self.provenance)
+        return snapshot(solve_model(self.model, self.in_users_terms(options)), self.provenance)
+
+    def in_users_terms(self, options: Options) -> Options:
+        """So that `options.progress` hears figures in the objective's own sense and unit."""
+        if (listener := options.progress) is None:
+            return options
+        return replace(options, progress=lambda each: listener(users_progress(self.model.objective, each)))
 
 
 def _provenance(study: ParsedStudy, inputs: Inputs, model: Model) -> dict[str, Any]:

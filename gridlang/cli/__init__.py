@@ -17,6 +17,7 @@ from gridlang.errors import GridError
 
 COMMANDS = (
     "check",
+    "compile",
     "solve",
 )
 

@@ -12,10 +12,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from gridlang.report.inspection import Preview
     from gridlang.report.records import diagnostics_json
     from gridlang.report.text import counted
 
-    remarks = run_of(arguments).preview(options_of(arguments)).lowered.remarks
+    remarks = Preview.of(run_of(arguments).model, options_of(arguments)).remarks
     if arguments.json:
         say(diagnostics_json(remarks))
     else:

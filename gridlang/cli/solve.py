@@ -18,6 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_study(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="save the result there, as CSV tables and a summary")
     add_solving(parser)
+    parser.add_argument(
+        "--scenario-values", action="store_true", help="also work out what foresight and flexibility are worth"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -41,6 +41,12 @@ def say(text: str) -> None:
     print(text, flush=True)
 
 
+def say_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(line)
+    print(end="", flush=True)
+
+
 def complain(text: str) -> None:
     if sys.stderr is not None:
         with suppress(OSError):

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from gridlang.data.saved import Columns, SavedResult, SavedTable, plain
+from gridlang.report.records import row_records
 from gridlang.report.snapshot import additions
 from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections
 
 MOST_ROWS = 24
 MOST_BUILT = 60
+TREE, TREE_BUILDS, SAMPLES = "tree", "tree_builds", "samples"  # Tables of a method that are drawn rather than listed.
 _NOISE = 1e-9  # Of a table's largest figure.
 
 VERDICTS = {
@@ -33,9 +36,9 @@ def summary_text(result: SavedResult) -> str:
         ("Read with care", _sentences(summary["caveats"])),
         ("Warnings", _sentences(warnings)),
         ("Objective by part", _parts(summary)),
-        ("Built", _built(result)),
+        ("Decision tree", _tree(result)) if TREE in result.extras else ("Built", _built(result)),
         ("Reports", _reports(result)),
-        *((name[:1].upper() + name[1:], table_lines(columns)) for name, columns in result.extras.items()),
+        *((heading(name), table_lines(columns)) for name, columns in other_tables(result).items()),
         ("Notes", _sentences(summary["notes"])),
     )
 
@@ -78,6 +81,41 @@ def built_rows(result: SavedResult) -> list[tuple[str, str, str, str]]:
     return rows
 
 
+def other_tables(result: SavedResult) -> dict[str, Columns]:
+    return {name: columns for name, columns in result.extras.items() if name not in (TREE, TREE_BUILDS, SAMPLES)}
+
+
+def heading(name: str) -> str:
+    return printable(name[:1].upper() + name[1:].replace("_", " "))
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A node of the decision tree."""
+
+    title: str
+    probability: float
+    builds: list[str]
+    children: list[Branch]
+
+
+def decision_tree(result: SavedResult) -> Branch:
+    nodes: dict[int, Branch] = {}
+    for row in row_records(result.extras[TREE]):
+        paths = (
+            "all scenarios" if row["parent"] < 0 else f"scenario{'s' * ('|' in row['scenarios'])} {row['scenarios']}"
+        )
+        title = f"stage {row['stage']}, {paths}" if row["stage"] else paths
+        nodes[row["node"]] = Branch(title, row["probability"], [], [])
+        if row["parent"] >= 0:
+            nodes[row["parent"]].children.append(nodes[row["node"]])
+    for row in row_records(result.extras.get(TREE_BUILDS, {})):
+        owner, _, what = row["name"].partition(".")
+        amount = "" if what == "present" else f"{what} +{quantity(row['amount'], row['unit'], 4)}"
+        nodes[row["node"]].builds.append(" ".join(f"{owner} {row['member']} {amount}".split()))
+    return nodes[0]
+
+
 def without_noise(table: SavedTable) -> np.ndarray:
     values = table.shown
     return np.where(np.abs(values) < _NOISE * np.abs(values[np.isfinite(values)]).max(initial=0), 0.0, values)
@@ -104,8 +142,23 @@ def _built(result: SavedResult) -> list[str]:
     if not rows:
         return ["  nothing"] if result.with_role("build") else []
     used = [at for at in range(len(rows[0])) if any(row[at] for row in rows)]
-    lines = aligned([[row[at] for at in used] for row in rows[:MOST_BUILT]])
-    return lines + [f"  and {len(rows) - MOST_BUILT:,} more: `--out` saves them"] * (len(rows) > MOST_BUILT)
+    return _cut_short(aligned([[row[at] for at in used] for row in rows]))
+
+
+def _tree(result: SavedResult) -> list[str]:
+    def lines(branch: Branch, depth: int) -> Iterator[str]:
+        built = ", ".join(branch.builds) or "nothing new"
+        yield printable(f"{'  ' * depth}{branch.title} ({percent(branch.probability)}): {built}")
+        for child in branch.children:
+            yield from lines(child, depth + 1)
+
+    return _cut_short(list(lines(decision_tree(result), 1)))
+
+
+def _cut_short(lines: list[str]) -> list[str]:
+    return lines[:MOST_BUILT] + [f"  and {len(lines) - MOST_BUILT:,} more: `--out` saves them"] * (
+        len(lines) > MOST_BUILT
+    )
 
 
 def _reports(result: SavedResult) -> list[str]:

@@ -1,0 +1,107 @@
+"""A compiled study, for programs that embed the compiler."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from gridlang.api.result import Result
+from gridlang.api.runs import Run
+from gridlang.elaborate import Inputs, ParsedStudy
+from gridlang.errors import Diagnostic
+from gridlang.report.inspection import Preview
+from gridlang.report.snapshot import snapshot
+from gridlang.solve.options import Options, Progress
+
+if TYPE_CHECKING:
+    import cvxpy
+
+    from gridlang.api.embedding import Embedding
+
+Given = Mapping[str, Any] | None
+
+
+def compile(path: str | os.PathLike[str], params: Given = None, tables: Given = None) -> Program:
+    """Compile a study. `params` override its params, and `tables` are pandas tables for its sets, params or files."""
+    return Program(ParsedStudy.of_file(Path(path)), _inputs(Inputs(), params, tables))
+
+
+def compile_text(
+    text: str, params: Given = None, tables: Given = None, *, folder: str | os.PathLike[str] | None = None
+) -> Program:
+    """Like `compile`. The study's relative paths start from `folder`, or else from the working folder."""
+    study = ParsedStudy.of_text(text, folder=None if folder is None else Path(folder))
+    return Program(study, _inputs(Inputs(), params, tables))
+
+
+def _inputs(earlier: Inputs, params: Given, tables: Given) -> Inputs:
+    given = {*(params or {}), *(tables or {})}
+
+    def updated(old: Mapping[str, Any], new: Given) -> dict[str, Any]:
+        return {name: value for name, value in old.items() if name not in given} | dict(new or {})
+
+    return replace(earlier, params=updated(earlier.params, params), tables=updated(earlier.tables, tables))
+
+
+class Program:
+    """A study with its data. Make one with `gridlang.compile` or `gridlang.compile_text`."""
+
+    def __init__(self, study: ParsedStudy, inputs: Inputs) -> None:
+        self._run = Run.of(study, inputs)
+        self._remarks = Preview.of(self._run.model, Options()).remarks
+
+    def __repr__(self) -> str:
+        return f"<gridlang.Program {self._run.study.file}>"
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return [remark for remark in self._remarks if remark.severity == "warning"]
+
+    def with_params(self, params: Given = None, tables: Given = None) -> Program:
+        """The same study with some inputs changed. It is not parsed again, and this program stays as it is."""
+        return Program(self._run.study, _inputs(self._run.inputs, params, tables))
+
+    def solve(
+        self,
+        *,
+        solver: str | None = None,
+        method: str | None = None,
+        cones: Literal["exact", "polyhedral"] | None = None,
+        gap: float = Options.gap,
+        time_limit: float | None = None,
+        progress: Callable[[Progress], None] | None = None,
+        scenario_values: bool = False,
+        constraints: Iterable[cvxpy.Constraint] = (),
+    ) -> Result:
+        """The options are those of `gridlang solve`. `constraints` are linear ones, made from `variable(...)`."""
+        if cones not in (None, "exact", "polyhedral"):
+            raise ValueError(f"cones must be 'exact' or 'polyhedral', not {cones!r}")
+        if not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
+            raise ValueError("gap must be from 0 to 1, and time_limit must not be negative")
+        options = Options(solver, method, cones, gap, time_limit, progress, scenario_values=scenario_values)
+        if constraints := list(constraints):
+            solution = self._embedding.solve(constraints, self._run.in_users_terms(options))
+            return Result(snapshot(solution, self._run.provenance))
+        return Result(self._run.solve(options))
+
+    @property
+    def problem(self) -> cvxpy.Problem:
+        """The whole study as one problem, whose value is the objective in the study's unit."""
+        return self._embedding.problem
+
+    def variable(self, name: str, /, **labels: Any) -> cvxpy.Expression:
+        """A decision, or a linear `let`, total or report, as part of `problem`: in its unit, with its axes in order.
+
+        `axis=label` selects one label and drops the axis, and `axis=[labels]` selects several.
+        """
+        return self._embedding.variable(name, labels)
+
+    @cached_property
+    def _embedding(self) -> Embedding:
+        from gridlang.api.embedding import Embedding
+
+        return Embedding(self._run.model)

@@ -1,0 +1,37 @@
+"""Show the program that a study becomes: its class, sizes and reformulations."""
+
+import argparse
+from pathlib import Path
+
+from gridlang.cli.arguments import add_method, add_study, options_of, run_of
+from gridlang.cli.terminal import Exit, guarded_output, say, say_lines, show_diagnostics
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_study(parser)
+    parser.add_argument("--show", metavar="NAME", help="print the rows of a requirement, a variable or `objective`")
+    parser.add_argument("--export", type=Path, metavar="FILE", help="write the program as an .mps or .lp file")
+    add_method(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gridlang.data.saved import as_json
+    from gridlang.report.algebra import shown_lines
+    from gridlang.report.inspection import Preview, inspection_record, inspection_text
+
+    study, options = run_of(arguments), options_of(arguments)
+    with guarded_output():
+        preview = Preview.of(study.model, options)
+        show_diagnostics(remark for remark in preview.remarks if remark.severity == "warning")
+        if arguments.export:
+            from gridlang.report.export import export
+
+            export(preview.lowered, preview.program, arguments.export, options)
+    shown = None if arguments.show is None else shown_lines(study.model, preview, arguments.show)
+    if arguments.json:
+        say(as_json(inspection_record(preview) | ({} if shown is None else {"shown": list(shown)})))
+    elif shown is not None:
+        say_lines(shown)
+    else:
+        say(inspection_text(preview) + f"\n\nExported to {arguments.export}" * bool(arguments.export))
+    return Exit.DONE
