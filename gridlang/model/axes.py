@@ -82,6 +82,11 @@ class Origin:
         stride = size_of(self.axes[self.axes.index(axis) + 1 :])
         return self.points // max(stride, 1) % max(len(axis), 1)
 
+    def points_on(self, axes: tuple[Axis, ...]) -> Ints:
+        """Where each entry is on some of its axes, flattened."""
+        strides = [self.positions(axis) * size_of(axes[place + 1 :]) for place, axis in enumerate(axes)]
+        return sum(strides, np.zeros(len(self), np.int64))
+
     def labels(self) -> dict[str, NDArray]:
         """Each entry's label on each axis that the user sees."""
         return {axis.name: axis.label_array[self.positions(axis)] for axis in self.axes if not axis.silent}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Ints, group_max
+from gridlang.model.arrays import Flags, Ints, group_max
 from gridlang.model.columns import BLIND, Block, Node, Variables
 from gridlang.model.uncertainty import Uncertainty
 
@@ -27,3 +27,13 @@ def column_steps(blocks: Sequence[Block], source: Uncertainty) -> Ints:
 def row_steps(expressions: Iterable[Affine], steps: Ints) -> Ints:
     """For each row of these equally long expressions, the last step that any of them depends on."""
     return np.maximum.reduce([expression.largest_of(steps, BLIND) for expression in expressions])
+
+
+def with_dependents(blocks: Sequence[Block], columns: Flags) -> Flags:
+    """These columns, and the nodes that are computed from them."""
+    marked = columns.copy()
+    for node in blocks:
+        if isinstance(node, Node) and node.operands:
+            touched = np.any([operand.mentions(marked) for operand in node.operands], axis=0)
+            marked[node.place] |= group_max(touched, node.owners, len(node), False)
+    return marked

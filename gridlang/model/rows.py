@@ -29,6 +29,10 @@ class Rows:
     def __len__(self) -> int:
         return len(self.body)
 
+    def mentions(self, columns: Flags) -> Flags:
+        """Which rows hold a marked column, in their body or in a condition."""
+        return np.any([each.mentions(columns) for each in (self.body, *self.conditions)], axis=0)
+
     def take(self, rows: Ints | Flags) -> Rows:
         return replace(
             self,

@@ -63,3 +63,6 @@ class Chance:
     level: float
     names: tuple[str, ...]
     joint_axes: frozenset[str] = frozenset()  # Points that differ only on these axes are one event, across all `names`.
+
+    def event_axes(self, rows: Origin) -> tuple[Axis, ...]:
+        return tuple(axis for axis in rows.axes if axis.name not in self.joint_axes)

@@ -6,8 +6,8 @@ that would make rounding look like a fault, so each column counts as at least a 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,38 +29,69 @@ _LEAST_SHARE = 1e-2
 _NEGLIGIBLE = 1e-6  # Values below this share of the largest beside them are a solver's zeros.
 
 
-def worst_violation(model: Model, values: Floats) -> Violation:
-    """Over ranges, whole numbers, conditions, rows and cones. The nodes in `values` must be up to date."""
+@dataclass(frozen=True, eq=False)
+class Misses:
+    """By how much each entry of a block fails, and the size that this is measured against."""
+
+    origin: Origin | None
+    absolute: Floats
+    size: Floats
+
+    @property
+    def relative(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(np.where(self.absolute <= 0, 0, self.absolute / self.size), nan=np.inf, posinf=np.inf)
+
+    @property
+    def worst(self) -> Violation:
+        if not (relative := self.relative).any():
+            return Violation()
+        entry, origin = int(np.argmax(relative)), self.origin
+        found = Violation(float(relative[entry]), float(self.absolute[entry]))
+        return found if origin is None else replace(found, place=origin.describe(entry), span=origin.span)
+
+
+def misses(model: Model, values: Floats) -> list[Misses]:
+    """Of ranges, whole numbers, rows and cones, in an order that the model alone sets. Nodes must be up to date."""
     with np.errstate(all="ignore"):
-        return max(_model_violations(model, values), key=lambda found: found.relative, default=Violation())
+        return list(_model_misses(model, values))
+
+
+def worst_violation(model: Model, values: Floats) -> Violation:
+    with np.errstate(all="ignore"):
+        if not np.isfinite(model.objective.at(values)):
+            return Violation(np.inf, np.inf, "the objective", model.objective.origin.span)
+        return _worst(_model_misses(model, values))
 
 
 def program_violation(program: Program, x: Floats, likely_sizes: Floats) -> Violation:
     """Over rows and cones, for an `x` within its bounds."""
     sizes = np.clip(np.abs(x), _LEAST_SHARE * likely_sizes, FAR * likely_sizes)
     with np.errstate(all="ignore"):
-        found = [_cone_violation(cones, x, sizes) for cones in program.cones]
+        found = [each for cones in program.cones for each in _cone_misses(cones, x, sizes)]
         for rows, equal in ((program.equalities, True), (program.inequalities, False)):
-            found.append(_worst(None, np.abs(rows.at(x)) if equal else rows.at(x), _row_sizes(rows, sizes)))
-    return max(found, key=lambda each: each.relative)
+            found.append(Misses(None, np.abs(rows.at(x)) if equal else rows.at(x), _row_sizes(rows, sizes)))
+    return _worst(found)
 
 
-def _model_violations(model: Model, values: Floats) -> Iterator[Violation]:
+def _worst(found: Iterable[Misses]) -> Violation:
+    return max((each.worst for each in found), key=lambda each: each.relative, default=Violation())
+
+
+def _model_misses(model: Model, values: Floats) -> Iterator[Misses]:
     sizes = _column_sizes(model, values)
     for block in model.of_kind(Variables):
         value, active = values[block.place], _active(block.conditions, values, len(block))
         outside = np.where(active, np.maximum(block.lower - value, value - block.upper), np.abs(value))
-        yield _worst(block.origin, outside, sizes[block.place])
+        yield Misses(block.origin, outside, sizes[block.place])
         if block.integer:
-            yield _worst(block.origin, np.abs(value - np.round(value)), np.ones(len(block)))
+            yield Misses(block.origin, np.abs(value - np.round(value)), np.ones(len(block)))
     for rows in model.rows:
         body = rows.body.at(values)
         miss = np.where(_active(rows.conditions, values, len(rows)), np.abs(body) if rows.equal else body, 0)
-        yield _worst(rows.origin, miss, _row_sizes(rows.body, sizes))
+        yield Misses(rows.origin, miss, _row_sizes(rows.body, sizes))
     for cones in model.cones:
-        yield _cone_violation(cones, values, sizes)
-    if not np.isfinite(model.objective.at(values)):
-        yield Violation(np.inf, np.inf, "the objective", model.objective.origin.span)
+        yield from _cone_misses(cones, values, sizes)
 
 
 def _active(conditions: Sequence[Affine], values: Floats, count: int) -> Flags:
@@ -70,29 +101,19 @@ def _active(conditions: Sequence[Affine], values: Floats, count: int) -> Flags:
     return active
 
 
-def _cone_violation(cones: Cones, values: Floats, sizes: Floats) -> Violation:
+def _cone_misses(cones: Cones, values: Floats, sizes: Floats) -> list[Misses]:
     shape = (len(cones), cones.arity)
     length = np.linalg.norm(cones.tail.at(values).reshape(shape), axis=1)
     length_size = _row_sizes(cones.tail, sizes).reshape(shape).max(axis=1, initial=0)
     head, head_size = cones.head.at(values), _row_sizes(cones.head, sizes)
     if cones.partner is None:
-        return _worst(cones.origin, length - head, np.maximum(head_size, length_size))
+        return [Misses(cones.origin, length - head, np.maximum(head_size, length_size))]
     partner, partner_size = cones.partner.at(values), _row_sizes(cones.partner, sizes)
-    found = [
-        _worst(cones.origin, length**2 - head * partner, np.maximum(head_size * partner_size, length_size**2)),
-        _worst(cones.origin, -head, head_size),
-        _worst(cones.origin, -partner, partner_size),
+    return [
+        Misses(cones.origin, length**2 - head * partner, np.maximum(head_size * partner_size, length_size**2)),
+        Misses(cones.origin, -head, head_size),
+        Misses(cones.origin, -partner, partner_size),
     ]
-    return max(found, key=lambda each: each.relative)
-
-
-def _worst(origin: Origin | None, miss: Floats, size: Floats) -> Violation:
-    relative = np.nan_to_num(np.where(miss <= 0, 0, miss / size), nan=np.inf, posinf=np.inf)
-    if not relative.any():
-        return Violation()
-    entry = int(np.argmax(relative))
-    found = Violation(float(relative[entry]), float(miss[entry]))
-    return found if origin is None else replace(found, place=origin.describe(entry), span=origin.span)
 
 
 def _row_sizes(rows: Affine, sizes: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
-from gridlang.model.axes import Axis, Origin, size_of
+from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import BLIND, Op, Sight
 from gridlang.model.draft import Draft
 from gridlang.model.knowledge import column_steps, row_steps
@@ -44,27 +44,27 @@ class _Counter:
     def count(self, chance: Chance) -> bool:
         """Whether the chance constraint is dealt with."""
         named = [rows for rows in self.draft.rows if rows.origin.name in chance.names]
-        exposed = [rows for rows in named if _mentions(rows, self.varies).any()]
+        exposed = [rows for rows in named if rows.mentions(self.varies).any()]
         if not exposed:
             return False
-        if any(_mentions(rows, self.follows_law).any() for rows in named):
+        if any(rows.mentions(self.follows_law).any() for rows in named):
             detail = "under a law as well, the level is met in every scenario and not only on average"
             self.draft.records.append(Record("chance in each scenario", exposed[0].origin, "conservative", detail))
             return False
         self.draft.rows = [rows for rows in self.draft.rows if rows.origin.name not in chance.names]
         alike: dict[frozenset[Axis], list[Rows]] = {}
         for rows in named:
-            alike.setdefault(frozenset(_event_axes(rows, chance)), []).append(rows)
+            alike.setdefault(frozenset(chance.event_axes(rows.origin)), []).append(rows)
         for family in alike.values():
             self._count_family(family, chance)
         return True
 
     def _count_family(self, family: Sequence[Rows], chance: Chance) -> None:
         """For blocks of rows whose events run over the same axes."""
-        axes = _event_axes(family[0], chance)
+        axes = chance.event_axes(family[0].origin)
         events = Origin.whole(family[0].origin.name, chance.span, axes)
-        event_of = [_event_numbers(rows.origin, axes) for rows in family]
-        varying_of = [_mentions(rows, self.varies) for rows in family]
+        event_of = [rows.origin.points_on(axes) for rows in family]
+        varying_of = [rows.mentions(self.varies) for rows in family]
         sides = np.bincount(np.concatenate(event_of), np.concatenate(varying_of), len(events))
         counted = np.zeros(len(events), bool)
         for rows, event, varying in zip(family, event_of, varying_of, strict=True):
@@ -115,19 +115,6 @@ class _Counter:
         detail = f"binaries choose the scenarios in which it holds, with a probability of {level:.4g} or more"
         self.draft.records.append(Record("scenario chance", origin, "exact", detail))
         return holds.sum_into(origin.points, len(events))
-
-
-def _mentions(rows: Rows, columns: Flags) -> Flags:
-    return np.any([each.mentions(columns) for each in (rows.body, *rows.conditions)], axis=0)
-
-
-def _event_axes(rows: Rows, chance: Chance) -> tuple[Axis, ...]:
-    return tuple(axis for axis in rows.origin.axes if axis.name not in chance.joint_axes)
-
-
-def _event_numbers(origin: Origin, axes: tuple[Axis, ...]) -> Ints:
-    strides = [origin.positions(axis) * size_of(axes[place + 1 :]) for place, axis in enumerate(axes)]
-    return sum(strides, np.zeros(len(origin), np.int64))
 
 
 def _quantiles(figures: Floats, probability: Floats, level: float) -> Floats:
