@@ -75,6 +75,10 @@ class Program:
         time_limit: float | None = None,
         progress: Callable[[Progress], None] | None = None,
         scenario_values: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        resume: bool = False,
         constraints: Iterable[cvxpy.Constraint] = (),
     ) -> Result:
         """The options are those of `gridlang solve`. `constraints` are linear ones, made from `variable(...)`."""
@@ -82,7 +86,13 @@ class Program:
             raise ValueError(f"cones must be 'exact' or 'polyhedral', not {cones!r}")
         if not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
             raise ValueError("gap must be from 0 to 1, and time_limit must not be negative")
+        if not (workers is None or workers >= 1):
+            raise ValueError("workers must be at least 1")
+        if resume and checkpoint is None:
+            raise ValueError("resume needs the checkpoint of the run to carry on")
         options = Options(solver, method, cones, gap, time_limit, progress, scenario_values=scenario_values)
+        file = None if checkpoint is None else Path(checkpoint)
+        options = replace(options, workers=workers, scheduler=scheduler, checkpoint=file, resume=resume)
         if constraints := list(constraints):
             solution = self._embedding.solve(constraints, self._run.in_users_terms(options))
             return Result(snapshot(solution, self._run.provenance))

@@ -39,6 +39,12 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--solver", metavar="S", help="HIGHS, CLARABEL, SCS, SCIP or any other that cvxpy finds")
     parser.add_argument("--gap", type=_gap, metavar="G", help="the relative gap to close, such as 0.01 or 1%%")
     parser.add_argument("--time-limit", type=_seconds, metavar="SECONDS", help="stop with the best plan so far")
+    add_workers(parser)
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=positive_count, metavar="N", help="solve subproblems on so many workers")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="solve subproblems on this Dask cluster")
 
 
 def options_of(arguments: argparse.Namespace) -> Options:

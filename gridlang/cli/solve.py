@@ -13,6 +13,8 @@ from gridlang.cli.terminal import BY_STATUS, guarded_output, say, show_diagnosti
 if TYPE_CHECKING:
     from gridlang.solve.options import Progress
 
+_CHECKPOINT_FILE = "checkpoint.npz"
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_study(parser)
@@ -21,6 +23,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario-values", action="store_true", help="also work out what foresight and flexibility are worth"
     )
+    parser.add_argument(
+        "--checkpoint", type=Path, metavar="FILE", help=f"save progress there (default: {_CHECKPOINT_FILE} in --out)"
+    )
+    parser.add_argument("--resume", action="store_true", help="carry on from the checkpoint")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -28,6 +34,10 @@ def run(arguments: argparse.Namespace) -> int:
     from gridlang.report.records import result_json
     from gridlang.report.summary import summary_text
 
+    if arguments.out and not arguments.checkpoint:
+        arguments.checkpoint = arguments.out / _CHECKPOINT_FILE
+    if arguments.resume and not arguments.checkpoint:
+        arguments.misuse("--resume needs the --out or the --checkpoint of the run to carry on")
     study = run_of(arguments)
     show_diagnostics(remark for remark in study.model.remarks if remark.severity == "warning")
     if arguments.out:

@@ -5,10 +5,16 @@ from __future__ import annotations
 import itertools
 import os
 import signal
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import Any, Generic, Self, TypeVar
+
+from gridlang.errors import Span, fault
+from gridlang.solve.options import Options
 
 Block = TypeVar("Block")
 Reply = TypeVar("Reply")
@@ -83,7 +89,32 @@ class InProcess(Executor):
         self._blocks.clear()
 
 
-class LocalProcesses(Executor):
+Order = Callable[[InProcess], Any]  # What a worker is to do with its blocks.
+
+
+class Sharing(Executor):
+    """Deals blocks to its workers in turn, and sends each worker one order for each call."""
+
+    @abstractmethod
+    def _run(self, orders: Mapping[int, Order]) -> dict[int, Any]:
+        """By worker."""
+
+    def _store(self, blocks: Mapping[int, Any]) -> None:
+        self._run({home: methodcaller("_store", dict(share)) for home, share in self._shares(blocks.items()).items()})
+
+    def _call(self, function: Callable[..., Reply], calls: Sequence[tuple[int, tuple]]) -> list[Reply]:
+        orders = {home: methodcaller("_call", function, share) for home, share in self._shares(calls).items()}
+        replies = {home: iter(reply) for home, reply in self._run(orders).items()}
+        return [next(replies[key % self.workers]) for key, _ in calls]
+
+    def _shares(self, keyed: Iterable[tuple[int, Any]]) -> dict[int, list[tuple[int, Any]]]:
+        shares = defaultdict(list)
+        for key, each in keyed:
+            shares[key % self.workers].append((key, each))
+        return shares
+
+
+class LocalProcesses(Sharing):
     """One pool for each worker, so that a block stays where it was put. loky does not import the host's script."""
 
     def __init__(self, workers: int) -> None:
@@ -94,34 +125,30 @@ class LocalProcesses(Executor):
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
         self._pools = [ProcessPoolExecutor(1, initializer=_start_worker, env=one_thread) for _ in range(workers)]
 
-    def _store(self, blocks: Mapping[int, Any]) -> None:
-        shares = [
-            {key: blocks[key] for key in blocks if key % self.workers == worker} for worker in range(self.workers)
-        ]
-        for job in [pool.submit(_store_here, share) for pool, share in zip(self._pools, shares, strict=True) if share]:
-            job.result()
+    def _run(self, orders: Mapping[int, Order]) -> dict[int, Any]:
+        from loky import BrokenProcessPool
 
-    def _call(self, function: Callable[..., Reply], calls: Sequence[tuple[int, tuple]]) -> list[Reply]:
-        homes = [key % self.workers for key, _ in calls]
-        jobs = {
-            worker: self._pools[worker].submit(
-                _call_here, function, [c for c in calls if c[0] % self.workers == worker]
-            )
-            for worker in set(homes)
-        }
-        replies = {worker: iter(job.result()) for worker, job in jobs.items()}
-        return [next(replies[home]) for home in homes]
+        try:
+            jobs = {home: self._pools[home].submit(_follow_here, order) for home, order in orders.items()}
+            return {home: job.result() for home, job in jobs.items()}
+        except BrokenProcessPool as error:
+            hint = "it may have run out of memory: try fewer `--workers`. With a checkpoint, add `--resume`"
+            raise fault(Span("--workers"), "a worker process died", hint) from error
 
     def close(self) -> None:
         for pool in self._pools:
             pool.shutdown(kill_workers=True)
 
 
-def executor_for(blocks: int, work: float) -> Executor:
+def executor_for(options: Options, blocks: int, work: float) -> Executor:
     """`work` is the nonzeros of all the programs that will be solved, counted once for each solve."""
+    if options.scheduler is not None:
+        from gridlang.solve.cluster import Cluster
+
+        return Cluster(options.scheduler, options.workers or sys.maxsize)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = min(blocks, cores)
-    return LocalProcesses(workers) if workers > 1 and work >= WORK_WORTH_PROCESSES else InProcess()
+    workers = min(blocks, options.workers or (cores if work >= WORK_WORTH_PROCESSES else 1))
+    return LocalProcesses(workers) if workers > 1 else InProcess()
 
 
 _here = InProcess()  # Filled only inside a worker process.
@@ -132,9 +159,5 @@ def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _store_here(blocks: Mapping[int, Any]) -> None:
-    _here._store(blocks)
-
-
-def _call_here(function: Callable[..., Reply], calls: Sequence[tuple[int, tuple]]) -> list[Reply]:
-    return _here._call(function, calls)
+def _follow_here(order: Order) -> Any:
+    return order(_here)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Literal
 
 
@@ -27,3 +28,11 @@ class Options:
     time_limit: float | None = None  # In seconds, counted from the call that takes these options.
     progress: Callable[[Progress], None] | None = None
     scenario_values: bool = False  # Four more solves, each with this gap and time limit.
+    workers: int | None = None  # None: one for each core, if the subproblems are worth it; or all of a cluster's.
+    scheduler: str | None = None  # The address of a Dask scheduler.
+    checkpoint: Path | None = None
+    resume: bool = False
+
+    def inner(self) -> Options:
+        """For a solve within this one, which has no checkpoint and reports no progress."""
+        return replace(self, progress=None, scenario_values=False, checkpoint=None, resume=False)

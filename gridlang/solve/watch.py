@@ -33,6 +33,10 @@ class Watch:
         now = time.monotonic()
         return Watch(options, now, math.inf if options.time_limit is None else now + options.time_limit)
 
+    def __reduce__(self) -> tuple:
+        """A worker has another clock. It gets a quiet watch with the time that remains."""
+        return _for_worker, (replace(self.options.inner(), time_limit=0.0 if self.is_over else self.remaining),)
+
     @property
     def seconds(self) -> float:
         return time.monotonic() - self.started
@@ -84,6 +88,10 @@ class Watch:
     def is_due(self) -> bool:
         """Whether it is time for another report from inside a solver."""
         return self.speaks and self.seconds - (self.history[-1].seconds if self.history else 0) > _SECONDS_BETWEEN_TICKS
+
+
+def _for_worker(options: Options) -> Watch:
+    return Watch.start(options).quiet()
 
 
 @contextmanager

@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -6,7 +7,10 @@ from pathlib import Path
 import pytest
 
 import gridlang
+from gridlang.errors import GridError
 from gridlang.solve.executor import InProcess, LocalProcesses, executor_for
+from gridlang.solve.options import Options
+from gridlang.solve.watch import Watch
 
 
 @pytest.mark.parametrize("make", [InProcess, lambda: LocalProcesses(2)], ids=["in process", "local processes"])
@@ -24,8 +28,24 @@ def test_blocks_keep_their_state_and_replies_their_order(make):
 
 
 def test_small_jobs_start_no_process():
-    assert isinstance(executor_for(blocks=100, work=1000), InProcess)
-    assert isinstance(executor_for(blocks=1, work=1e12), InProcess)
+    assert isinstance(executor_for(Options(), blocks=100, work=1000), InProcess)
+    assert isinstance(executor_for(Options(), blocks=1, work=1e12), InProcess)
+
+
+def test_workers_are_as_many_as_asked_for_and_a_dead_one_is_a_fault():
+    assert isinstance(executor_for(Options(workers=1), blocks=100, work=1e12), InProcess)
+    with executor_for(Options(workers=5), blocks=2, work=1) as executor:
+        assert executor.workers == 2
+        with pytest.raises(GridError, match="a worker process died"):
+            executor.place([1]).call(os._exit)
+
+
+def test_a_watch_travels_with_the_time_that_remains():
+    watch = Watch.start(Options(time_limit=1000, progress=lambda progress: None))
+    sent = pickle.loads(pickle.dumps(watch.within(100)))
+    assert 50 < sent.remaining <= 100 and not sent.speaks
+    watch.interrupt()
+    assert pickle.loads(pickle.dumps(watch)).is_over
 
 
 def test_a_script_needs_no_main_guard(tmp_path):

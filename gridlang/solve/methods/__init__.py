@@ -10,6 +10,7 @@ from typing import Protocol, cast
 from gridlang.errors import Span, did_you_mean, fault, listing
 from gridlang.model.model import Model
 from gridlang.reformulate.twins import order_twins
+from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
 from gridlang.solve.scenarios.decision_tree import with_decision_tree
 from gridlang.solve.scenarios.values import require_scenarios, with_scenario_values
@@ -52,8 +53,10 @@ def solve_model(model: Model, options: Options) -> Solution:
     began, name = time.monotonic(), method_name(model, options)
     if options.scenario_values:
         require_scenarios(model)
-    solution = with_decision_tree(model, _method(name).solve(order_twins(model), options))
+    ordered = order_twins(model)
+    if options.resume:
+        Checkpoint(ordered, options, name)  # Refuses here too for a method that saves none.
+    solution = with_decision_tree(model, _method(name).solve(ordered, options))
     if options.scenario_values:
-        quiet = replace(options, progress=None, scenario_values=False)
-        solution = with_scenario_values(model, solution, lambda rival: solve_model(rival, quiet))
+        solution = with_scenario_values(model, solution, lambda rival: solve_model(rival, options.inner()))
     return replace(solution, method=name, seconds=time.monotonic() - began)
