@@ -10,13 +10,13 @@ from typing import cast, get_args
 import numpy as np
 
 from gridlang.elaborate.declared_types import Type, evaluate_as, fit_axes
+from gridlang.elaborate.fixings import Request
 from gridlang.elaborate.functions.statistics import dependence
 from gridlang.elaborate.indexing import Axes, points_in, positions_on, sets_of, within
 from gridlang.elaborate.scopes import Scope, Study
 from gridlang.errors import did_you_mean, fault, listing, note
 from gridlang.model.axes import Origin, size_of
 from gridlang.model.columns import BLIND, Basis, Mode, Sight, Uncertain
-from gridlang.model.model import Fixing
 from gridlang.model.uncertainty import Chance, Law, Outage, Region, Scenarios, Uncertainty
 from gridlang.syntax import expressions as ex
 from gridlang.syntax import statements as st
@@ -207,9 +207,9 @@ def _row_names(study: Study, path: ex.Expression, taken: dict[str, Chance]) -> l
     return [tuple(group) for group in groups.values()]
 
 
-def fixing(study: Study, fix: st.Fix) -> Fixing:
+def fixing(study: Study, fix: st.Fix) -> Request:
     named = [found for path in fix.targets for found in _named(study, path, "a decision")]
     folder = evaluate_as(study, fix.folder, Type("text", is_path=True)).scalar(fix.folder.span, "a folder")
-    return Fixing(
+    return Request(
         fix.span, tuple(scope.decisions[name].block.origin.name for scope, name in named), Path(folder.array[0])
     )

@@ -29,7 +29,7 @@ def saved_plan(model: Model, saved: SavedResult, at: Span, names: Collection[str
 
 def saved_values(origin: Origin, saved: SavedResult, at: Span) -> Floats:
     """For each entry, in the model's units. Along an axis that only the saved plan has, the values must agree."""
-    table = _table_for(origin, saved, at)
+    table = table_for(origin, saved, at)
     points = _points_in(origin, table, at)
     known = (points >= 0) & ~np.isnan(table.values)
     points, values, size = points[known], table.values[known], size_of(origin.axes)
@@ -43,7 +43,7 @@ def saved_values(origin: Origin, saved: SavedResult, at: Span) -> Floats:
     return most
 
 
-def _table_for(origin: Origin, saved: SavedResult, at: Span) -> SavedTable:
+def table_for(origin: Origin, saved: SavedResult, at: Span) -> SavedTable:
     if saved.summary["objective"] is None:
         raise fault(at, f"the saved result holds no plan: its status is `{saved.summary['status']}`")
     table = saved.find(origin.name, "variable", "expression", "build")

@@ -14,6 +14,7 @@ from gridlang.elaborate.candidates import add_exclusion
 from gridlang.elaborate.declaring import declare_study
 from gridlang.elaborate.expressions import evaluate
 from gridlang.elaborate.finishing import fleet_of, settle_nodes
+from gridlang.elaborate.fixings import with_fixings
 from gridlang.elaborate.members import Implicit, ancestry, define_component, define_set
 from gridlang.elaborate.modules import Library
 from gridlang.elaborate.objective import set_objective
@@ -177,10 +178,10 @@ def _model(study: Study, scopes: list[Scope]) -> Model:
     study.draft.outputs += [each for each in shown if isinstance(each, Output)]
     model = study.draft.finish(
         chances=chances,
-        fixings=tuple(fixings),
         fleets=tuple(fleet_of(scope) for scope in scopes if isinstance(scope, MemberScope) and len(scope.axis)),
         data=tuple(each for each in shown if isinstance(each, Datum)),
         remarks=tuple(dict.fromkeys([*study.remarks, *study.usage.remarks()])),
         files=(*(path for path in study.library.by_path if path.is_file()), *study.reader.files),
     )
+    model = with_fixings(model, fixings)
     return settle_nodes(replace(model, outputs=tuple(output for output in model.outputs if len(output.origin))))

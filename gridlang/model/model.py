@@ -68,11 +68,13 @@ class Fleet:
 
 @dataclass(frozen=True, eq=False)
 class Fixing:
-    """These variables take their values from the plan saved in `folder`."""
+    """Decisions held at a saved plan's values, which may differ by outcome. Expanding those outcomes makes it rows."""
 
-    span: Span
-    names: tuple[str, ...]
-    folder: Path
+    origin: Origin
+    columns: Ints
+    outcomes: Axis
+    values: Floats  # Columns by outcomes.
+    room: float  # How far a decision may be from its value.
 
 
 class Recovery(Protocol):

@@ -43,6 +43,13 @@ class Rows:
         )
 
 
+def rows_holding(origin: Origin, deviation: Affine, room: float) -> list[Rows]:
+    """`abs(deviation) <= room`."""
+    if not room:
+        return [Rows(origin, deviation, equal=True)]
+    return [Rows(origin, deviation * side - room) for side in (1, -1)]
+
+
 @dataclass(frozen=True, eq=False)
 class Cones:
     """Cones of one size: `norm(tail) <= head`, or with a partner `norm(tail)^2 <= head * partner`, both at least 0."""

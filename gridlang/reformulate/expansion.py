@@ -12,8 +12,8 @@ from gridlang.model.arrays import Ints, group_members
 from gridlang.model.axes import Origin, size_of
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
 from gridlang.model.draft import Draft
-from gridlang.model.model import Model, Output
-from gridlang.model.rows import Cones, Rows
+from gridlang.model.model import Fixing, Model, Output
+from gridlang.model.rows import Cones, Rows, rows_holding
 from gridlang.reformulate.outcomes import Outcomes
 from gridlang.reformulate.tree import Tree
 
@@ -106,7 +106,9 @@ class _Expander:
         cost, squares = (self.images.anywhere(each) for each in (model.objective.cost, model.objective.squares))
         draft.objective = replace(model.objective, cost=cost, squares=squares)
         draft.uncertainties = [source for source in model.uncertainties if source.name not in self.names]
-        return draft.finish()
+        due = [each for each in model.fixings if each.outcomes == self.tree.axis]
+        draft.rows += [rows for fixing in due for rows in self._fixed(fixing)]
+        return draft.finish(fixings=tuple(each for each in model.fixings if each not in due))
 
     def _retire(self, block: Block, images: Affine) -> None:
         self.draft.swap(block, Block(block.origin, block.start))
@@ -228,6 +230,23 @@ class _Expander:
         origin, entry, outcome = self._copies(rows.origin, levels, rows.origin.name in self.varying)
         body, *conditions = (self.images.at(each, entry, outcome) for each in (rows.body, *rows.conditions))
         return Rows(origin, body, rows.equal, tuple(conditions), None if rows.rise is None else rows.rise[entry])
+
+    def _fixed(self, fixing: Fixing) -> list[Rows]:
+        tree, span, labels = self.tree, fixing.origin.span, fixing.outcomes.labels
+        for label in (label for label in tree.outcomes.axis.labels if label not in labels):
+            raise fault(span, f"the saved plan has no outcome `{label}` along `{tree.axis.name}`")
+        values = fixing.values[:, [labels.index(label) for label in tree.outcomes.axis.labels]]
+        levels = tree.column_level[fixing.columns]
+        leader = np.take_along_axis(tree.first, tree.node, axis=1)[levels]
+        apart = ~np.isclose(values, np.take_along_axis(values, leader, axis=1), rtol=1e-7, atol=1e-9 + fixing.room)
+        for entry, outcome in np.argwhere(apart)[:1]:
+            pair = " and ".join(f"`{tree.axis.labels[each]}`" for each in (leader[entry, outcome], outcome))
+            name = self.model.describe(fixing.columns[entry])
+            message = f"in the saved plan `{name}` differs between {pair}, which it cannot tell apart here"
+            raise fault(span, message, "let it adapt as it did in the saved plan")
+        origin, entry, outcome = self._copies(fixing.origin, levels)
+        copies = self.images.at(Affine.of_columns(fixing.columns), entry, outcome)
+        return rows_holding(origin, copies - values[entry, outcome], fixing.room)
 
     def _cones(self, cones: Cones) -> Cones:
         legs = [cones.tail.take(np.arange(len(cones)) * cones.arity + leg) for leg in range(cones.arity)]

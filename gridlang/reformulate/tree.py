@@ -47,7 +47,7 @@ class Tree:
         taken = {axis.name for output in model.outputs for axis in output.origin.axes}
         name = outcomes.axis.name + " outcome" * (outcomes.axis.name in taken)
         self.members = [(outcome,) for outcome in range(len(outcomes))] + list(shared)  # For each label.
-        self.axis = Axis(name, (*outcomes.axis.labels, *map(self.label, shared)))
+        self.axis = Axis(name, (*outcomes.axis.labels, *map(self.label, shared)), outcomes=tuple(self.members))
 
     def row_level(self, *expressions: Affine) -> Ints:
         """What each row of these equally long expressions depends on."""

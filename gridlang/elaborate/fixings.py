@@ -1,0 +1,82 @@
+"""`fix ... to "folder"`: decisions are held at their values in a saved plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from gridlang.data.saved import ARRAYS_FILE, SavedAxis, SavedResult, SavedTable, load_result
+from gridlang.elaborate.saved_plan import saved_values, table_for
+from gridlang.errors import Span
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import group_members
+from gridlang.model.axes import Axis
+from gridlang.model.columns import Variables
+from gridlang.model.draft import Draft
+from gridlang.model.model import Fixing, Model, Record
+from gridlang.model.rows import rows_holding
+
+_EXACT = 1e-10  # A plan that was verified this closely needs no room.
+
+
+@dataclass(frozen=True)
+class Request:
+    span: Span
+    names: tuple[str, ...]
+    folder: Path
+
+
+def with_fixings(model: Model, requests: list[Request]) -> Model:
+    """What differs between the outcomes of a saved tree stays in `fixings`, until the study's own tree is made."""
+    if not requests:
+        return model
+    draft, waiting = Draft(model), []
+    for request in requests:
+        saved = load_result(request.folder, request.span)
+        for block in [each for each in draft.blocks if isinstance(each, Variables) and each.role != "helper"]:
+            if block.origin.name in request.names:
+                fixing = _fixing(block, saved, request.span)
+                if (fixing.values == fixing.values[:, :1]).all():
+                    _hold(draft, block, fixing)
+                else:
+                    waiting.append(fixing)
+                draft.records.append(Record("saved plan", fixing.origin, "exact", f"as in `{request.folder}`"))
+    files = (*model.files, *(request.folder / ARRAYS_FILE for request in requests))
+    return draft.finish(fixings=tuple(waiting), files=files)
+
+
+def _fixing(block: Variables, saved: SavedResult, at: Span) -> Fixing:
+    origin, table = block.origin, table_for(block.origin, saved, at)
+    nodes = next((axis for axis in table.axes if axis.outcomes and block.sights), None)
+    outcomes = Axis("", (0,)) if nodes is None else Axis(nodes.name, nodes.labels[: max(map(max, nodes.outcomes)) + 1])
+    if nodes is not None:
+        entry, outcome = np.divmod(np.arange(len(origin) * len(outcomes)), len(outcomes))
+        origin, table = origin.take(entry).along(outcomes, outcome), _by_outcome(table, nodes)
+    values = saved_values(origin, replace(saved, tables=(table,)), at).reshape(len(block), len(outcomes))
+    # Held more closely than it was verified, a plan could contradict the very study that it came from.
+    miss = 0.0 if block.integer else saved.summary["max_violation"] or 0.0
+    room = miss * float(np.abs(values).max()) if miss > _EXACT else 0.0
+    held = replace(block.origin, name=f"{block.origin.name}.fixed", span=at)
+    return Fixing(held, block.columns, outcomes, np.round(values) if block.integer else values, room)
+
+
+def _by_outcome(table: SavedTable, nodes: SavedAxis) -> SavedTable:
+    """With each node's entries repeated for the outcomes that it holds."""
+    place, positions = table.axes.index(nodes), table.positions()
+    owner = np.repeat(np.arange(len(nodes)), list(map(len, nodes.outcomes)))
+    entry, member = group_members(owner, positions[place])
+    spread = [each[entry] for each in positions]
+    spread[place] = np.concatenate(nodes.outcomes)[member]
+    return replace(table, points=np.ravel_multi_index(spread, table.shape), values=table.values[entry])
+
+
+def _hold(draft: Draft, block: Variables, fixing: Fixing) -> None:
+    """By rows, so that the range and the presence of a decision still count. Whole numbers leave the search too."""
+    values = fixing.values[:, 0]
+    draft.rows += rows_holding(fixing.origin, Affine.of_columns(block.columns) - values, fixing.room)
+    if block.integer:
+        inside = (block.lower <= values) & (values <= block.upper)
+        lower, upper = (np.where(inside, values, bound) for bound in (block.lower, block.upper))
+        draft.swap(block, replace(block, lower=lower, upper=upper))
