@@ -152,6 +152,9 @@ def compare(scope: Scope, span: Span, operator: str, left: Value, right: Value) 
     if operator == "==" and not left.is_known and right.is_known and np.isin(right.array, (0, 1)).all():  # noqa: SIM102
         if is_binary(scope, left):
             return choose(scope, span, replace(right, kind="flag"), left, complement(left))
+    if right.is_known and np.isinf(right.array).all() and not left.is_known:
+        # Whatever is decided is finite.
+        left = left.holding(left.affine.constant)
     left, right = aligned(scope, span, left, right)
     if left.is_known and right.is_known:
         for side in (left, right):

@@ -195,3 +195,16 @@ def test_outages(lines, objective):
 )
 def test_faults_name_their_cause(lines, cause):
     assert cause in faults(FAILING + lines)[0].message
+
+
+def test_a_sized_param_is_known_to_be_finite():
+    solved = solve("""
+        component Plant {
+          param size
+          var output in 0 .. inf
+          require limit: output <= size where size < inf
+        }
+        candidate plants: Plant sizing size = ["a"] { size = 7 }
+        maximize sum(plants.output)
+    """)
+    assert solved.objective == near(7)
