@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,21 +50,30 @@ class Partition:
 
     def parts(self) -> list[Part]:
         """First the part of the shared columns, which has no links; then each block's."""
-        program = self.program
-        owners = [each.largest_of(self.block, SHARED) for each in _constraints(program)]
+        owners = [each.largest_of(self.block, SHARED) for each in constraints_of(self.program)]
         return [self._part(number, [owner == number for owner in owners]) for number in range(SHARED, self.count)]
 
     def by_block(self, slopes: tuple[Floats, ...]) -> sparse.csr_array:
         """Blocks by columns: each block's rows and cones, added up with these weights along the program's `parts`."""
+        weighted = Affine.stack(self.program.parts).linear * np.concatenate(slopes)
+        return weighted.sum_into(self._row_owners() + 1, self.count + 1).widened(self.program.width)[1:]
+
+    def joined(self, slopes: Sequence[tuple[Floats, ...]]) -> tuple[Floats, ...]:
+        """The whole's slopes, from those of each of `parts()`."""
+        whole = np.concatenate([each for part in slopes for each in part])
+        whole[np.argsort(self._row_owners(), kind="stable")] = whole.copy()
+        return tuple(np.split(whole, np.cumsum([len(part) for part in self.program.parts])[:-1]))
+
+    def _row_owners(self) -> Ints:
+        """Along the program's `parts`, end to end."""
         program = self.program
-        owners = [each.largest_of(self.block, SHARED) for each in _constraints(program)]
+        owners = [each.largest_of(self.block, SHARED) for each in constraints_of(program)]
         owners[2:] = [
             owner.repeat(len(part) // len(cones))
             for cones, owner in zip(program.cones, owners[2:], strict=True)
             for part in parts_of(cones)
         ]
-        weighted = Affine.stack(program.parts).linear * np.concatenate(slopes)
-        return weighted.sum_into(np.concatenate(owners) + 1, self.count + 1).widened(program.width)[1:]
+        return np.concatenate(owners)
 
     def _part(self, number: int, kept: list[Flags]) -> Part:
         whole = self.program
@@ -104,7 +114,7 @@ class Partition:
 def find_partition(lowered: Model, program: Program) -> Partition | None:
     """Tries each axis, sharing the columns that lack it, for the partition whose largest piece is least."""
     block_of = np.searchsorted([block.start for block in lowered.blocks], program.columns, side="right") - 1
-    edges, found = Affine.stack(_constraints(program)), []
+    edges, found = Affine.stack(constraints_of(program)), []
     for axis in dict.fromkeys(axis for number in np.unique(block_of) for axis in lowered.blocks[number].origin.axes):
         shared = np.zeros(program.width, bool)
         shared[: len(block_of)] = np.array([axis not in block.origin.axes for block in lowered.blocks])[block_of]
@@ -112,23 +122,31 @@ def find_partition(lowered: Model, program: Program) -> Partition | None:
     return min((each for each in found if each.count > 1), key=lambda each: each.largest_piece, default=None)
 
 
-def _blocks(constraints: Affine, shared: Flags) -> Ints:
+def components(constraints: Affine, shared: Flags) -> Ints:
+    """Numbers the groups of columns that no constraint joins but through shared ones."""
     from scipy.sparse.csgraph import connected_components
 
-    block = np.full(len(shared), SHARED)
+    component = np.full(len(shared), SHARED)
+    if not shared.all():
+        incidence = constraints.widened(len(shared))[:, np.flatnonzero(~shared)]
+        graph = sparse.block_array([[None, incidence.T], [incidence, None]])
+        labels = connected_components(graph, directed=False)[1][: incidence.shape[1]]
+        component[~shared] = np.unique(labels, return_inverse=True)[1]
+    return component
+
+
+def _blocks(constraints: Affine, shared: Flags) -> Ints:
+    block = components(constraints, shared)
     if shared.all():
         return block
-    incidence = constraints.widened(len(shared))[:, np.flatnonzero(~shared)]
-    graph = sparse.block_array([[None, incidence.T], [incidence, None]])
-    labels = connected_components(graph, directed=False)[1][: incidence.shape[1]]
-    _, component, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    component, sizes = block[~shared], np.bincount(block[~shared])
     small = sizes < _SMALL * sizes.max()
     packed = np.where(small, len(sizes) + np.cumsum(sizes * small) // sizes.max(), np.arange(len(sizes)))
     block[~shared] = np.unique(packed, return_inverse=True)[1][component]
     return block
 
 
-def _constraints(program: Program) -> list[Affine]:
+def constraints_of(program: Program) -> list[Affine]:
     """The equalities, the inequalities, and for each cone a row that mentions all its columns."""
     return [program.equalities, program.inequalities, *map(_pattern, program.cones)]
 

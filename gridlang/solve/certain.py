@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,6 +51,10 @@ class Compiled:
             values[: self.stated.width] = with_nodes(self.stated.blocks, values, duals)
         return values[: self.stated.width]
 
+    def point_of(self, values: Floats) -> Floats:
+        """The program's columns at values for the model's first columns; NaN for any others."""
+        return np.concatenate([values, np.full(self.lowered.width, np.nan)])[self.program.columns]
+
     def judge(self, x: Floats) -> tuple[float, Violation]:
         values = self.values_at(x)
         return self.stated.objective.at(values), worst_violation(self.stated, values)
@@ -61,6 +66,15 @@ class Compiled:
         return planned_records(self.program, self.stated.objective.origin, options.gap)
 
 
+# A way to a checked answer for the program, perhaps from a start.
+Search = Callable[[Compiled, Options, Watch, Floats | None], Answer]
+
+
+def in_one_piece(compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+    origin = compiled.stated.objective.origin
+    return solve_program(compiled.program, origin, options, watch, start=start, judge=compiled.judge)
+
+
 def solve_certain(
     model: Model | Compiled,
     options: Options,
@@ -68,6 +82,7 @@ def solve_certain(
     start: Floats | None = None,
     duals: bool = True,
     watch: Watch | None = None,
+    search: Search = in_one_piece,
 ) -> Solution:
     """`start` holds values for the model's first columns, NaN where there is none.
 
@@ -75,13 +90,11 @@ def solve_certain(
     """
     if watch is None:
         with watching(options) as watch:
-            return solve_certain(model, options, start=start, duals=duals, watch=watch)
+            return solve_certain(model, options, start=start, duals=duals, watch=watch, search=search)
     began, reported = watch.seconds, len(watch.history)
     compiled = model if isinstance(model, Compiled) else Compiled.of(model)
-    stated, program = compiled.stated, compiled.program
-    if start is not None:
-        start = np.concatenate([start, np.full(compiled.lowered.width, np.nan)])[program.columns]
-    answer = solve_program(program, stated.objective.origin, options, watch, start=start, judge=compiled.judge)
+    stated = compiled.stated
+    answer = search(compiled, options, watch, None if start is None else compiled.point_of(start))
     assert answer.status != "infeasible or unbounded"
     solution = Solution(
         answer.status,
@@ -92,7 +105,7 @@ def solve_certain(
         notes=answer.notes + _why_short(answer, watch),
     )
     if answer.x is not None:
-        prices = _duals(stated, _priced(compiled, answer, watch)) if duals else {}
+        prices = _duals(stated, _priced(compiled, answer, watch, search)) if duals else {}
         values = compiled.values_at(answer.x, prices)
         solution = replace(
             solution, values=values, objective=answer.objective, violation=answer.violation, duals=prices
@@ -125,7 +138,7 @@ def solve_program(
     return solve_integers(task) if program.integer.any() or solver == "SCIP" else solve_continuous(task)
 
 
-def _priced(compiled: Compiled, answer: Answer, watch: Watch) -> Answer:
+def _priced(compiled: Compiled, answer: Answer, watch: Watch, search: Search) -> Answer:
     """The answer to take duals from.
 
     A row made from a condition may repeat a limit that a requirement implies, and take its dual. Lowering the
@@ -134,11 +147,12 @@ def _priced(compiled: Compiled, answer: Answer, watch: Watch) -> Answer:
     stated = compiled.stated
     if answer.x is None or compiled.lowered is stated or not compiled.program.integer.any():
         return answer
-    fixed = Compiled.of(with_integers_at(stated, compiled.values_at(answer.x)))
+    values = compiled.values_at(answer.x)
+    fixed = Compiled.of(with_integers_at(stated, values))
     if fixed.program.integer.any() and not any(node.op is Op.DUAL for node in stated.of_kind(Node)):
         return answer
-    options, origin = Options(settling_solver(fixed.program), gap=SETTLING_GAP), stated.objective.origin
-    again = solve_program(fixed.program, origin, options, settling_watch(watch), judge=fixed.judge)
+    options = Options(settling_solver(fixed.program), gap=SETTLING_GAP)
+    again = search(fixed, options, settling_watch(watch), fixed.point_of(values))
     return answer if again.slopes is None else again
 
 

@@ -40,7 +40,7 @@ class Checkpoint:
         self._header = {
             "format": FORMAT,
             "version": VERSION,
-            "options": {"--method": method, "--cones": options.cones},
+            "options": {"--method": options.method or method, "--cones": options.cones},
             "study": fingerprints(model),
         }
         if options.resume:

@@ -71,6 +71,10 @@ class Placed(Generic[Block]):
         """`function(blocks[number], argument, *shared)` for each job `(number, argument)`, in order."""
         return self.executor._call(function, [(self.keys[number], (argument, *shared)) for number, argument in jobs])
 
+    def discard(self) -> None:
+        """Frees their memory, for an executor that lives on."""
+        self.executor._store(dict.fromkeys(self.keys))
+
 
 class InProcess(Executor):
     workers = 1
