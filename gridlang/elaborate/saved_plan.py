@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,12 @@ def saved_values(origin: Origin, saved: SavedResult, at: Span) -> Floats:
         along = next(axis.name for axis in table.axes if len(axis) > 1 and _namesake(axis, origin) is None)
         raise fault(at, f"in the saved plan `{origin.describe(entry)}` varies along `{along}`, so it is not one value")
     return most
+
+
+def saved_part(origin: Origin, saved: SavedResult, at: Span) -> Origin:
+    """The points of the origin's axes that the saved table of its name has."""
+    points = _points_in(origin, table_for(origin, saved, at), at)
+    return replace(origin, points=np.unique(points[points >= 0]))
 
 
 def table_for(origin: Origin, saved: SavedResult, at: Span) -> SavedTable:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -97,6 +98,27 @@ class Draft:
             details["sense"] = details["sense"][needed]
         made = self.node(origin.take(needed), op, *(operand.take(kept) for operand in operands), **details)
         return made.sum_into(np.flatnonzero(needed), len(needed))
+
+    def node_like(self, node: Node, origin: Origin, entries: Ints, operands: Sequence[Affine], group: Ints) -> Affine:
+        """What these entries of `node` do, done to other operands."""
+        match node.op:
+            case Op.PRODUCT:
+                return self.product(origin, *operands)
+            case Op.SQUARE:
+                return self.square(origin, *operands)
+            case Op.LARGEST:
+                return self.largest(origin, operands[0], group)
+            case Op.NORM:
+                return self.norm(origin, operands[0], group)
+        copies = replace(
+            node,
+            origin=origin,
+            start=self.width,
+            operands=tuple(operands),
+            group=None if node.group is None else group,
+            sense=None if node.sense is None else node.sense[entries],
+        )
+        return Affine.of_columns(self.add(copies).columns)
 
     def product(self, origin: Origin, left: Affine, right: Affine) -> Affine:
         left_known, right_known = left.is_constant, right.is_constant & ~left.is_constant

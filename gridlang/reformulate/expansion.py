@@ -169,24 +169,7 @@ class _Expander:
         origin, entry, outcome = self._copies(node.origin, self.tree.column_level[node.place])
         group, row = group_members(node.owners, entry)
         operands = [self.images.at(operand, row, outcome[group]) for operand in node.operands]
-        match node.op:
-            case Op.PRODUCT:
-                return self.draft.product(origin, *operands)
-            case Op.SQUARE:
-                return self.draft.square(origin, *operands)
-            case Op.LARGEST:
-                return self.draft.largest(origin, operands[0], group)
-            case Op.NORM:
-                return self.draft.norm(origin, operands[0], group)
-        copies = replace(
-            node,
-            origin=origin,
-            start=self.draft.width,
-            operands=tuple(operands),
-            group=None if node.group is None else group,
-            sense=None if node.sense is None else node.sense[entry],
-        )
-        return Affine.of_columns(self.draft.add(copies).columns)
+        return self.draft.node_like(node, origin, entry, operands, group)
 
     def _dual(self, node: Node) -> Affine:
         """The right side rises in all outcomes at once, so the copies' duals add up."""

@@ -9,12 +9,13 @@ from gridlang.model.axes import Origin
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Outage, Scenarios
 from gridlang.reformulate.expansion import expand
+from gridlang.reformulate.laws.counterpart import without_laws
 from gridlang.reformulate.outcomes import joint, outcomes_of
 from gridlang.reformulate.scenarios.chances import with_chances_counted
 
 
 def one_piece(model: Model) -> Model:
-    model = with_all_outcomes(with_all_outcomes(model, Scenarios), Outage)
+    model = without_laws(with_all_outcomes(with_all_outcomes(model, Scenarios), Outage))
     for source in model.uncertainties:
         raise fault(source.origin.span, f"no single problem expresses how the study reacts to `{source.name}`")
     return model

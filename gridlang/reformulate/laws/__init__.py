@@ -1,0 +1,1 @@
+"""`normal` and `moments` laws: chance constraints and statistics as cones."""

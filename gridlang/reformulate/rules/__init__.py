@@ -1,0 +1,1 @@
+"""Affine decision rules, as laws and sets share them."""

@@ -1,0 +1,92 @@
+"""Gives a block of decisions the coefficients of its rules: one for each thing that a decision sees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.errors import fault
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Ints, group_members, ragged_range
+from gridlang.model.axes import Axis
+from gridlang.model.columns import BLIND, Basis, Sight, Variables
+from gridlang.model.draft import Draft
+from gridlang.model.model import Record
+from gridlang.reformulate.rules.factors import Factors
+from gridlang.reformulate.rules.forms import Forms
+
+
+def rules_for(
+    draft: Draft, block: Variables, free: Flags, factors: Factors, forms_of: Callable[[Affine], Forms]
+) -> Forms:
+    """The block's own columns stand for the rules' values at the nominal point. Only `free` entries react."""
+    names = [source.name for source in factors.sources]
+    sights = [sight for sight in block.sights if sight.source in names]
+    for sight in (sight for sight in sights if sight.mode != "affine"):
+        message = f"`{block.origin.name}` cannot react freely to `{sight.source}` here, which has endless outcomes"
+        raise fault(sight.span, message, f"add `by affine`, or give `{sight.source}` as `scenarios`")
+    rules = Forms.certain(Affine.of_columns(block.columns))
+    nothing = Affine.of_constants(np.zeros(len(block)))
+    for basis in dict.fromkeys(sight.basis for sight in sights):
+        using = [sight for sight in sights if sight.basis is basis]
+        if basis is None:
+            entry, factor = _seen_factors(using, free, factors)
+            slopes = _coefficients(draft, block, entry, factors.axis, factor, names)
+        else:
+            aggregates = forms_of(basis.expression)
+            entry, term = _seen_aggregates(block, basis, using, free, factors)
+            entry, term = entry[aggregates.varies[term]], term[aggregates.varies[term]]
+            axis = Axis("aggregate entry", tuple(map(basis.origin.describe, range(len(basis.origin)))))
+            weights, seen = _coefficients(draft, block, entry, axis, term, names), aggregates.take(term)
+            entry, factor, slopes = entry[seen.rows], seen.factors, weights.take(seen.rows) * seen.slopes.constant
+        rules = rules + Forms.of_terms(nothing, entry, factor, slopes)
+    if block.role != "helper" and rules.varies.any():
+        origin = replace(block.origin.take(rules.varies), span=sights[0].span)
+        detail = "the decision is an affine function of what it sees; a rule of another shape may do better"
+        draft.records.append(Record("affine rule", origin, "conservative", detail))
+    return rules
+
+
+def _seen_factors(sights: Sequence[Sight], free: Flags, factors: Factors) -> tuple[Ints, Ints]:
+    """Each pair of a decision and a factor that is revealed by then."""
+    entries, seen = [], []
+    for position, source in enumerate(factors.sources):
+        own = np.flatnonzero(factors.owners == position)
+        steps = np.max([np.full(len(free), BLIND), *(each.steps for each in sights if each.source == source.name)], 0)
+        entry, offset = ragged_range(np.searchsorted(factors.steps[own], steps, side="right") * free)
+        entries.append(entry)
+        seen.append(own[offset])
+    order = np.argsort(np.concatenate(entries), kind="stable")
+    return np.concatenate(entries)[order], np.concatenate(seen)[order]
+
+
+def _seen_aggregates(
+    block: Variables, basis: Basis, sights: Sequence[Sight], free: Flags, factors: Factors
+) -> tuple[Ints, Ints]:
+    """Each pair of a decision and an entry of the basis that serves it, and all of which is revealed by then."""
+    for other in (each for each in block.sights if each.basis is basis and each not in sights):
+        message = f"`{basis.origin.name}` adds up `{sights[0].source}` and `{other.source}`, which are of two kinds"
+        raise fault(other.span, message, "name them apart after `to`")
+    assert sights[0].keys is not None
+    order = np.argsort(basis.keys, kind="stable")
+    entry, term = group_members(basis.keys[order], sights[0].keys)
+    term = order[term]
+    seen = free[entry] & np.any([sight.steps > BLIND for sight in sights], axis=0)[entry]
+    for source in factors.sources:
+        steps = np.full(max(basis.expression.width, source.columns[-1] + 1), BLIND)
+        steps[source.columns] = source.steps
+        reached = next((each.steps for each in sights if each.source == source.name), np.full(len(free), BLIND))
+        seen &= basis.expression.largest_of(steps, BLIND)[term] <= reached[entry]
+    return entry[seen], term[seen]
+
+
+def _coefficients(draft: Draft, block: Variables, entry: Ints, axis: Axis, term: Ints, names: Sequence[str]) -> Affine:
+    """They are zero while their member is absent, and react freely to whatever else the decision does."""
+    made = draft.variables(
+        block.origin.named(f"{block.origin.name}.rule").take(entry).along(axis, term),
+        conditions=tuple(condition.take(entry) for condition in block.conditions),
+        sights=tuple(each.take(entry) for each in block.sights if each.source not in names and each.mode == "free"),
+    )
+    return Affine.of_columns(made.columns)
