@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from gridlang.data.delimited import parse_delimited, parse_inline
@@ -10,12 +10,15 @@ from gridlang.data.frames import from_frame, read_parquet
 from gridlang.data.matpower.case import MatpowerCase
 from gridlang.data.options import ReadOptions
 from gridlang.data.pglib_uc import CommitmentCase
+from gridlang.data.raster import Raster, parse_ascii_grid
+from gridlang.data.saved import ARRAYS_FILE
+from gridlang.data.saved_tables import saved_parts
 from gridlang.data.table import Table
 from gridlang.data.text import read_text, unix_lines
 from gridlang.data.workbook import Workbook
 from gridlang.errors import Span, did_you_mean, fault, listing
 
-__all__ = ["ReadOptions", "Reader", "from_frame", "parse_text"]
+__all__ = ["ReadOptions", "Reader", "choose_part", "from_frame", "parse_text"]
 
 _DELIMITED = (".csv", ".tsv", ".txt")
 _WORKBOOKS = (".xlsx", ".xlsm")
@@ -31,6 +34,7 @@ class Reader:
         self._tables: dict[tuple[Path, str | None, ReadOptions], Table] = {}
         self._cases: dict[tuple[Path, str | None], MatpowerCase | CommitmentCase] = {}
         self._workbooks: dict[Path, Workbook] = {}
+        self._results: dict[Path, dict[str, Callable[[], Table]]] = {}
 
     def read(self, path: Path, part: str | None, options: ReadOptions, at: Span) -> Table:
         """`part` is a sheet of a workbook or a table of a case. `at` is the place in the study that asks."""
@@ -38,12 +42,21 @@ class Reader:
         key = (path, part, options)
         if key not in self._tables:
             self._tables[key] = self._read(path, part, options, at)
-            if path not in self.files:
-                self.files.append(path)
+            self._has_read(path / ARRAYS_FILE if path in self._results else path)
         return self._tables[key]
+
+    def read_map(self, path: Path, at: Span) -> Raster:
+        self._has_read(path)
+        return parse_ascii_grid(read_text(path, at, None), str(path))
+
+    def _has_read(self, file: Path) -> None:
+        if file not in self.files:
+            self.files.append(file)
 
     def _read(self, path: Path, part: str | None, options: ReadOptions, at: Span) -> Table:
         extension = path.suffix.lower()
+        if part is not None and (path.is_dir() or not extension):
+            return self._saved_table(path, part, at)
         if extension in _CASES:
             return self._case_table(path, part, options, at)
         if extension in _WORKBOOKS:
@@ -64,14 +77,20 @@ class Reader:
             text = read_text(path, at, options.encoding, lenient=extension == ".m")
             self._cases[key] = _CASES[extension](text, str(path))
         parts = self._cases[key].parts
-        return parts[_choose(part, parts, "table", path, at)]()
+        return parts[choose_part(part, parts, "table", path.name, at)]()
+
+    def _saved_table(self, folder: Path, part: str, at: Span) -> Table:
+        if folder not in self._results:
+            self._results[folder] = saved_parts(folder, at)
+        parts = self._results[folder]
+        return parts[choose_part(part, parts, "table", folder.name, at)]()
 
     def _sheet(self, path: Path, part: str | None, options: ReadOptions, at: Span) -> Table:
         if path not in self._workbooks:
             self._workbooks[path] = Workbook(path, at)
         workbook = self._workbooks[path]
         sheets = workbook.sheets if part else workbook.likely_sheets()
-        return workbook.table(_choose(part, sheets, "sheet", path, at), options)
+        return workbook.table(choose_part(part, sheets, "sheet", path.name, at), options)
 
 
 def parse_text(text: str, options: ReadOptions, start: Span) -> Table:
@@ -80,15 +99,15 @@ def parse_text(text: str, options: ReadOptions, start: Span) -> Table:
     return parse_inline(unix_lines(text), options, start)
 
 
-def _choose(part: str | None, parts: Collection[str], kind: str, path: Path, at: Span) -> str:
+def choose_part(part: str | None, parts: Collection[str], kind: str, source: str, at: Span) -> str:
     choices = f"it has {listing(parts, most=12)}"
     if part is None:
         if len(parts) != 1:
-            raise fault(at, f"say which {kind} of `{path.name}` to read, after the file's name", choices)
+            raise fault(at, f"say which {kind} of `{source}` to read, after the file's name", choices)
         return next(iter(parts))
     if part in parts:
         return part
     for name in parts:
         if name.strip().casefold() == part.strip().casefold():
             return name
-    raise fault(at, f"`{path.name}` has no {kind} `{part}`", did_you_mean(part, parts, 0.8) or choices)
+    raise fault(at, f"`{source}` has no {kind} `{part}`", did_you_mean(part, parts, 0.8) or choices)

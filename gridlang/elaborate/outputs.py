@@ -8,6 +8,7 @@ import numpy as np
 
 from gridlang.elaborate import arithmetic
 from gridlang.elaborate.indexing import union
+from gridlang.elaborate.preparations import names_tables
 from gridlang.elaborate.scopes import Scope, Study, Symbol
 from gridlang.elaborate.values import Value, common_unit
 from gridlang.errors import fault
@@ -40,7 +41,7 @@ def named_values(scope: Scope) -> Iterator[Output | Datum]:
         if not isinstance(declaration, st.Param | st.Ref | st.Let | st.Total | st.UncertainDeclaration):
             continue
         is_report = isinstance(declaration, st.Report)
-        if symbol.name in scope.decisions and not is_report:
+        if (symbol.name in scope.decisions and not is_report) or names_tables(symbol):
             continue
         value: Value = symbol.resolve()
         spelling = declaration.unit if isinstance(declaration, st.Let) else getattr(declaration, "type", None)

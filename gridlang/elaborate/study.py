@@ -21,6 +21,7 @@ from gridlang.elaborate.objective import set_objective
 from gridlang.elaborate.outages import define_outage
 from gridlang.elaborate.outputs import define_let, named_values, raise_alarm
 from gridlang.elaborate.params import define_ref
+from gridlang.elaborate.preparations import names_tables
 from gridlang.elaborate.presence import define_implicit, gate_of
 from gridlang.elaborate.requirements import define_requirement
 from gridlang.elaborate.scopes import Inputs, Meanings, MemberScope, Scope, Study, Symbol
@@ -102,7 +103,7 @@ def _elaborate_scope(scope: Scope) -> None:
         with study.collecting(scope, symbol.span):
             if isinstance(symbol.declaration, st.UncertainDeclaration):
                 add_region(symbol)
-            elif not isinstance(symbol.declaration, Implicit):
+            elif not isinstance(symbol.declaration, Implicit) and not names_tables(symbol):
                 symbol.resolve()
     for statement in scope.statements:
         with study.collecting(scope, statement.span):

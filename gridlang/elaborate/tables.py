@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gridlang.data.reading import ReadOptions, from_frame, parse_text
+from gridlang.data.reading import ReadOptions, choose_part, from_frame, parse_text
 from gridlang.data.table import Table
 from gridlang.elaborate.declared_types import Type, evaluate_as
 from gridlang.elaborate.functions.signature import Signature
 from gridlang.elaborate.indexing import Axes
+from gridlang.elaborate.preparations import prepared
 from gridlang.elaborate.scopes import Scope, Study
 from gridlang.elaborate.values import Value
 from gridlang.errors import fault
@@ -46,28 +47,42 @@ def text_option(scope: Scope, expression: Expression) -> str:
 
 def open_tables(scope: Scope, call: Expression, keywords: tuple[str, ...]) -> Opened:
     assert isinstance(call, Call)
-    study = scope.study
     options = Signature('table("file.csv")', 1, 2, keywords=(*keywords, *_READING)).check(call)
-    reading = _reading_options(scope, options)
-    source = call.arguments[0]
+    part = text_option(scope, call.arguments[1]) if len(call.arguments) > 1 else None
+    return replace(_open(scope, call.arguments[0], part, _reading_options(scope, options)), options=options)
+
+
+def _open(scope: Scope, source: Expression, part: str | None, reading: ReadOptions) -> Opened:
+    study = scope.study
+    if (found := prepared(scope, source, _argument)) is not None:
+        name = choose_part(part or next(iter(found.tables)), found.tables, "table", source.span.text, source.span)
+        return Opened([found.tables[name]], (), {})
     if isinstance(source, String) and source.inline:
         start = replace(source.span, column=source.span.column + len('"""'))
-        return Opened([study.usage.opened(parse_text(source.text, reading, start))], (), options)
+        return Opened([study.usage.opened(parse_text(source.text, reading, start))], (), {})
     if isinstance(source, String) and (given := given_table(study, source.text)) is not None:
-        return Opened([given], (), options)
+        return Opened([given], (), {})
     if scope.evaluate(source).kind != "text":
         raise fault(source.span, "`table` takes the path of a file, or CSV text in triple quotes")
     paths: Value = evaluate_as(scope, source, Type("text", is_path=True))
-    part = text_option(scope, call.arguments[1]) if len(call.arguments) > 1 else None
     tables = [study.reader.read(Path(path), part, reading, source.span) for path in paths.array]
-    return Opened([study.usage.opened(table) for table in tables], paths.axes, options)
+    return Opened([study.usage.opened(table) for table in tables], paths.axes, {})
 
 
 def open_table(scope: Scope, call: Expression, keywords: tuple[str, ...]) -> tuple[Table, dict[str, Expression]]:
     opened = open_tables(scope, call, keywords)
+    return _only(opened, call), opened.options
+
+
+def _argument(scope: Scope, source: Expression, reading: ReadOptions) -> Table:
+    """A table that a preparation reads: `table(...)`, or whatever that takes first."""
+    return _only(open_tables(scope, source, ()) if is_table(source) else _open(scope, source, None, reading), source)
+
+
+def _only(opened: Opened, source: Expression) -> Table:
     if len(opened.tables) != 1:
-        raise fault(call.span, "this must be one table, but its path varies")
-    return opened.tables[0], opened.options
+        raise fault(source.span, "this must be one table, but its path varies")
+    return opened.tables[0]
 
 
 def _reading_options(scope: Scope, options: dict[str, Expression]) -> ReadOptions:

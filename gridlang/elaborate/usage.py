@@ -25,6 +25,11 @@ class ColumnUsage:
             self._read.add((table.span, column.name))
         return column
 
+    def used_up(self, table: Table) -> Table:
+        """A preparation takes the table whole."""
+        self._read.update((table.span, column.name) for column in table.columns)
+        return table
+
     def fell_back(self, table: Table, name: str) -> None:
         """The table has no column for this param, which took its default."""
         self._defaults[table.span, name] = None

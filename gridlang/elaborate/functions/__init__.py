@@ -13,6 +13,7 @@ FUNCTIONS = {
 }
 _PLACES = {
     "table": "as the whole value of a param, an axis or a set",
+    **dict.fromkeys(("typical", "routes", "reduced"), "in `table(...)`, itself or by the name that a `let` gives it"),
     **dict.fromkeys(("normal", "moments", "scenarios"), "after the `~` of an `uncertain`"),
 }
 

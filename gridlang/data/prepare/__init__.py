@@ -1,0 +1,1 @@
+"""Tables that are worked out from other tables: typical periods, routes and reduced networks."""

@@ -1,0 +1,118 @@
+"""A few typical periods that stand for a long series: days, weeks, or single hours, which are system states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridlang.data.prepare.prepared import Prepared, computed_table, finite_numbers, header_of, needed
+from gridlang.data.prepare.series import check_order, series_of
+from gridlang.data.table import Column, Table
+from gridlang.errors import Span, fault, listing, note
+
+MOST_PERIODS = 20_000  # Ward's method keeps the distance between every two.
+_PROFILES = ("mean", "medoid")
+
+
+@dataclass(frozen=True)
+class Request:
+    count: int
+    length: int = 24
+    series: Sequence[str] | None = None
+    peak: Sequence[str] = ()
+    trough: Sequence[str] = ()
+    profile: str = "mean"
+
+
+def typical_periods(table: Table, request: Request, at: Span) -> Prepared:
+    columns = series_of(table, request.series, at)
+    remarks = check_order(table)
+    whole = len(table) // request.length
+    _check(request, columns, len(table), at)
+
+    def by_period(column: Column) -> np.ndarray:
+        return finite_numbers(column)[: whole * request.length].reshape(whole, request.length)
+
+    periods = np.stack([by_period(column) for column in columns], axis=2)
+    highest = [by_period(needed(table, name, at)).max(axis=1).argmax() for name in request.peak]
+    lowest = [by_period(needed(table, name, at)).mean(axis=1).argmin() for name in request.trough]
+    extremes = np.unique([*highest, *lowest]).astype(int)
+    if len(extremes) >= request.count < whole:
+        message = f"the extreme periods take up all {request.count}, and leave none for the rest"
+        raise fault(at, message, f"ask for at least {len(extremes) + 1}")
+    group, profiles = _clustered(periods, extremes, request)
+
+    span = np.ptp(periods, axis=(0, 1))
+    misses = profiles[group] - periods
+    error = np.sqrt((misses**2).mean(axis=(0, 1))) / np.where(span > 0, span, 1)
+    worst = int(error.argmax())
+    summary = f"{request.count} typical periods stand for {whole}: `{columns[worst].name}` is off by "
+    summary += f"{error[worst]:.1%} of its range, as a root mean square"
+    if left := len(table) - whole * request.length:
+        summary += f"; the last {left} rows make no whole period, so all weights are raised to cover them"
+    stretch = len(table) / (whole * request.length)
+    tables = {
+        **_period_tables(at, columns, profiles, group, stretch),
+        "error": computed_table(at, {"name": np.array([each.name for each in columns], object), "error": error}),
+    }
+    return Prepared(tables, [*remarks, note(at, summary)])
+
+
+def _check(request: Request, columns: list[Column], rows: int, at: Span) -> None:
+    whole = rows // request.length
+    if request.profile not in _PROFILES:
+        raise fault(at, f"`profile` cannot be `{request.profile}`", f"the choices are {listing(_PROFILES)}")
+    if request.count > whole:
+        message = f"{rows} rows make {whole} periods of {request.length}, too few for {request.count} typical ones"
+        raise fault(at, message, "ask for fewer, or for a shorter `length`")
+    if whole > MOST_PERIODS:
+        message = f"{rows:,} rows make {whole:,} periods, and the limit is {MOST_PERIODS:,}"
+        raise fault(at, message, "give fewer years, or a longer `length`")
+    if not columns:
+        raise fault(at, "`series` is empty")
+    for column in columns:
+        if column.name in ("period", "hour"):
+            raise fault(column.span, f"a series cannot be named `{column.name}`", "rename the column")
+
+
+def _clustered(periods: np.ndarray, extremes: np.ndarray, request: Request) -> tuple[np.ndarray, np.ndarray]:
+    """Each period's group and each group's profile, from the highest in the first series down."""
+    span = np.ptp(periods, axis=(0, 1))
+    points = ((periods - periods.min(axis=(0, 1))) / np.where(span > 0, span, 1)).reshape(len(periods), -1)
+    group, others = np.zeros(len(periods), int), np.setdiff1d(np.arange(len(periods)), extremes)
+    group[others] = _ward(points[others], request.count - len(extremes))
+    group[extremes] = np.arange(request.count - len(extremes), request.count)
+    members = [np.flatnonzero(group == each) for each in range(request.count)]
+    if request.profile == "medoid":
+        members = [rows[[((points[rows] - points[rows].mean(axis=0)) ** 2).sum(axis=1).argmin()]] for rows in members]
+    profiles = np.stack([periods[rows].mean(axis=0) for rows in members])
+    order = np.lexsort(([rows[0] for rows in members], -profiles[:, :, 0].mean(axis=1)))
+    return np.argsort(order)[group], profiles[order]
+
+
+def _ward(points: np.ndarray, count: int) -> np.ndarray:
+    """Of tsam's methods, this one draws no random numbers. Its main class would change pandas's global options."""
+    if count == len(points):
+        return np.arange(count)
+    from tsam.periodAggregation import aggregatePeriods
+
+    return aggregatePeriods(points, count, clusterMethod="hierarchical", representationMethod="meanRepresentation")[2]
+
+
+def _period_tables(
+    at: Span, columns: list[Column], profiles: np.ndarray, group: np.ndarray, stretch: float
+) -> dict[str, Table]:
+    count, length, _ = profiles.shape
+    period, hour = np.indices((count, length)).reshape(2, -1) + 1
+    series = {header_of(each.name, each.unit): profiles[:, :, place].ravel() for place, each in enumerate(columns)}
+    # The last period leads back to the first, so that each is entered as often as it is left.
+    pairs, times = np.unique(group * count + np.roll(group, -1), return_counts=True)
+    tables = {
+        "profiles": {"period": period, **({"hour": hour} if length > 1 else {}), **series},
+        "weights": {"period": np.arange(count) + 1, "weight": np.bincount(group) * stretch},
+        "transitions": {"period": pairs // count + 1, "following": pairs % count + 1, "transitions": times * stretch},
+        "sequence": {"original": np.arange(len(group)) + 1, "period": group + 1},
+    }
+    return {name: computed_table(at, each) for name, each in tables.items()}
