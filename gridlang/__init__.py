@@ -6,13 +6,21 @@ from typing import TYPE_CHECKING, Any
 from gridlang.errors import GridError
 
 if TYPE_CHECKING:
+    from gridlang.api.evaluation import Evaluation
     from gridlang.api.program import Program, compile, compile_text
     from gridlang.api.result import Result, load
 
-__all__ = ["GridError", "Program", "Result", "compile", "compile_text", "load"]
+__all__ = ["Evaluation", "GridError", "Program", "Result", "compile", "compile_text", "load"]
 
 # Imported on first use, so that the command line starts without numpy.
-_HOMES = {"Program": "program", "compile": "program", "compile_text": "program", "Result": "result", "load": "result"}
+_HOMES = {
+    "Evaluation": "evaluation",
+    "Program": "program",
+    "compile": "program",
+    "compile_text": "program",
+    "Result": "result",
+    "load": "result",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gridlang.data.saved import SavedResult, digest
 from gridlang.elaborate import Inputs, ParsedStudy
+from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
 from gridlang.report.snapshot import snapshot, users_progress
 from gridlang.solve.methods import solve_model
@@ -25,6 +27,25 @@ class Run:
     def of(study: ParsedStudy, inputs: Inputs) -> Run:
         model = study.elaborate(inputs)
         return Run(study, inputs, model, _provenance(study, inputs, model))
+
+    @staticmethod
+    def again(saved: SavedResult, at: Span, path: Path | None, settings: Mapping[str, str]) -> Run:
+        """The run that made a result, with some settings changed. Another study starts from its own values."""
+        if path is not None:
+            return Run.of(ParsedStudy.of_file(path), Inputs(settings=settings))
+        was = saved.summary["study"]
+        if was["tables"]:
+            message = f"the plan was made with pandas tables for {listing(was['tables'])}, which a result does not keep"
+            raise fault(at, message, "use `program.evaluate` in Python, or name a study with `--study`")
+        if was["path"] is None:
+            study = ParsedStudy.of_text(was["text"], folder=Path(was["folder"]))
+        elif Path(was["path"]).is_file():
+            study = ParsedStudy.of_file(Path(was["path"]))
+        else:
+            raise fault(at, f"the plan's study is no longer at `{was['path']}`", "say where it is with `--study`")
+        params = {name: value for name, value in was["params"].items() if name not in settings}
+        folders = {name: was["working_folder"] for name in (*was["settings"], *params) if name not in settings}
+        return Run.of(study, Inputs({**was["settings"], **settings}, params, {}, folders))
 
     def solve(self, options: Options) -> SavedResult:
         return snapshot(solve_model(self.model, self.in_users_terms(options)), self.provenance)

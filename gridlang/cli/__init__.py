@@ -19,6 +19,7 @@ COMMANDS = (
     "check",
     "compile",
     "solve",
+    "evaluate",
 )
 
 

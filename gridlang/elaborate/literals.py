@@ -97,7 +97,8 @@ def given_value(scope: Scope, given: Any, wanted: Wanted, source: str) -> Value:
 def _given_text(scope: Scope, text: str, wanted: Wanted, span: Span) -> Value:
     if wanted.type.kind == "text" and not (text.startswith("[") and wanted.axes):
         text = text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text
-        return Value((), np.array([full_path(os.getcwd(), text) if wanted.type.is_path else text], object), kind="text")
+        folder = scope.study.inputs.folders.get(wanted.name, os.getcwd())
+        return Value((), np.array([full_path(folder, text) if wanted.type.is_path else text], object), kind="text")
     if wanted.type.kind == "flag":
         text = {"yes": "true", "no": "false", "true": "true", "false": "false"}.get(text.strip().lower(), text)
     return stated_value(scope, parse_expression(text, span.file), wanted)

@@ -73,6 +73,7 @@ class Inputs:
     settings: Mapping[str, str] = field(default_factory=dict)
     params: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Any] = field(default_factory=dict)
+    folders: Mapping[str, str] = field(default_factory=dict)  # Where a given path starts, if not in the working folder.
 
 
 @dataclass(eq=False)

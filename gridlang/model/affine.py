@@ -76,6 +76,11 @@ class Affine:
         """The row, column and coefficient of every term, by row."""
         return np.repeat(np.arange(len(self)), self.term_counts), self.matrix.indices.astype(np.int64), self.matrix.data
 
+    def has_terms_of(self, other: Affine) -> bool:
+        """The same ones in the same order, whatever the constants."""
+        arrays = ("indptr", "indices", "data")
+        return all(np.array_equal(getattr(self.matrix, name), getattr(other.matrix, name)) for name in arrays)
+
     def keep_terms(self, kept: Flags) -> Affine:
         """Only some of `terms()`, with the constant."""
         rows, columns, coefficients = self.terms()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
@@ -14,17 +15,22 @@ from gridlang.model.uncertainty import Uncertainty
 
 def with_fixed(model: Model, columns: Ints, values: Floats) -> Model:
     """These values take the place of the decisions' bounds, unchecked. An absent member's are still zero."""
-    pinned = np.full(model.width, np.nan)
-    pinned[columns] = values
+    return with_bounds(model, columns, values, values)
 
-    def fixed(block: Block) -> Block:
-        free = np.isnan(pinned[block.place])
-        if not isinstance(block, Variables) or free.all():
+
+def with_bounds(model: Model, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> Model:
+    """A bound of NaN stays as it was."""
+    new = np.full((2, model.width), np.nan)
+    new[0, columns], new[1, columns] = lower, upper
+
+    def bounded(block: Block) -> Block:
+        kept = np.isnan(new[:, block.place])
+        if not isinstance(block, Variables) or kept.all():
             return block
-        lower, upper = (np.where(free, bound, pinned[block.place]) for bound in (block.lower, block.upper))
-        return replace(block, lower=lower, upper=upper)
+        least, most = np.where(kept, [block.lower, block.upper], new[:, block.place])
+        return replace(block, lower=least, upper=most)
 
-    return replace(model, blocks=tuple(map(fixed, model.blocks)))
+    return replace(model, blocks=tuple(map(bounded, model.blocks)))
 
 
 def at_outcome(model: Model, source: Uncertainty, values: Floats) -> Model:

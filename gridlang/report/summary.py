@@ -57,10 +57,10 @@ def headline(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Solved by", f"{summary['solver']}, method {summary['method']}, in {summary['seconds']:.2f} s"
 
 
-def table_lines(columns: Columns, indent: int = 2) -> list[str]:
+def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> list[str]:
     """A table that is too long to read is only counted."""
     length = max(map(len, columns.values()), default=0)
-    if length > MOST_ROWS:
+    if length > most:
         return [f"{' ' * indent}{counted(length, 'row')}: `--out` saves them"]
     cells = [plain(column) for column in columns.values()]
     right = [at for at, column in enumerate(cells) if all(isinstance(cell, Real | None) for cell in column)]

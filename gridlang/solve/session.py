@@ -36,6 +36,13 @@ class Session:
         self._warm: _WarmHighs | None = None
         self._last: Floats | None = None
 
+    def take_up(self, program: Program) -> None:
+        """Go on with another program. If only bounds, costs and constants differ, the start stays warm."""
+        pairs = zip(self.program.parts[:2], program.parts[:2], strict=True)
+        if program.width != self.program.width or not all(old.has_terms_of(new) for old, new in pairs):
+            self._warm = self._last = None
+        self.program = program
+
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         lower, upper = _changed(self.program.lower, columns, lower), _changed(self.program.upper, columns, upper)
         self.program = replace(self.program, lower=lower, upper=upper)

@@ -1,0 +1,50 @@
+"""What the user asks of an evaluation, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from gridlang.data.saved import Columns
+from gridlang.data.table import Table
+from gridlang.model.arrays import Floats
+
+Family = Literal["normal", "uniform", "logistic", "laplace"]
+
+
+@dataclass(frozen=True)
+class Trial:
+    draws: int = 1000
+    seed: int = 0
+    law: Family = "normal"
+    table: Table | None = None  # The user's own draws.
+    redispatch: bool = False
+    hold: tuple[str, ...] = ()
+    shed: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    draws: int
+    unserved: int  # The draws for which no dispatch was found.
+    how: str  # Where the draws came from, and how the plan answered them.
+    tables: Mapping[str, Columns]
+    notes: tuple[str, ...] = ()
+
+
+class Policy(Protocol):
+    """How a plan answers outcomes. It is sent to the workers."""
+
+    @property
+    def how(self) -> str: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+    @property
+    def work(self) -> float:
+        """For one outcome, as `executor_for` counts it."""
+
+    def answers(self, outcomes: Floats) -> Iterator[Floats | None]:
+        """For each row, a value for every column of the world's model, or None if there is no dispatch."""

@@ -1,0 +1,46 @@
+"""An evaluation as a planner reads it, as JSON, and as part of a saved result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from gridlang.data.saved import SavedResult, as_json
+from gridlang.evaluate.trial import Evaluation
+from gridlang.report.records import row_records
+from gridlang.report.summary import heading, table_lines
+from gridlang.report.text import aligned, printable, sections
+
+_ONLY_SAVED = ("samples", "failures")
+
+
+def evaluation_text(evaluation: Evaluation) -> str:
+    lines = [("Draws", f"{evaluation.draws:,}: {evaluation.how}")]
+    if evaluation.unserved:
+        lines.append(("No dispatch", f"in {evaluation.unserved:,} of them"))
+    if "promises" in evaluation.tables:
+        broken = list(evaluation.tables["promises"]["kept"]).count("no")
+        lines.append(("Promises", f"{broken} broken" if broken else "none is seen to be broken"))
+    shown = {name: columns for name, columns in evaluation.tables.items() if name not in _ONLY_SAVED}
+    return sections(
+        ("", aligned(lines, indent=0)),
+        *((heading(name), table_lines(columns, most=100)) for name, columns in shown.items()),
+        ("Notes", [f"  {printable(note)}" for note in evaluation.notes]),
+    )
+
+
+def evaluation_json(evaluation: Evaluation) -> str:
+    tables = {name: row_records(columns) for name, columns in evaluation.tables.items() if name not in _ONLY_SAVED}
+    return as_json(_headline(evaluation) | {"tables": tables})
+
+
+def with_evaluation(result: SavedResult, evaluation: Evaluation) -> SavedResult:
+    """It takes the place of an earlier one."""
+    earlier = result.summary.get("evaluation", {}).get("tables", ())
+    extras = {name: columns for name, columns in result.extras.items() if name not in earlier}
+    summary = {**result.summary, "evaluation": _headline(evaluation) | {"tables": list(evaluation.tables)}}
+    return replace(result, summary=summary, extras={**extras, **evaluation.tables})
+
+
+def _headline(evaluation: Evaluation) -> dict[str, Any]:
+    return {name: getattr(evaluation, name) for name in ("draws", "unserved", "how", "notes")}
