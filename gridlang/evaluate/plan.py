@@ -20,6 +20,7 @@ from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios, Uncertainty
 from gridlang.reformulate.expansion import expand
 from gridlang.reformulate.outcomes import joint, outcomes_of
+from gridlang.reformulate.rules.saved import saved_rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Plan:
         trees = tuple(source for source in stated.uncertainties if isinstance(source.form, Scenarios))
         held = _held(stated, trees, trial)
         columns, free = np.flatnonzero(held), np.flatnonzero(stated.is_kind(Variables) & ~held)
-        rules = Affine.of_constants(np.zeros(len(columns)))
+        rules = saved_rules(stated, saved, at).take(columns)
         least, most = _ranges(world.model) if len(free) else np.full((2, stated.width), [[-np.inf], [np.inf]])
         return Plan(columns, free, _by_path(stated, trees, held, saved, at), rules, trees, least[held], most[held])
 
