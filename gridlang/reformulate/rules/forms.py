@@ -63,8 +63,7 @@ class Forms:
         return np.bincount(self.rows[per_slope], minlength=len(self)) > 0
 
     def take(self, rows: Ints | Flags) -> Forms:
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        owner, slot = group_members(self.rows, rows)
+        owner, slot = group_members(self.rows, np.arange(len(self))[rows])
         return Forms(self.centre.take(rows), owner, self.factors[slot], self.slopes.take(slot))
 
     def put_into(self, expression: Affine) -> Forms:

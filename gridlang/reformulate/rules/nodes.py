@@ -53,8 +53,8 @@ def _product(rules: Rules, node: Node, left_degree: Ints, right_degree: Ints) ->
 
 def _covariance(rules: Rules, node: Node, left: Forms, right: Forms, wanted: Flags) -> Affine:
     count = len(rules.factors)
-    keys = (forms.rows * count + forms.factors for forms in (left, right))
-    _, first, second = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    ours, theirs = (forms.rows * count + forms.factors for forms in (left, right))
+    _, first, second = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
     first, second = first[wanted[left.rows[first]]], second[wanted[left.rows[first]]]
     origin = node.origin.take(left.rows[first]).along(rules.factors.axis, left.factors[first])
     terms = rules.draft.product(origin, left.slopes.take(first), right.slopes.take(second))

@@ -36,6 +36,6 @@ def _reaction(block: Variables, source: Uncertainty, saved: SavedResult, at: Spa
     position[block.origin.points] = block.columns
     kept = position[point] >= 0
     # The rule is about the point for which it was made, whatever the study's nominal point is now.
-    about = saved_values(source.origin.named(f"{source.name}.nominal"), saved, at)
+    about = saved_values(source.origin, saved, at)
     moves = (Affine.of_columns(source.columns) - about).take(entry[kept]) * slopes[kept]
     return moves.sum_into(position[point[kept]], width)

@@ -19,6 +19,7 @@ from gridlang.reformulate.rules.coefficients import rules_for
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED, node_forms
+from gridlang.reformulate.rules.outputs import outputs_of
 from gridlang.reformulate.rules.pinned import pinned_values
 from gridlang.reformulate.survey import holds_any
 
@@ -106,8 +107,6 @@ class Rules:
         return flat
 
     def finish(self, **changes: Any) -> Model:
-        from gridlang.reformulate.rules.outputs import outputs_of
-
         self.draft.outputs = [made for output in self.model.outputs for made in outputs_of(self, output)]
         return self.draft.finish(**changes)
 
