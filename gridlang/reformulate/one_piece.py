@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from gridlang.errors import fault
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model, Record
-from gridlang.model.uncertainty import Outage, Scenarios
+from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
 from gridlang.reformulate.expansion import expand
 from gridlang.reformulate.laws.counterpart import without_laws
 from gridlang.reformulate.outcomes import joint, outcomes_of
@@ -23,13 +24,18 @@ def one_piece(model: Model) -> Model:
 
 def with_all_outcomes(model: Model, form: type[Scenarios | Outage]) -> Model:
     """Without its uncertainties of this form."""
-    sources = [source for source in model.uncertainties if isinstance(source.form, form)]
+    return with_outcomes_of(model, [source for source in model.uncertainties if isinstance(source.form, form)])
+
+
+def with_outcomes_of(model: Model, sources: Sequence[Uncertainty]) -> Model:
+    """Without these uncertainties, which are all scenarios or all outages."""
     if not sources:
         return model
     outcomes = joint([outcomes_of(source) for source in sources])
-    if form is Scenarios:
+    has_odds = outcomes.probability is not None
+    if has_odds:
         model = with_chances_counted(model, outcomes)
-    rule = "scenario tree" if form is Scenarios else "every contingency"
+    rule = "scenario tree" if has_odds else "every contingency"
     origin = Origin.whole(", ".join(source.name for source in sources), sources[0].origin.span, (outcomes.axis,))
     record = Record(rule, origin, "exact", f"{len(outcomes)} outcomes; those that agree so far share their decisions")
     return expand(replace(model, records=(*model.records, record)), outcomes).model

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from gridlang.errors import Span, fault
-from gridlang.model.arrays import Flags, Floats
+from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Axis
 from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
 
@@ -27,6 +27,11 @@ class Outcomes:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def take(self, chosen: Ints) -> Outcomes:
+        """Some of a set's outcomes, of which the first is the nominal one."""
+        labels = tuple(self.axis.labels[each] for each in chosen)
+        return Outcomes(Axis(self.axis.name, labels), self.sources, self.values[chosen], nominal=0)
 
 
 def outcomes_of(source: Uncertainty) -> Outcomes:
