@@ -19,6 +19,7 @@ from gridlang.solve.solution import Solution
 # By the name that `--method` takes. They are imported late, so that `check` loads only the one it needs.
 METHODS = {
     "direct": "direct",
+    "benders": "benders",
 }
 
 
