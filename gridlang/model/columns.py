@@ -91,7 +91,7 @@ class Op(Enum):
     LARGEST = "max"  # Of each group.
     NORM = "norm"  # Of each group.
     TAIL = "tail"  # The mean of each group's largest `1 - level` share; the second operand holds the probabilities.
-    FORMULA = "formula"  # The numpy function `detail`: fit for reports only.
+    FORMULA = "formula"  # The numpy function `detail`, or each group's `misclosure`: fit for reports only.
     DUAL = "dual"  # Of the requirement `detail`, at the node's own points.
     EXPECTED = "expected"
     SD = "sd"

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridlang.model.arrays import Floats, Ints, group_max, group_sum
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
+from gridlang.model.graphs import misclosures
 
 
 def with_nodes(blocks: Sequence[Block], values: Floats, duals: Mapping[str, Floats] | None = None) -> Floats:
@@ -35,11 +36,19 @@ def _value(node: Node, operands: list[Floats], duals: Mapping[str, Floats]) -> F
             return np.sqrt(group_sum(operands[0] ** 2, node.owners, len(node)))
         case Op.TAIL:
             return tail_mean(operands[0], operands[1], node.owners, len(node), node.level)
+        case Op.FORMULA if node.detail == "misclosure":
+            return _misclosure(node, *operands)
         case Op.FORMULA:
             return getattr(np, node.detail)(*operands)
         case Op.DUAL if node.detail in duals:
             return duals[node.detail][node.origin.points]
     return np.full(len(node), np.nan)
+
+
+def _misclosure(node: Node, tails: Floats, heads: Floats, drops: Floats, linked: Floats) -> Floats:
+    edges = np.flatnonzero(linked > 0.5)
+    graph, ends = node.owners[edges], np.rint([tails[edges], heads[edges]]).astype(np.int64)
+    return group_max(misclosures(graph, ends[0], ends[1], drops[edges]), graph, len(node), 0.0)
 
 
 def tail_mean(values: Floats, probability: Floats, group: Ints, size: int, level: float) -> Floats:

@@ -8,12 +8,16 @@ from gridlang.elaborate import arithmetic
 from gridlang.elaborate.cells import own_column
 from gridlang.elaborate.declared_types import ANY_TYPE
 from gridlang.elaborate.functions.signature import MANY, Functions, Signature, number_argument
-from gridlang.elaborate.indexing import points_in, spelled
+from gridlang.elaborate.indexing import missing_from, points_in, spelled
 from gridlang.elaborate.lookups import axis_within
 from gridlang.elaborate.scopes import Scope
 from gridlang.elaborate.values import Value
 from gridlang.errors import fault
+from gridlang.model.affine import Affine
 from gridlang.model.arrays import Ints
+from gridlang.model.axes import size_of
+from gridlang.model.columns import Op
+from gridlang.model.graphs import forest
 from gridlang.syntax.expressions import Call, Keyword, Name
 
 
@@ -63,19 +67,36 @@ def _leader(call: Call, scope: Scope) -> Value:
 
 def _island(call: Call, scope: Scope) -> Value:
     """For each member that the two references may point to, the number of its connected group."""
-    mask = scope.evaluate(call.where) if call.where else Value.of(1, kind="flag")
-    mask, one, other = arithmetic.aligned(scope, call.span, mask, *map(scope.evaluate, call.arguments))
-    if one.target is None or one.target != other.target:
-        raise fault(call.span, "`island` takes two references to one component", "write `island(Line.from, Line.to)`")
+    mask, one, other = _edges(call, scope)
+    assert one.target is not None
     linked = mask.mask(call.span)
-    ends = np.stack([one.array[linked], other.array[linked]])
-    root = np.arange(len(one.target))
-    # Hook each root to its lowest neighbour and jump pointers: importing scipy's csgraph would slow `check`.
-    while (root[ends[0]] != root[ends[1]]).any():
-        np.minimum.at(root, root[ends].max(axis=0), root[ends].min(axis=0))
-        while (root != root[root]).any():
-            root = root[root]
+    root, _ = forest(len(one.target), one.array[linked], other.array[linked], np.zeros(linked.sum()))
     return Value.of(np.unique(root, return_inverse=True)[1] + 1, (one.target,))
+
+
+def _misclosure(call: Call, scope: Scope) -> Value:
+    """The largest sum of drops round a loop, for each point of the axes that the references lack."""
+    mask, one, other, drop = _edges(call, scope)
+    members = scope.evaluate(call.arguments[0]).axes
+    answer = Value(missing_from(drop.axes, members), np.empty(0), drop.numeric(call.arguments[2].span).unit)
+    group = points_in(answer.axes, drop.axes)
+    order = np.argsort(group, kind="stable")
+    ends = (Affine.of_constants(end.array.astype(float)) for end in (one, other))
+    operands = (each.take(order) for each in (*ends, drop.affine, arithmetic.condition(scope, call.span, mask).affine))
+    origin, has_edges = answer.origin(call.span.text, call.span), np.full(size_of(answer.axes), len(group) > 0)
+    return answer.holding(
+        scope.study.draft.node_where(has_edges, origin, Op.FORMULA, *operands, group=group[order], detail="misclosure")
+    )
+
+
+def _edges(call: Call, scope: Scope) -> list[Value]:
+    """The mask and the arguments on the same axes. The first two arguments are the ends."""
+    mask = scope.evaluate(call.where) if call.where else Value.of(1, kind="flag")
+    mask, one, other, *rest = arithmetic.aligned(scope, call.span, mask, *map(scope.evaluate, call.arguments))
+    if one.target is None or one.target != other.target:
+        hint = "start with the two ends, as in `Line.from, Line.to`"
+        raise fault(call.span, f"`{call.function.text}` takes two references to one component", hint)
+    return [mask, one, other, *rest]
 
 
 FUNCTIONS: Functions = {
@@ -83,6 +104,7 @@ FUNCTIONS: Functions = {
     "rank": (_rank, Signature("rank(x over axis)", clauses=("over",))),
     "leader": (_leader, Signature("leader(key, key by merit)", 1, MANY, ("by",))),
     "island": (_island, Signature("island(Line.from, Line.to where mask)", 2, 2, ("where",))),
+    "misclosure": (_misclosure, Signature("misclosure(Line.from, Line.to, drop where c)", 3, 3, ("where",))),
     "column": (
         lambda call, scope: own_column(call, scope, ANY_TYPE),
         Signature('column("header")', keywords=("missing",)),
