@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -42,7 +43,7 @@ def _inputs(earlier: Inputs, params: Given, tables: Given) -> Inputs:
     given = {*(params or {}), *(tables or {})}
 
     def updated(old: Mapping[str, Any], new: Given) -> dict[str, Any]:
-        return {name: value for name, value in old.items() if name not in given} | dict(new or {})
+        return {name: value for name, value in old.items() if name not in given} | deepcopy(dict(new or {}))
 
     return replace(earlier, params=updated(earlier.params, params), tables=updated(earlier.tables, tables))
 

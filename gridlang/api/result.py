@@ -108,7 +108,7 @@ def _labelled(table: SavedTable) -> Any:
     if not table.axes:
         return table.shown.tolist()[0] if len(table.values) else None
     levels = [pd.Index(axis.labels, name=axis.name) for axis in table.axes]
-    index = pd.MultiIndex.from_arrays([level[at] for level, at in zip(levels, table.positions(), strict=True)])
+    index = pd.MultiIndex(levels, table.positions(), names=[axis.name for axis in table.axes])
     series = pd.Series(
         table.shown, index if index.nlevels > 1 else index.get_level_values(0), name=table.name, copy=True
     )

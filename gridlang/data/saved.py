@@ -56,6 +56,11 @@ class SavedTable:
     target: SavedAxis | None = None  # For a ref: the axis that the values are positions on.
 
     @property
+    def own_name(self) -> str:
+        """Without its set's."""
+        return self.name.split(".", 1)[-1]
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
 
@@ -97,6 +102,15 @@ class SavedResult:
 
     def with_role(self, *roles: Role) -> list[SavedTable]:
         return [table for table in self.tables if table.role in roles]
+
+    def of_set(self, members: SavedAxis, *roles: Role) -> list[SavedTable]:
+        return [table for table in self.with_role(*roles) if table.name.startswith(f"{members.name}.")]
+
+    def refs_of(self, members: SavedAxis) -> list[SavedTable]:
+        """Those that give each member one target."""
+        return [
+            ref for ref in self.of_set(members, "ref") if ref.axes == (members,) and len(ref.values) == len(members)
+        ]
 
     def changed_files(self) -> list[str]:
         """Those that the study read, and that are now different or gone."""

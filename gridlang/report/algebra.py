@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import itertools
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Cones
 from gridlang.reformulate.program import RowBlock
 from gridlang.report.inspection import Preview, record_lines
-from gridlang.report.text import printable
+from gridlang.report.text import aligned, printable, short_place
 
 
 def shown_lines(stated: Model, preview: Preview, name: str) -> Iterator[str]:
@@ -36,6 +36,8 @@ def shown_lines(stated: Model, preview: Preview, name: str) -> Iterator[str]:
         yield f"Nothing is left of `{name}`: it is settled before the solve."
     for block in blocks:
         yield from map(printable, block)
+    if legend := algebra.legend():
+        yield from ("", "The compiler's own variables", *legend)
     if records := [record for record in preview.records if is_shown(record.origin)]:
         yield from ("", "Reformulations")
         yield from (line for record in records for line in record_lines(record))
@@ -76,6 +78,7 @@ def _belongs(origin: Origin, wanted: Origin) -> bool:
 class _Algebra:
     def __init__(self, preview: Preview) -> None:
         self.preview, self.program = preview, preview.program
+        self._is_shown = np.zeros(self.program.width, bool)
 
     def objective(self) -> Iterator[str]:
         program, sense = self.program, self.preview.lowered.objective.sense
@@ -102,6 +105,7 @@ class _Algebra:
 
     def bounds(self, place: slice) -> Iterator[str]:
         program = self.program
+        self._is_shown[place] = True
         columns = zip(
             self._names[place], program.lower[place], program.upper[place], program.integer[place], strict=True
         )
@@ -110,20 +114,34 @@ class _Algebra:
             for name, low, high, whole in columns
         )
 
+    def legend(self) -> list[str]:
+        """Of the numbered helpers that have been shown."""
+        return aligned(
+            (name, f"serves `{origin.name}`", short_place(origin.span.file, origin.span.line))
+            for name, origin, place in self._blocks
+            if name != origin.name and self._is_shown[place].any()
+        )
+
+    @cached_property
+    def _blocks(self) -> list[tuple[str, Origin, slice]]:
+        """A helper is numbered if it is named after an expression, or would share a name."""
+        blocks, taken, numbers = [], set(), itertools.count(1)
+        for block, origin, place in self.preview.variables():
+            is_unfit = block.role == "helper" and (origin.name in taken or not _is_name(origin.name))
+            blocks.append((f"aux{next(numbers)}" if is_unfit else origin.name, origin, place))
+            taken.add(origin.name)
+        return blocks
+
     @cached_property
     def _names(self) -> NDArray:
-        """Of the program's columns. A helper that would share a name is numbered."""
+        """Of the program's columns."""
         own = self.program.width - len(self.program.columns)
-        names, seen = [], Counter[str]()
-        for block, origin, _ in self.preview.variables():
-            seen[origin.name] += 1
-            is_repeat = block.role == "helper" and seen[origin.name] > 1
-            stem = origin.name if origin.name.replace(".", "_").isidentifier() else f"{{{origin.name}}}"
-            names.append(_described(origin.named(stem + f"~{seen[origin.name]}" * is_repeat)))
+        names = [_described(origin.named(name)) for name, origin, _ in self._blocks]
         return np.concatenate([*names, np.array([f"polyhedron[{number}]" for number in range(own)], object)])
 
     def _sums(self, expression: Affine) -> Iterator[str]:
         matrix = expression.matrix.sorted_indices()
+        self._is_shown[matrix.indices] = True
         for start, stop, constant in zip(matrix.indptr, matrix.indptr[1:], expression.constant, strict=False):
             terms = [*zip(matrix.data[start:stop], self._names[matrix.indices[start:stop]], strict=True)]
             terms += [(constant, "")] * bool(constant or not terms)
@@ -133,11 +151,15 @@ class _Algebra:
 
 def _described(origin: Origin) -> NDArray:
     """`Origin.describe`, for every entry."""
-    names = np.full(len(origin), origin.name, dtype=object)
+    names = np.full(len(origin), origin.name if _is_name(origin.name) else f"`{origin.name}`", dtype=object)
     labels = origin.labels()
     for number, column in enumerate(labels.values()):
         names = names + (", " if number else "[") + column.astype(str).astype(object)
     return names + "]" if labels else names
+
+
+def _is_name(text: str) -> bool:
+    return text.replace(".", "_").isidentifier()
 
 
 def _term(size: float, name: str) -> str:

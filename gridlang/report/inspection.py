@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,7 @@ from gridlang.model.model import Model, Record
 from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.program import Program, assemble, parts_of
 from gridlang.report.records import diagnostic_record, rewrite_record
-from gridlang.report.text import aligned, counted, figure, sections
-from gridlang.resources import shipped
+from gridlang.report.text import aligned, counted, figure, sections, short_place
 from gridlang.solve.methods import method_name, preview_model
 from gridlang.solve.options import Options
 
@@ -98,7 +96,12 @@ def inspection_text(preview: Preview) -> str:
     program = preview.program
     counts = ", ".join(counted(count, name.removesuffix("s")) for name, count in program.counts.items())
     decisions = [
-        (each["name"], f"{each['variables']:,}", "integer" * bool(each["integers"]), place(each["file"], each["line"]))
+        (
+            each["name"],
+            f"{each['variables']:,}",
+            "integer" * bool(each["integers"]),
+            short_place(each["file"], each["line"]),
+        )
         for each in _decisions(preview)
     ]
     return sections(
@@ -117,30 +120,28 @@ def record_lines(record: Record, most: int | None = None) -> list[str]:
     lines = [f"  {_place_of(origin.span)}: {record.rule} ({record.effect}): {origin.name}{count}"]
     lines += [f"      {record.detail}"] * bool(record.detail)
     figures = {name: np.asarray(values) for name, values in record.figures.items()}
-    if any(values.shape != (len(origin),) for values in figures.values()) or (most and len(origin) > most):
+    is_uniform = all((values == values.ravel()[:1]).all() for values in figures.values())
+    is_by_entry = all(values.shape == (len(origin),) for values in figures.values())
+    if is_uniform or not is_by_entry or (most and len(origin) > most):
         gist = "; ".join(f"{name}: {_gist(values.ravel())}" for name, values in figures.items() if values.size)
-        return lines + [f"      {gist} (`--show` lists each)"] * bool(gist)
-    labels = [list(map(str, column)) for column in origin.labels().values()]
-    cells = [list(map(figure, values.tolist())) for values in figures.values()]
+        return lines + [f"      {gist}" + " (`--show` lists each)" * (is_by_entry and not is_uniform)] * bool(gist)
+    order = np.argsort(origin.points, kind="stable")
+    labels = [list(map(str, column[order])) for column in origin.labels().values()]
+    cells = [list(map(figure, values[order].tolist())) for values in figures.values()]
     right = [len(labels) + at for at, values in enumerate(figures.values()) if values.dtype.kind in "iuf"]
     table = [[*origin.labels(), *figures], *zip(*labels, *cells, strict=True)]
     return lines + (aligned(table, right, indent=6) if figures else [])
 
 
-def place(file: str, line: int) -> str:
-    """A module of the standard library goes by its short path."""
-    stdlib = shipped("stdlib")
-    return f"{Path(file).relative_to(stdlib.parent) if Path(file).is_relative_to(stdlib) else file}:{line}"
-
-
 def _place_of(span: Span) -> str:
-    return place(span.file, span.line)
+    return short_place(span.file, span.line)
 
 
 def _gist(values: NDArray) -> str:
     if values.dtype.kind in "iuf":
         return " to ".join(dict.fromkeys(figure(each.item()) for each in (values.min(), values.max())))
-    return ", ".join(f"{figure(value)} × {count:,}" for value, count in Counter(values.tolist()).most_common(6))
+    counts = Counter(values.tolist()).most_common(6)
+    return ", ".join(figure(value) + f" × {count:,}" * (len(counts) > 1) for value, count in counts)
 
 
 def _figures(record: Record) -> dict[str, Any]:
@@ -183,7 +184,7 @@ def _requirement_lines(program: Program) -> list[str]:
             size.name,
             *(f"{count:,}" if count else "" for count in (size.rows, size.cones, size.nonzeros)),
             _spelled(size.coefficients),
-            place(size.file, size.line),
+            short_place(size.file, size.line),
         )
         for size in _requirements(program)
     ]

@@ -54,7 +54,8 @@ def headline(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if (violation := summary["max_violation"]) is not None:
         place = summary["worst_violation_at"]
         yield "Worst violation", f"{violation:.1e} (relative)" + f" at {place}" * bool(place) if violation else "none"
-    yield "Solved by", f"{summary['solver']}, method {summary['method']}, in {summary['seconds']:.2f} s"
+    means = [summary["solver"], f"method {summary['method']}", f"in {summary['seconds']:.2f} s"]
+    yield "Solved by", ", ".join(filter(None, means))
 
 
 def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> list[str]:
@@ -68,16 +69,18 @@ def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> lis
     return aligned([list(columns), *rows], right, indent) if rows else []
 
 
-def built_rows(result: SavedResult) -> list[tuple[str, str, str, str]]:
-    """The set, the member, how much, and when. Of a whole member there is no amount."""
+def built_rows(result: SavedResult) -> list[tuple[str, str, str, str, str]]:
+    """The set, the member, where, how much, and when. Of a whole member there is no amount."""
     rows = []
     for table in map(additions, result.with_role("build")):
         owner, _, what = table.name.removesuffix(".added").partition(".")
         member, *times, amounts = table.columns().items()
+        members, refs = table.positions()[0], {ref.own_name: ref.shown for ref in result.refs_of(table.axes[0])}
         for entry in np.lexsort(table.positions()[:1] + table.positions()[:0:-1]):
             amount = "" if what == "present" else f"{what} +{quantity(float(amounts[1][entry]), table.unit)}"
             when = ", ".join(f"{axis} {labels[entry]}" for axis, labels in times)
-            rows.append((owner, str(member[1][entry]), amount, when))
+            where = ", ".join(f"{name} {labels[members[entry]]}" for name, labels in refs.items())
+            rows.append((owner, str(member[1][entry]), where, amount, when))
     return rows
 
 

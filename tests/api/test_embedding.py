@@ -1,0 +1,76 @@
+import cvxpy as cp
+import pytest
+
+import gridlang
+from tests.commands import ISLAND
+
+TWINS = """
+component Unit {
+  var output in 0 .. 5
+}
+candidate units: Unit = ["a", "b"]
+require meet: sum(units.output) >= 3
+minimize sum(units.present)
+"""
+
+
+@pytest.fixture(scope="module")
+def island():
+    return gridlang.compile(ISLAND)
+
+
+def test_the_problem_is_plain_cvxpy(island):
+    assert type(island.problem) is cp.Problem
+    assert island.problem.solve(cp.HIGHS) == pytest.approx(4000)
+    assert island.variable("plants.output", plants="hydro", stage=2040).value == pytest.approx([60, 100])
+    assert island.variable("made").value == pytest.approx(0.25)
+
+
+def test_a_callers_constraint_counts_both_in_cvxpy_and_in_a_verified_solve(island):
+    """Ten MW of diesel in each hour of 2030 cost 90 USD/MWh more than hydro."""
+    mine = [island.variable("plants.output", plants="diesel", stage=2030) >= 10]
+    problem = cp.Problem(island.problem.objective, island.problem.constraints + mine)
+    result = island.solve(constraints=mine)
+    assert [problem.solve(cp.HIGHS), result.objective] == pytest.approx([5800, 5800])
+    assert result["plants.output"]["diesel", 2030].tolist() == pytest.approx([10, 10])
+    assert island.solve().objective == pytest.approx(4000)
+
+
+def test_a_matrix_constraint_keeps_its_shape(island):
+    diesel = island.variable("plants.output", plants="diesel")
+    result = island.solve(constraints=[diesel == cp.bmat([[1, 2], [3, 4]])])
+    assert result["plants.output"]["diesel"].tolist() == pytest.approx([1, 2, 3, 4])
+
+
+def test_a_constraint_may_tell_identical_candidates_apart():
+    program = gridlang.compile_text(TWINS)
+    result = program.solve(constraints=[program.variable("units.present", units="a") == 0])
+    assert result["units.present"].to_dict() == {"a": 0, "b": 1}
+
+
+def test_units_and_the_sense_are_the_studys():
+    program = gridlang.compile_text("var x: GW in 0 .. 9\nvar idle in 0 .. 4\nmaximize x + 1 GW in kW")
+    mine = [program.variable("x") + program.variable("idle") <= 5, program.variable("idle") >= 3]
+    assert cp.Problem(program.problem.objective, program.problem.constraints + mine).solve() == pytest.approx(3e6)
+    assert program.solve(constraints=mine).objective == pytest.approx(3e6)
+
+
+def test_an_impossible_constraint_makes_the_study_infeasible(island):
+    assert island.solve(constraints=[island.variable("made") >= 1]).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("ask", "message"),
+    [
+        (lambda program: program.variable("plants.outptu"), "did you mean `plants.output`"),
+        (lambda program: program.variable("plants.output", year=1), "no axis `year`"),
+        (lambda program: program.variable("plants.output", plants="hydra"), "did you mean `hydro`"),
+        (lambda program: program.variable("price"), "not linear"),
+        (lambda program: program.solve(constraints=[cp.square(program.variable("made")) <= 1]), "not linear"),
+        (lambda program: program.solve(constraints=[cp.Variable() <= program.variable("made")]), "not linear"),
+        (lambda program: program.solve(constraints=[True]), "not linear"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(island, ask, message):
+    with pytest.raises(gridlang.GridError, match=message):
+        ask(island)
