@@ -24,6 +24,7 @@ class Outcomes:
     values: Floats  # A row for each outcome: the entries of the first source, then of the next.
     probability: Floats | None = None
     nominal: int | None = None
+    by_step: bool = False  # No row joins two steps, so outcomes that agree at a step share it, whatever came before.
 
     def __len__(self) -> int:
         return len(self.values)

@@ -79,9 +79,9 @@ class Tree:
 
     def nodes(self, seen: Sequence[int]) -> Ints:
         """For each outcome, the number of its node once these steps of the sources are seen."""
-        visible = np.concatenate(
-            [source.steps <= last for source, last in zip(self.outcomes.sources, seen, strict=True)]
-        )
+        shows = np.equal if self.outcomes.by_step else np.less_equal
+        sources = self.outcomes.sources
+        visible = np.concatenate([shows(source.steps, last) for source, last in zip(sources, seen, strict=True)])
         numbers: dict[bytes, int] = {}
         histories = self.outcomes.values[:, visible] + 0.0  # -0.0 is 0.0.
         return np.array([numbers.setdefault(history.tobytes(), len(numbers)) for history in histories])
