@@ -48,7 +48,13 @@ class Run:
         return Run.of(study, Inputs({**was["settings"], **settings}, params, {}, folders))
 
     def solve(self, options: Options) -> SavedResult:
-        return snapshot(solve_model(self.model, self.in_users_terms(options)), self.provenance)
+        options = self.in_users_terms(options)
+        solution = solve_model(self.model, options)
+        if solution.status in ("infeasible", "unbounded"):
+            from gridlang.solve.diagnosis import explained
+
+            solution = explained(self.model, solution, options)
+        return snapshot(solution, self.provenance)
 
     def in_users_terms(self, options: Options) -> Options:
         """So that `options.progress` hears figures in the objective's own sense and unit."""

@@ -11,18 +11,17 @@ from gridlang.errors import listing
 from gridlang.evaluate.plan import Plan
 from gridlang.evaluate.world import World
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Origin
-from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
 from gridlang.model.evaluation import with_nodes
-from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.program import Program, assemble
-from gridlang.reformulate.slack import with_slack
+from gridlang.reformulate.slack import cone_roofs, takes_slack, with_slack
 from gridlang.solve.certain import Compiled
 from gridlang.solve.options import Options
 from gridlang.solve.session import Session
@@ -85,8 +84,8 @@ class _Attempt:
     """The cheapest dispatch with the least slack. The slack of the last group of rows is made least first."""
 
     def __init__(self, model: Model, free: Ints, groups: Sequence[Collection[str]], options: Options) -> None:
-        draft, curved = Draft(model), _curved(model, free)
-        self.sums = np.array([_summed_slack(draft, names, curved) for names in groups][::-1], np.int64)
+        draft, roofs = Draft(model), cone_roofs(model, free)
+        self.sums = np.array([_summed_slack(draft, names, roofs) for names in groups][::-1], np.int64)
         self.model, self.options = draft.finish(), options
         self.session: Session | None = None
 
@@ -110,20 +109,11 @@ class _Attempt:
         return self.session.solve().x
 
 
-def _curved(model: Model, free: Ints) -> np.ndarray:
-    """The products of two free columns. With slack beside one, a cone would no longer be a cone."""
-    moving = with_dependents(model.blocks, np.isin(np.arange(model.width), free) & ~model.is_integer())
-    curved = np.zeros(model.width, bool)
-    for node in (node for node in model.of_kind(Node) if node.op is Op.PRODUCT):
-        curved[node.place] = node.operands[0].mentions(moving) & node.operands[1].mentions(moving)
-    return with_dependents(model.blocks, curved)
-
-
-def _summed_slack(draft: Draft, names: Collection[str], curved: np.ndarray) -> int:
+def _summed_slack(draft: Draft, names: Collection[str], roofs: Flags) -> int:
     """Gives slack to the named rows. Returns a column that is at least their sum."""
     kept, columns = [], [np.zeros(0, np.int64)]
     for rows in draft.rows:
-        if rows.origin.name in names and not rows.mentions(curved).any():
+        if rows.origin.name in names and takes_slack(rows, roofs):
             loosened, slacks = with_slack(draft, rows)
             kept += loosened
             columns += [each.columns for each in slacks]

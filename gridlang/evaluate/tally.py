@@ -99,7 +99,7 @@ class Examiner:
                 "figure": [name for name, _ in self.units],
                 "unit": [str(unit) for _, unit in self.units],
                 "mean": served.mean(axis=0),
-                "sd": served.std(axis=0, ddof=int(len(served) > 1)),
+                "sd": (served - served[0]).std(axis=0, ddof=int(len(served) > 1)),
                 **{name: np.quantile(served, share, axis=0) for name, share in _QUANTILES.items()},
                 "nonzero (%)": 100 * nonzero / len(served),
                 "mean if so": served.sum(axis=0) / np.maximum(nonzero, 1),

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ from gridlang.reformulate.rewrite import Rewrite
 from gridlang.reformulate.survey import Entries, Survey
 
 _NOBODY, _SEVERAL = -1, -2
+_RULE = "ordered twins"
 
 
 def order_twins(model: Model) -> Model:
@@ -39,6 +41,12 @@ def order_twins(model: Model) -> Model:
     return draft.finish()
 
 
+def without_order(model: Model) -> Model:
+    """Members are no longer twins once some of their rows are left out."""
+    names = {record.origin.name for record in model.records if record.rule == _RULE}
+    return replace(model, rows=tuple(rows for rows in model.rows if rows.origin.name not in names))
+
+
 def _order(draft: Rewrite, name: str, earlier: Ints, later: Ints) -> None:
     """What is built stays, so twins sorted by their first stage are in order at every stage."""
     earlier, later = earlier.ravel(), later.ravel()
@@ -48,7 +56,7 @@ def _order(draft: Rewrite, name: str, earlier: Ints, later: Ints) -> None:
         inside = np.isin(later, block.columns[blind])
         origin = block.origin.take(later[inside] - block.start).named(f"{name}.order")
         draft.define(origin, Affine.of_columns(later[inside]) - Affine.of_columns(earlier[inside]))
-        draft.record("ordered twins", origin, "a candidate is built no sooner than an identical one listed before it")
+        draft.record(_RULE, origin, "a candidate is built no sooner than an identical one listed before it")
 
 
 def _tag(*words: object) -> Keys:

@@ -85,7 +85,9 @@ def built_rows(result: SavedResult) -> list[tuple[str, str, str, str, str]]:
 
 
 def other_tables(result: SavedResult) -> dict[str, Columns]:
-    return {name: columns for name, columns in result.extras.items() if name not in (TREE, TREE_BUILDS, SAMPLES)}
+    """One whose name ends in `_entries` only spells out another."""
+    listed = (name for name in result.extras if name not in (TREE, TREE_BUILDS, SAMPLES))
+    return {name: result.extras[name] for name in listed if not name.endswith("_entries")}
 
 
 def heading(name: str) -> str:
