@@ -13,7 +13,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 def examples(language):
     return [
-        pytest.param(page, found[1], id=f"{page.relative_to(ROOT)}:{page.read_text()[: found.start()].count(chr(10)) + 1}")
+        pytest.param(
+            page, found[1], id=f"{page.relative_to(ROOT)}:{page.read_text()[: found.start()].count(chr(10)) + 1}"
+        )
         for page in PAGES
         for found in re.finditer(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
     ]
@@ -30,7 +32,9 @@ def test_a_study_solves_to_the_objective_that_it_states(page, text, monkeypatch)
         assert result.objective == pytest.approx(float(stated[2]), rel=1e-5, abs=max(last_digit / 2, 1e-6))
 
 
-@pytest.mark.parametrize("page", {example.values[0]: None for example in examples("python")}, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", {example.values[0]: None for example in examples("python")}, ids=lambda page: page.name
+)
 def test_a_pages_python_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     (tmp_path / "samples").symlink_to(ROOT / "samples")
     monkeypatch.chdir(tmp_path)

@@ -8,20 +8,22 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from gridlang.api.result import Result
 from gridlang.api.runs import Run
 from gridlang.elaborate import Inputs, ParsedStudy
-from gridlang.errors import Diagnostic
+from gridlang.errors import Diagnostic, Span
 from gridlang.report.inspection import Preview
 from gridlang.report.snapshot import snapshot
 from gridlang.solve.options import Options, Progress
 
 if TYPE_CHECKING:
     import cvxpy
+    import pandas as pd
 
     from gridlang.api.embedding import Embedding
+    from gridlang.api.evaluation import Evaluation
 
 Given = Mapping[str, Any] | None
 
@@ -98,6 +100,37 @@ class Program:
             solution = self._embedding.solve(constraints, self._run.in_users_terms(options))
             return Result(snapshot(solution, self._run.provenance))
         return Result(self._run.solve(options))
+
+    def evaluate(
+        self,
+        plan: Result,
+        *,
+        draws: int = 1000,
+        seed: int = 0,
+        law: Literal["normal", "uniform", "logistic", "laplace"] = "normal",
+        table: pd.DataFrame | None = None,
+        redispatch: bool = False,
+        hold: Iterable[str] = (),
+        shed: Iterable[str] = (),
+        progress: Callable[[Progress], None] | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> Evaluation:
+        """Test a plan in this study, which need not be the one that it was made for. As `gridlang evaluate` does."""
+        from gridlang.api.evaluation import Evaluation
+        from gridlang.data.frames import from_frame
+        from gridlang.evaluate import evaluate
+        from gridlang.evaluate.trial import Family, Trial
+
+        if law not in get_args(Family):
+            raise ValueError(f"law must be one of {get_args(Family)}, not {law!r}")
+        if draws < 1 or seed < 0 or not (workers is None or workers >= 1):
+            raise ValueError("draws and workers must be at least 1, and seed must not be negative")
+        own = None if table is None else from_frame(table, "table")
+        held, shedding = ((names,) if isinstance(names, str) else tuple(names) for names in (hold, shed))
+        trial = Trial(draws, seed, law, own, redispatch, held, shedding)
+        options = Options(progress=progress, workers=workers, scheduler=scheduler)
+        return Evaluation(plan._saved, evaluate(self._run.model, plan._saved, trial, options, Span("plan")))
 
     @property
     def problem(self) -> cvxpy.Problem:

@@ -16,7 +16,8 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Cones
 from gridlang.reformulate.program import RowBlock
 from gridlang.report.inspection import Preview, record_lines
-from gridlang.report.text import aligned, printable, short_place
+from gridlang.report.text import aligned, printable
+from gridlang.resources import short_place
 
 
 def shown_lines(stated: Model, preview: Preview, name: str) -> Iterator[str]:

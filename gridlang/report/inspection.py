@@ -18,7 +18,8 @@ from gridlang.model.model import Model, Record
 from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.program import Program, assemble, parts_of
 from gridlang.report.records import diagnostic_record, rewrite_record
-from gridlang.report.text import aligned, counted, figure, sections, short_place
+from gridlang.report.text import aligned, counted, figure, sections
+from gridlang.resources import short_place
 from gridlang.solve.methods import method_name, preview_model
 from gridlang.solve.options import Options
 

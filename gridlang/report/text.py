@@ -5,10 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
-
-from gridlang.resources import shipped
 
 
 def figure(value: Any, digits: int = 6) -> str:
@@ -39,12 +36,6 @@ def percent(share: float | None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def short_place(file: str, line: int) -> str:
-    """A module of the standard library goes by its short path."""
-    stdlib = shipped("stdlib")
-    return f"{Path(file).relative_to(stdlib.parent) if Path(file).is_relative_to(stdlib) else file}:{line}"
 
 
 def printable(text: str) -> str:

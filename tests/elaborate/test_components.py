@@ -68,7 +68,8 @@ def test_values_across_sets(expression, values):
         ("set big: Plant = old where size > 15\nreport answer = big.size * big.bus.load", [20]),
         ("component Meter { ref plant: Plant }\nset meters: Meter = old\nreport answer = meters.plant.size", [10, 20]),
         (
-            'component Wind extends Plant { size = 5 }\nset w: Wind = ["w"] { bus = "b" }\nreport answer = sum(Plant.size)',
+            'component Wind extends Plant { size = 5 }\nset w: Wind = ["w"] { bus = "b" }\n'
+            "report answer = sum(Plant.size)",
             [105],
         ),
         ("param size = 2\nextend new { size = size }\nreport answer = new.size", [2]),

@@ -161,11 +161,13 @@ FAILING = """
         ("outage f: 0 of old\nadapt all to f\nminimize worst(shed + 100 * f)", 0),
         ('outage f: table("""name, member\nboth, a\nboth, old.b""") of old\nadapt all to f\nminimize worst(shed)', 20),
         (
-            'outage f {\n1 of old\n1 of new\n}\nset new: Plant = ["c", "d"] { size = 3 }\nadapt all to f\nminimize worst(shed)',
+            'outage f {\n1 of old\n1 of new\n}\nset new: Plant = ["c", "d"] { size = 3 }\n'
+            "adapt all to f\nminimize worst(shed)",
             7,
         ),
         (
-            'outage f: 1 of Plant\ncandidate new: Plant = ["c"] { cost += 4 }\nadapt all to f\nrequire r: shed <= 0\nminimize cost',
+            'outage f: 1 of Plant\ncandidate new: Plant = ["c"] { cost += 4 }\n'
+            "adapt all to f\nrequire r: shed <= 0\nminimize cost",
             4,
         ),
         (

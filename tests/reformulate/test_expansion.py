@@ -1,6 +1,7 @@
 """Scenario trees and their statistics, against closed forms."""
 
 import itertools
+from operator import itemgetter
 
 import numpy as np
 import pytest
@@ -65,8 +66,8 @@ def test_a_decision_has_one_copy_for_each_history_and_sees_no_further(paths):
         values=paths,
     )
     nodes = [
-        list(group) for seen in (1, 2, 3) for _, group in itertools.groupby(sorted(paths), lambda path: path[:seen])
-    ]  # noqa: B023
+        list(group) for seen in (1, 2, 3) for _, group in itertools.groupby(sorted(paths), itemgetter(slice(seen)))
+    ]
     lasts = [np.array([path[-1] for path in node]) for node in nodes]
     assert len(solved["guess"]) == len(nodes)
     assert solved.objective == near(sum(np.abs(last - np.median(last)).sum() for last in lasts) / len(paths))

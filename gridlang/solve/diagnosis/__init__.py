@@ -9,8 +9,8 @@ from typing import Any
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
-from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.twins import without_order
+from gridlang.resources import short_place
 from gridlang.solve.diagnosis.conflict import ConflictSearch
 from gridlang.solve.diagnosis.demands import Demands
 from gridlang.solve.diagnosis.mends import Mend, least_mend
@@ -44,7 +44,12 @@ def explained(model: Model, solution: Solution, options: Options) -> Solution:
 
 def _why_unbounded(solution: Solution, options: Options, watch: Watch) -> tuple[dict[str, Any], list[str]]:
     rows = [
-        {"place": str(origin.span), "decision": origin.name, "without end": way, "where": extent(origin)}
+        {
+            "place": short_place(origin.span.file, origin.span.line),
+            "decision": origin.name,
+            "without end": way,
+            "where": extent(origin),
+        }
         for origin, way in runaways(solution.model, options, watch)
     ]
     if not rows:
@@ -59,7 +64,7 @@ def _why_infeasible(
 ) -> tuple[dict[str, Any], list[str]]:
     ranges = {block.origin.name for block in model.of_kind(Variables) if block.role != "helper"}
     names = ranges | {rows.origin.name for rows in model.rows}
-    demands = Demands(lower(without_order(solution.model)), names)
+    demands = Demands(without_order(solution.model), names)
     search = ConflictSearch(demands, replace(options, method=None), watch.within(watch.remaining / 2))
     conflict = [] if (found := search.run()) is None else demands.origins(found)
 
@@ -75,7 +80,10 @@ def _why_infeasible(
     mends = mends or list(filter(None, [mended(names, 1)]))
 
     def named(origin: Origin) -> dict[str, str]:
-        return {"place": str(origin.span), "requirement": "range of " * (origin.name in ranges) + origin.name}
+        return {
+            "place": short_place(origin.span.file, origin.span.line),
+            "requirement": "range of " * (origin.name in ranges) + origin.name,
+        }
 
     changes = [(way, change) for way, mend in enumerate(mends, 1) for change in mend.changes]
     tables = {

@@ -58,9 +58,8 @@ def least_mend(model: Model, names: Collection[str], solve: Callable[[Model], So
 class _Easing:
     def __init__(self, model: Model, sizes: dict[Dimension, float], reach: float) -> None:
         self.draft, self.sizes, self.reach = Draft(model), sizes, reach
-        self.slacks: list[
-            tuple[Variables, Floats | None, bool]
-        ] = []  # With how far the right side rises for each unit.
+        # Each with how far one unit of it raises the right side, and whether that is of an equality.
+        self.slacks: list[tuple[Variables, Floats | None, bool]] = []
 
     def of(self, names: Collection[str]) -> Model:
         draft, model = self.draft, self.draft.base
