@@ -13,6 +13,7 @@ from gridlang.reformulate.twins import order_twins
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
 from gridlang.solve.scenarios.decision_tree import with_decision_tree
+from gridlang.solve.scenarios.size import has_many_integer_reactions
 from gridlang.solve.scenarios.values import require_scenarios, with_scenario_values
 from gridlang.solve.solution import Solution
 
@@ -20,6 +21,7 @@ from gridlang.solve.solution import Solution
 METHODS = {
     "direct": "direct",
     "benders": "benders",
+    "blocks": "blocks",
 }
 
 
@@ -31,7 +33,7 @@ class Method(Protocol):
 
 
 def default_method(model: Model) -> str:
-    return "direct"
+    return "blocks" if has_many_integer_reactions(model) else "direct"
 
 
 def method_name(model: Model, options: Options) -> str:
