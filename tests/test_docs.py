@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import gridlang
+from tests.commands import gridlang as command
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -21,9 +22,21 @@ def examples(language):
     ]
 
 
-@pytest.mark.parametrize(("page", "text"), examples("grid"))
-def test_a_study_solves_to_the_objective_that_it_states(page, text, monkeypatch):
-    monkeypatch.chdir(ROOT)
+STUDIES = examples("grid")
+FILE_NAME = re.compile(r"# (\w+\.grid)\b")  # In the first line of an example that others on its page use.
+
+
+@pytest.fixture
+def users_folder(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "samples").symlink_to(ROOT / "samples")
+    for where, text in (example.values for example in STUDIES):
+        if where == page and (named := FILE_NAME.match(text)):
+            (tmp_path / named[1]).write_text(text)
+
+
+@pytest.mark.parametrize(("page", "text"), STUDIES)
+def test_a_study_solves_to_the_objective_that_it_states(page, text, users_folder):
     result = gridlang.compile_text(text).solve(gap=1e-6)
     stated = re.search(r"# (objective|status): (\S+)", text)
     assert result.status == (stated[2] if stated and stated[1] == "status" else "optimal")
@@ -35,9 +48,7 @@ def test_a_study_solves_to_the_objective_that_it_states(page, text, monkeypatch)
 @pytest.mark.parametrize(
     "page", {example.values[0]: None for example in examples("python")}, ids=lambda page: page.name
 )
-def test_a_pages_python_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
-    (tmp_path / "samples").symlink_to(ROOT / "samples")
-    monkeypatch.chdir(tmp_path)
+def test_a_pages_python_runs_from_top_to_bottom(page, users_folder):
     names = {}
     for example in examples("python"):
         if example.values[0] == page:
@@ -54,3 +65,19 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_shows_its_sample_and_what_it_prints():
+    readme, sample = (ROOT / "README.md").read_text(), ROOT / "samples" / "first_plan.grid"
+    assert sample.read_text().partition("\n")[2] in readme
+    printed = command("solve", sample).out.splitlines()
+    assert set(re.search(r"```text\n(.*?)```", readme, re.DOTALL)[1].splitlines()) <= set(printed)
+
+
+def test_every_page_can_be_reached_from_the_readme():
+    reached, waiting = set(), [ROOT / "README.md"]
+    while waiting:
+        if (page := waiting.pop().resolve()) not in reached and page.is_file():
+            reached.add(page)
+            waiting += [page.parent / target for target in re.findall(r"\]\(([^)#:]*\.md)", page.read_text())]
+    assert set(PAGES) <= reached

@@ -59,13 +59,14 @@ def decide(
     sights = reactions.sights(scope, name, origin, role == "plan")
     _check_sights(scope, origin, domain, gate, sights)
     may_fail = reactions.range_may_fail(scope, name, sights)
+    present = None if gate.present is None else gate.present.to(origin.axes).affine
     # A rule cannot be switched off but by a range that closes to nothing.
     closing = may_fail and gate.present is not None and all(sight.mode == "affine" for sight in sights)
     if closing:
         domain, gate = _closed_when_absent(scope, origin, domain, gate), Gate(None, gate.standing)
 
     blind = {source: _steps(sights, source, len(origin)) == BLIND for source in gate.standing}
-    conditions = [] if gate.present is None else [gate.present.to(origin.axes).affine]
+    conditions = [] if present is None or closing else [present]
     for source, standing in gate.standing.items():
         if not blind[source].all():
             conditions.append(standing.to(origin.axes).affine * ~blind[source] + blind[source])
@@ -81,7 +82,6 @@ def decide(
 
     value = Value(origin.axes, Affine.of_columns(block.columns), origin.unit.coherent)
     draft.outputs.append(Output(origin, value.affine, "variable"))
-    present = None if gate.present is None else gate.present.to(origin.axes).affine
     decision = Decision(block, gate=None if present is None else present.largest_of(np.arange(draft.width), -1))
     scope.decisions[origin.name.removeprefix(scope.prefix)] = decision
     sides = [Inequality(domain.span, domain.lower, value, rise=-1), Inequality(domain.span, value, domain.upper)]
