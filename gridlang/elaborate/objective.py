@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.elaborate import arithmetic
+from gridlang.elaborate.declared_types import Type, evaluate_as
 from gridlang.elaborate.functions.statistics import dependence, statistic
 from gridlang.elaborate.inequalities import NOT_A_NUMBER
 from gridlang.elaborate.outputs import shown_unit
@@ -21,6 +22,7 @@ from gridlang.model.columns import BLIND, Node, Op, Variables
 from gridlang.model.model import Output, Record
 from gridlang.model.rows import Objective
 from gridlang.model.uncertainty import Law, Outage, Scenarios, Uncertainty
+from gridlang.model.units import PURE
 from gridlang.syntax import expressions as ex
 from gridlang.syntax import statements as st
 
@@ -54,13 +56,20 @@ def set_objective(study: Study) -> None:
             Record("nominal objective", origin, "exact", "an outage does not undo what is spent")
         )
     sense = 1 if goal.keyword == "minimize" else -1
-    study.draft.objective = Objective(origin, value.affine * sense, sense)
+    study.draft.objective = Objective(origin, value.affine * sense, sense, gap=goal.within and _gap(study, goal.within))
     by_name: dict[str, Affine] = {}
     for name, part in parts:
         by_name[name] = part.affine + by_name.get(name, 0.0)
     for name, expression in by_name.items():
         if expression.matrix.nnz or expression.constant.any():
             study.draft.outputs.append(Output(origin.named(name), expression, "part"))
+
+
+def _gap(study: Study, within: ex.Expression) -> float:
+    gap = evaluate_as(study, within, Type(unit=PURE)).scalar(within.span, "a gap").numbers(within.span, "a gap")[0]
+    if not 0 <= gap < 1:
+        raise fault(within.span, "a gap is a share below 1", "write it as in `within 1%`")
+    return float(gap)
 
 
 def _refuse_unless_investment(study: Study, cost: Affine, source: Uncertainty, span: Span) -> None:

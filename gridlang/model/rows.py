@@ -85,6 +85,7 @@ class Objective:
     cost: Affine
     sense: int = 1
     squares: Affine = field(default_factory=lambda: Affine.of_constants([]))
+    gap: float | None = None  # How near the best is good enough, if the study says.
 
     def at(self, values: Floats) -> float:
         return float(self.cost.at(values)[0] + np.sum(self.squares.at(values) ** 2))

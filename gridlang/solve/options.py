@@ -19,12 +19,16 @@ class Progress:
     bound: float | None = None
 
 
+class _Unstated(float):
+    """A default that gives way to the study's own figure."""
+
+
 @dataclass(frozen=True)
 class Options:
     solver: str | None = None
     method: str | None = None
     cones: Literal["exact", "polyhedral"] | None = None
-    gap: float = 1e-4
+    gap: float = _Unstated(1e-4)
     time_limit: float | None = None  # In seconds, counted from the call that takes these options.
     progress: Callable[[Progress], None] | None = None
     scenario_values: bool = False  # Four more solves, each with this gap and time limit.
@@ -32,6 +36,9 @@ class Options:
     scheduler: str | None = None  # The address of a Dask scheduler.
     checkpoint: Path | None = None
     resume: bool = False
+
+    def with_default_gap(self, gap: float | None) -> Options:
+        return replace(self, gap=gap) if gap is not None and isinstance(self.gap, _Unstated) else self
 
     def inner(self) -> Options:
         """For a solve within this one, which has no checkpoint and reports no progress."""

@@ -110,6 +110,7 @@ class Goal(Statement):
     keyword: str  # `minimize` or `maximize`
     value: Expression
     unit: Name | None
+    within: Expression | None
 
 
 @dataclass(eq=False, repr=False)

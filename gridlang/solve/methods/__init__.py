@@ -54,6 +54,7 @@ def preview_model(model: Model, options: Options) -> Model:
 
 def solve_model(model: Model, options: Options) -> Solution:
     began, name = time.monotonic(), method_name(model, options)
+    options = options.with_default_gap(model.objective.gap)
     if options.scenario_values:
         require_scenarios(model)
     ordered = order_twins(model)

@@ -20,7 +20,7 @@ from gridlang.solve.watch import Watch
 
 
 class Master:
-    """Its columns are the shared ones, then an estimate for each block. `links` are the columns that each block uses."""
+    """Its columns are the shared ones, then an estimate for each block. `links` are those that each block uses."""
 
     def __init__(self, shared: Program, links: list[Ints], objective: Origin, solver: str | None) -> None:
         endless = np.full(len(links), np.inf)

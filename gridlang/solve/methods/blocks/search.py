@@ -128,7 +128,7 @@ class BlockSearch:
         ]
 
     def _cut(self, centre: _Centre, point: Floats, penalty: Floats) -> tuple[float, Flags]:
-        """Returns what the point costs with relaxed blocks, and the columns that a block would not leave as they are."""
+        """Returns what the point costs with relaxed blocks, and the columns from which some block strayed."""
         cuts = self._blocks.call_each(Subproblem.cut, self._terms(centre, point, penalty), self._task.watch)
         self._master.add(cuts)
         cost, strayed = self._shared.program.objective_at(point), np.zeros(len(point), bool)
@@ -161,7 +161,7 @@ class BlockSearch:
         return self._centre_of(replace(program, integer=program.integer & is_shared).with_integers_at(x))
 
     def _plan(self, centre: _Centre, gap: float) -> None:
-        """A block may ask for more of a continuous column, such as a tank. If not all can have theirs, it gets dearer."""
+        """A block may ask for more of a continuous column, such as a tank. If some cannot have it, it gets dearer."""
         x, best, whole = centre.x.copy(), self._best.x, self._shared.own[self._is_whole]
         if best is not None and np.array_equal(best[whole], x[whole]):
             x = best.copy()
