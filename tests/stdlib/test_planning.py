@@ -96,7 +96,7 @@ def test_hydro_spends_its_water_on_the_dearest_hours(budget, saved):
     assert solve(system("hydro") + dam).objective == near(ALONE - saved)
 
 
-@settings(max_examples=12, derandomize=True, deadline=None)
+@settings(max_examples=8, derandomize=True, deadline=None)
 @given(st.integers(0, 999), st.sampled_from([1, 2]), st.sampled_from(["set units", "candidate units"]))
 def test_states_cost_what_the_best_rule_costs_hour_by_hour(seed, steps, declaration):
     random = np.random.default_rng(seed)

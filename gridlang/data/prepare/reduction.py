@@ -54,18 +54,22 @@ def reduced_network(lines: Table, count: int, solved: Solved, at: Span) -> Prepa
     scale = np.where(np.isfinite(rating), rating, peak.max(initial=0) or 1)[kept]
     try:
         fitted = ties.fitted(reactance[kept], scale)
-        flow_error = abs(ties.flows_with(fitted) - flows[kept]).max(axis=1, initial=0)
+        misses = ties.misses(fitted)
     except RuntimeError:
         raise fault(at, "the negative reactances between these zones cancel the others", "ask for more zones") from None
+    # A zone's own lines also carry power from one tie to another. A phase shift drives the mean of that.
+    loop_flow = misses.mean(axis=1).round(6)
+    flow_error = abs(misses - loop_flow[:, None]).max(axis=1)
+    shift = -fitted * loop_flow / _base_power(lines)[kept]
     zonal = np.zeros((count, prices.shape[1]))
     np.add.at(zonal, zone, prices / np.bincount(zone)[zone, None])
     price_error = abs(prices - zonal[zone]).max(axis=1)
 
     names, price_unit = np.array(buses, dtype=object), needed(solved.prices, "value", at).unit
-    own = {"name": np.array(line_names, dtype=object)[kept], "x": fitted, "flow_error (MW)": flow_error}
+    own = {"name": np.array(line_names, dtype=object)[kept], "x": fitted, "shift": shift, "flow_error (MW)": flow_error}
     own |= {"from": names[leader[ends[0, kept]]], "to": names[leader[ends[1, kept]]]}
     made = computed_table(at, own)
-    replaced = [lines.find(name) for name in ("tap", "shift", *(column.name for column in made.columns))]
+    replaced = [lines.find(name) for name in ("tap", *(column.name for column in made.columns))]
     carried = [column.take(kept) for column in lines.columns if column not in replaced and "angle" not in column.name]
     members = {"name": names, "zone": names[leader], header_of("price_error", price_unit): price_error}
     summary = (
@@ -112,6 +116,11 @@ def _rating(lines: Table, at: Span) -> np.ndarray:
     rating = np.where(column.blank, np.inf, column.numbers()) * _megawatts(column)
     refuse_cells(column, rating <= 0, "is not a positive rating", "leave it blank for no limit")
     return rating
+
+
+def _base_power(lines: Table) -> np.ndarray:
+    column = lines.find("base_power")
+    return np.full(len(lines), 100.0) if column is None else finite_numbers(column) * _megawatts(column)
 
 
 def _megawatts(column: Column) -> float:

@@ -10,6 +10,8 @@ import numpy as np
 _WEIGHT_OF_DISTANCE = 1e-6
 # Holds a reactance near its own value where the flows say little of it.
 _WEIGHT_OF_CHANGE = 1e-4
+# A constant flow round the loops makes up for a miss in the mean, so the fit heeds mostly the swings about it.
+_SHARE_OF_MEAN = 0.1
 _LARGEST_CHANGE = np.log(100)
 
 
@@ -51,23 +53,24 @@ class Ties:
         self.incidence = incidence[:, np.setdiff1d(np.arange(zones), np.unique(island, return_index=True)[1])]
         self.flows = flows
 
-    def flows_with(self, reactance: np.ndarray) -> np.ndarray:
-        """When each zone exports what it did."""
-        return self._drops(reactance, self.flows) / reactance[:, None]
+    def misses(self, reactance: np.ndarray) -> np.ndarray:
+        """By how much each flow falls short, when each zone exports what it did."""
+        return self.flows - self._drops(reactance, self.flows) / reactance[:, None]
 
     def fitted(self, reactance: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """Reactances under which the flows come nearest to those of the full network, each in terms of its `scale`."""
         from scipy.optimize import minimize
 
         weight = 1 / (scale[:, None] ** 2 * self.flows.shape[1])
+        aim = self.flows - (1 - _SHARE_OF_MEAN) * self.flows.mean(axis=1, keepdims=True)
 
         def misfit(change: np.ndarray) -> tuple[Any, np.ndarray]:
             changed = reactance * np.exp(change)
-            flows = self.flows_with(changed)
-            pull = weight * (flows - self.flows)
+            flows = self._drops(changed, aim) / changed[:, None]
+            pull = weight * (flows - aim)
             # Raising a link's reactance turns part of its flow onto the other paths between its ends.
             slope = (flows * (self._drops(changed, pull / changed[:, None]) - pull)).sum(axis=1)
-            value = (pull * (flows - self.flows)).sum() + _WEIGHT_OF_CHANGE * change @ change
+            value = (pull * (flows - aim)).sum() + _WEIGHT_OF_CHANGE * change @ change
             return value, 2 * (slope + _WEIGHT_OF_CHANGE * change)
 
         if len(reactance) <= self.incidence.shape[1]:  # With no loop, the exports alone settle the flows.

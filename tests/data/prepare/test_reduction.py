@@ -33,9 +33,10 @@ component Line {
   ref from: Bus
   ref to: Bus
   param x
+  param shift = 0
   param rating: MW = inf
   var flow[hour]: MW in -rating .. rating
-  require law: flow == 100 MW * (from.angle - to.angle) / x
+  require law: flow == 100 MW * (from.angle - to.angle - shift) / x
   from.inflow -= flow
   to.inflow += flow
 }
@@ -143,9 +144,9 @@ def test_fitting_finds_the_reactances_behind_the_flows(seed):
     angles = random.normal(size=(6, 12))
     flows = (angles[ends[0]] - angles[ends[1]]) / true[:, None]
     ties, guess = Ties(ends, 6, flows), np.full(len(true), 0.1)
-    assert ties.flows_with(true) == near(flows)
+    assert ties.misses(true) == near(0 * flows)
     fitted = ties.fitted(guess, np.full(len(true), 10.0))
-    assert abs(ties.flows_with(fitted) - flows).max() < 0.02 * abs(ties.flows_with(guess) - flows).max()
+    assert abs(ties.misses(fitted)).max() < 0.02 * abs(ties.misses(guess)).max()
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)
