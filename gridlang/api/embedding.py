@@ -14,7 +14,8 @@ from gridlang.errors import GridError, Span, did_you_mean, fault, listing
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints
 from gridlang.model.axes import Origin, shape_of, size_of
-from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.columns import Variables
+from gridlang.model.evaluation import without_sums
 from gridlang.model.model import Model, Output
 from gridlang.model.rows import Rows
 from gridlang.reformulate.lowering import lower
@@ -51,7 +52,7 @@ class Embedding:
         origin, entries = output.origin, _selected(output.origin, labels)
         if (entries < 0).any():
             raise fault(_CALL, f"`{name}` does not exist at all of these labels", "select those at which it does")
-        expression = _without_sums(self._certain, output.expression.take(entries.ravel()))
+        expression = without_sums(self._certain, output.expression.take(entries.ravel()))
         if expression.mentions(~self._is_free).any():
             message = f"`{name}` is not linear in the variables of the compiled problem"
             raise fault(origin.span, message, "state the constraint in the study, where it can be reformulated")
@@ -106,16 +107,6 @@ def _free_columns(lowered: Model) -> Flags:
         if isinstance(recovery, Quotient):
             free[recovery.columns] = False
     return free & lowered.is_kind(Variables)
-
-
-def _without_sums(model: Model, expression: Affine) -> Affine:
-    """With each shared sum written out."""
-    for node in reversed(list(model.of_kind(Node))):
-        if node.op is Op.SUM and node.start < expression.width:
-            matrix = expression.widened(model.width)[:, node.place]
-            expression += (node.operands[0] - Affine.of_columns(node.columns)).combined(matrix)
-    expression.matrix.eliminate_zeros()
-    return expression
 
 
 def _selected(origin: Origin, labels: Mapping[str, Any]) -> Ints:

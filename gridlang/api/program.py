@@ -15,7 +15,6 @@ from gridlang.api.runs import Run
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import Diagnostic, Span
 from gridlang.report.inspection import Preview
-from gridlang.report.snapshot import snapshot
 from gridlang.solve.options import Options, Progress
 
 if TYPE_CHECKING:
@@ -98,7 +97,7 @@ class Program:
         options = replace(options, workers=workers, scheduler=scheduler, checkpoint=file, resume=resume)
         if constraints := list(constraints):
             solution = self._embedding.solve(constraints, self._run.in_users_terms(options))
-            return Result(snapshot(solution, self._run.provenance))
+            return Result(self._run.result_of(solution))
         return Result(self._run.solve(options))
 
     def evaluate(

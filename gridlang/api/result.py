@@ -66,7 +66,7 @@ class Result:
         return {name: pd.DataFrame(dict(columns)) for name, columns in self._saved.extras.items()}
 
     def __iter__(self) -> Iterator[str]:
-        shown = (table for table in self._saved.tables if table.role != "limit")
+        shown = (table for table in self._saved.tables if table.role not in ("loading", "share"))
         return iter(dict.fromkeys(f"dual({each.name})" if each.role == "dual" else each.name for each in shown))
 
     def __contains__(self, name: object) -> bool:
@@ -88,6 +88,12 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """As `gridlang solve --out` does."""
         save_result(self._saved, Path(folder))
+
+    def to_html(self) -> str:
+        """The page that `gridlang report` writes."""
+        from gridlang.report.page import page_html
+
+        return page_html(self._saved)
 
     def _tables(self, name: str) -> list[SavedTable]:
         dual = _DUAL.fullmatch(name)

@@ -11,9 +11,11 @@ from gridlang.data.saved import SavedResult, digest
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
+from gridlang.report.balances import with_shares
 from gridlang.report.snapshot import snapshot, users_progress
 from gridlang.solve.methods import solve_model
 from gridlang.solve.options import Options
+from gridlang.solve.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,10 @@ class Run:
             from gridlang.solve.diagnosis import explained
 
             solution = explained(self.model, solution, options)
-        return snapshot(solution, self.provenance)
+        return self.result_of(solution)
+
+    def result_of(self, solution: Solution) -> SavedResult:
+        return with_shares(snapshot(solution, self.provenance), self.model)
 
     def in_users_terms(self, options: Options) -> Options:
         """So that `options.progress` hears figures in the objective's own sense and unit."""

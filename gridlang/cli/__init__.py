@@ -20,6 +20,7 @@ COMMANDS = (
     "compile",
     "solve",
     "evaluate",
+    "report",
 )
 
 

@@ -12,7 +12,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -23,10 +23,12 @@ from gridlang.data.text import read_bytes
 from gridlang.errors import Span, fault
 
 FORMAT, VERSION = "gridlang result", 1
-SUMMARY_FILE, ARRAYS_FILE = "summary.json", "arrays.npz"
+SUMMARY_FILE, ARRAYS_FILE, REPORT_FILE = "summary.json", "arrays.npz", "report.html"
 
-Role = Literal["variable", "expression", "report", "build", "dual", "param", "ref", "limit"]
+Role = Literal["variable", "expression", "report", "build", "dual", "param", "ref", "loading", "share"]
 Columns = Mapping[str, Sequence | NDArray]
+
+_PLAIN_FIELDS = ("name", "role", "unit", "scale", "base_unit", "is_price")
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class SavedTable:
     scale: float = 1.0
     base_unit: str = ""
     target: SavedAxis | None = None  # For a ref: the axis that the values are positions on.
+    is_price: bool = False  # Whether it is worked out from duals.
 
     @property
     def own_name(self) -> str:
@@ -88,6 +91,22 @@ class SavedTable:
         filled = np.full(math.prod(self.shape), np.nan)
         filled[self.points] = self.shown
         return filled.reshape(self.shape)
+
+    def by_outcome(self) -> SavedTable:
+        """With the entry of a tree's node repeated for each outcome that the node holds."""
+        at = next((at for at, axis in enumerate(self.axes) if axis.outcomes), None)
+        if at is None or (count := max(map(max, self.axes[at].outcomes)) + 1) == len(self.axes[at]):
+            return self
+        tree, positions = self.axes[at], self.positions()
+        sizes = np.array(list(map(len, tree.outcomes)))
+        entry = np.repeat(np.arange(len(self.points)), sizes[positions[at]])
+        within = np.arange(len(entry)) - np.searchsorted(entry, entry)
+        spread = [each[entry] for each in positions]
+        spread[at] = np.concatenate(tree.outcomes)[(np.cumsum(sizes) - sizes)[spread[at]] + within]
+        leaves = replace(tree, labels=tree.labels[:count], outcomes=tree.outcomes[:count])
+        axes = (*self.axes[:at], leaves, *self.axes[at + 1 :])
+        points = np.ravel_multi_index(spread, tuple(map(len, axes)))
+        return replace(self, axes=axes, points=points, values=self.values[entry])
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +176,7 @@ def write_arrays(result: SavedResult, path: Path) -> None:
     def entry(table: SavedTable) -> dict[str, Any]:
         is_whole = np.array_equal(table.points, np.arange(math.prod(table.shape)))
         return {
-            **{name: getattr(table, name) for name in ("name", "role", "unit", "scale", "base_unit")},
+            **{name: getattr(table, name) for name in _PLAIN_FIELDS},
             "axes": [axes.setdefault(axis, len(axes)) for axis in table.axes],
             "target": None if table.target is None else axes.setdefault(table.target, len(axes)),
             "points": None if is_whole else stored(table.points),
@@ -236,7 +255,7 @@ def _unpacked(summary: dict[str, Any], arrays: Mapping[str, NDArray]) -> SavedRe
     def table(entry: dict[str, Any]) -> SavedTable:
         values = fetched(entry["values"])
         return SavedTable(
-            **{name: entry[name] for name in ("name", "role", "unit", "scale", "base_unit")},
+            **{name: entry[name] for name in _PLAIN_FIELDS},
             axes=tuple(axes[number] for number in entry["axes"]),
             target=None if entry["target"] is None else axes[entry["target"]],
             points=np.arange(len(values)) if entry["points"] is None else fetched(entry["points"]),

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints, group_max, group_sum
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
 from gridlang.model.graphs import misclosures
+from gridlang.model.model import Model
 
 
 def with_nodes(blocks: Sequence[Block], values: Floats, duals: Mapping[str, Floats] | None = None) -> Floats:
@@ -106,3 +108,12 @@ def product_interval(left: tuple[Floats, Floats], right: tuple[Floats, Floats]) 
     with np.errstate(invalid="ignore"):
         corners = [np.where((a == 0) | (b == 0), 0.0, a * b) for a in left for b in right]
     return np.minimum.reduce(corners), np.maximum.reduce(corners)
+
+
+def without_sums(model: Model, expression: Affine) -> Affine:
+    """With each shared sum written out."""
+    for node in reversed(list(model.of_kind(Node))):
+        if node.op is Op.SUM and node.start < expression.width:
+            matrix = expression.widened(model.width)[:, node.place]
+            expression += (node.operands[0] - Affine.of_columns(node.columns)).combined(matrix)
+    return expression

@@ -12,6 +12,8 @@ from pathlib import Path
 
 from gridlang.data.saved import (
     ARRAYS_FILE,
+    FORMAT,
+    REPORT_FILE,
     SUMMARY_FILE,
     Columns,
     SavedResult,
@@ -109,7 +111,13 @@ def _replaceable(folder: Path, names: list[str]) -> list[str]:
         if name not in ours and os.path.lexists(folder / name):
             message = f"`{folder / name}` is not part of an earlier result, and would be overwritten"
             raise fault(at, message, "choose another folder, or move that file")
-    return ours
+    # A report of the earlier result would pass for one of this.
+    return ours + [REPORT_FILE] * (bool(ours) and REPORT_FILE in files and _is_report(folder / REPORT_FILE))
+
+
+def _is_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return f'content="{FORMAT}"'.encode() in file.read(500)
 
 
 @contextmanager

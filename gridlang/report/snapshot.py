@@ -13,9 +13,11 @@ from gridlang.data.saved import FORMAT, VERSION, Role, SavedAxis, SavedResult, S
 from gridlang.errors import Diagnostic, listing
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Axis, Origin
-from gridlang.model.evaluation import intervals
+from gridlang.model.columns import Node, Op
 from gridlang.model.model import Model, Record
 from gridlang.model.rows import Cones, Objective, Rows
+from gridlang.model.units import PURE
+from gridlang.report.loading import loadings
 from gridlang.report.records import diagnostic_record, rewrite_record, row_records
 from gridlang.solve.options import Progress
 from gridlang.solve.solution import Solution
@@ -91,15 +93,19 @@ def saved_table(origin: Origin, role: Role, values: NDArray, target: Axis | None
 def _plan_tables(solution: Solution) -> Iterator[SavedTable]:
     if solution.values is None:
         return
-    with np.errstate(invalid="ignore"):
-        lower, upper = intervals(solution.model.blocks)
-    for output in solution.model.outputs:
+    model, values = solution.model, solution.values
+    loading, is_dual = loadings(model, values), np.zeros(model.width, bool)
+    for node in model.of_kind(Node):
+        is_dual[node.place] = node.op is Op.DUAL
+    for output in model.outputs:
+        origin, expression = output.origin, output.expression
         if output.role != "part" and output.role != "warning":
-            yield saved_table(output.origin, output.role, output.expression.at(solution.values))
-        if output.role == "variable":
-            least, most = output.expression.interval(lower, upper)
-            if np.isfinite(limit := np.maximum(-least, most)).any():
-                yield saved_table(output.origin, "limit", limit)
+            table = saved_table(origin, output.role, expression.at(values))
+            yield replace(table, is_price=bool(is_dual[expression.matrix.indices].any()))
+        if output.role == "variable" and origin.unit.dimension:
+            shares = np.where(expression.term_counts == 1, expression.largest_of(loading, -np.inf), np.nan)
+            if np.isfinite(shares).any():
+                yield saved_table(replace(origin, unit=PURE), "loading", shares)
 
 
 def _dual_tables(solution: Solution) -> Iterator[SavedTable]:

@@ -12,7 +12,7 @@ import numpy as np
 from gridlang.data.saved import Columns, SavedResult, SavedTable, plain
 from gridlang.report.records import row_records
 from gridlang.report.snapshot import additions
-from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections
+from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections, short_place
 
 MOST_ROWS = 24
 MOST_BUILT = 60
@@ -30,11 +30,10 @@ VERDICTS = {
 
 def summary_text(result: SavedResult) -> str:
     summary = result.summary
-    warnings = [f"{each['file']}:{each['line']}:{each['column']}: {each['message']}" for each in summary["warnings"]]
     return sections(
         ("", aligned(headline(summary), indent=0)),
         ("Read with care", _sentences(summary["caveats"])),
-        ("Warnings", _sentences(warnings)),
+        ("Warnings", _sentences(warning_lines(summary))),
         ("Objective by part", _parts(summary)),
         ("Decision tree", _tree(result)) if TREE in result.extras else ("Built", _built(result)),
         ("Reports", _reports(result)),
@@ -56,6 +55,10 @@ def headline(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Worst violation", f"{violation:.1e} (relative)" + f" at {place}" * bool(place) if violation else "none"
     means = [summary["solver"], f"method {summary['method']}", f"in {summary['seconds']:.2f} s"]
     yield "Solved by", ", ".join(filter(None, means))
+
+
+def warning_lines(summary: Mapping[str, Any]) -> list[str]:
+    return [f"{each['message']} ({short_place(each['file'], each['line'])})" for each in summary["warnings"]]
 
 
 def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> list[str]:
@@ -85,9 +88,9 @@ def built_rows(result: SavedResult) -> list[tuple[str, str, str, str, str]]:
 
 
 def other_tables(result: SavedResult) -> dict[str, Columns]:
-    """One whose name ends in `_entries` only spells out another."""
-    listed = (name for name in result.extras if name not in (TREE, TREE_BUILDS, SAMPLES))
-    return {name: result.extras[name] for name in listed if not name.endswith("_entries")}
+    """Those of the solve that are not drawn. One whose name ends in `_entries` only spells out another."""
+    apart = (TREE, TREE_BUILDS, *result.summary.get("evaluation", {}).get("tables", ()))
+    return {name: each for name, each in result.extras.items() if name not in apart and not name.endswith("_entries")}
 
 
 def heading(name: str) -> str:

@@ -31,7 +31,9 @@ def quantity(value: Any, unit: str, digits: int = 6) -> str:
 
 
 def percent(share: float | None) -> str:
-    return "-" if share is None else "0%" if abs(share) < 1e-9 else f"{figure(100.0 * share, 3)}%"
+    if share is not None and abs(share) < 1e-6:
+        return "0%" if abs(share) < 1e-12 else "below 0.0001%"
+    return "-" if share is None else f"{figure(100.0 * share, 3)}%"
 
 
 def counted(count: int, noun: str) -> str:

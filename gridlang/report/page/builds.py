@@ -1,0 +1,63 @@
+"""What is built: by stage, or along the branches of a decision tree."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from gridlang.data.saved import SavedResult, SavedTable
+from gridlang.report.page.charts import stacks
+from gridlang.report.page.markup import Content, note, table_of_rows, tabs, tag, titled
+from gridlang.report.page.series import stacked
+from gridlang.report.snapshot import additions
+from gridlang.report.summary import TREE, Branch, built_rows, decision_tree
+from gridlang.report.text import percent
+
+_MOST_BRANCHES = 16  # From one node.
+_MOST_BUILDS = 12  # At one node.
+
+
+def built(result: SavedResult) -> Iterator[Content]:
+    if not result.with_role("build"):
+        return
+    rows = built_rows(result)
+    if not rows:
+        yield note("Nothing is built.")
+        return
+    alike: dict[tuple, list[SavedTable]] = {}
+    for table in result.with_role("build"):
+        along = _along(table)
+        if len(additions(table).values) and (table.unit or any(len(axis) > 1 and not axis.outcomes for axis in along)):
+            alike.setdefault((table.unit, along), []).append(table)
+    if alike:
+        yield tabs([_chart(result, tables) for tables in alike.values()])
+    if TREE not in result.extras:
+        yield table_of_rows(("set", "member", "where", "how much", "when"), rows)
+
+
+def _along(table: SavedTable) -> tuple:
+    return tuple(sorted(table.by_outcome().axes[1:], key=lambda axis: not axis.outcomes))
+
+
+def _chart(result: SavedResult, tables: list[SavedTable]) -> tuple[str, Element]:
+    along, unit = _along(tables[0]), tables[0].unit
+    sizes = dict.fromkeys(each.own_name.removesuffix(".added").replace("present", "whole members") for each in tables)
+    return titled(", ".join(sizes), unit), stacks(stacked(result, tables, along), titled("added", unit))
+
+
+def tree(result: SavedResult) -> Iterator[Content]:
+    if TREE in result.extras:
+        yield note("Each box is what is decided once that much is known. The percentage is the chance of reaching it.")
+        yield tag("div.scroll", tag("ul.tree", _branch(decision_tree(result))))
+
+
+def _branch(branch: Branch) -> Element:
+    builds = [tag("span.build", each) for each in branch.builds[:_MOST_BUILDS]] or [tag("span.idle", "nothing new")]
+    if (more := len(branch.builds) - _MOST_BUILDS) > 0:
+        builds.append(tag("span.idle", f"and {more:,} more"))
+    head = tag("span.head", branch.title, tag("b", percent(branch.probability)))
+    children = [_branch(child) for child in branch.children[:_MOST_BRANCHES]]
+    if (more := len(branch.children) - _MOST_BRANCHES) > 0:
+        children.append(tag("li", tag("div.box", tag("span.idle", f"and {more:,} more branches"))))
+    box = tag("div.box" + ".active" * bool(branch.builds), head, *builds)
+    return tag("li", box, tag("ul", *children) if children else None)

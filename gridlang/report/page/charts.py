@@ -1,0 +1,158 @@
+"""The chart that suits some series."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from gridlang.data.saved import SavedTable
+from gridlang.model.arrays import Floats
+from gridlang.report.page.markup import bars, cut_short, legend, note, tag, titled
+from gridlang.report.page.plot import Plot, colour, extent, round_ticks
+from gridlang.report.page.series import NOISE, Series
+from gridlang.report.page.timeline import MOST_PANES, Timeline, panes
+from gridlang.report.text import figure, quantity
+
+_MOST_LINES = 8
+_MOST_BARS, _HIGHEST = 16, 5
+_MOST_SWITCHES = 80
+_FEW_POINTS = 5
+_MOST_COLUMNS = 36  # With gaps between them.
+
+
+def chart_of(table: SavedTable, most_panes: int = MOST_PANES) -> Element:
+    series = Series.of(table)
+    values = np.where(np.isfinite(series.values), series.values, np.nan)
+    values[np.abs(values) < NOISE**1.5 * max(map(abs, extent(values)))] = 0
+    series, title = Series(series.names, series.along, values), titled(table.name, table.unit)
+    if np.isnan(values).all():
+        return tag("div", note(f"`{table.name}` has no figures."))
+    if values.shape[1] == 1:
+        return _ranking(series, title, table.unit)
+    if len(series.names) > 1 and not table.unit and np.isin(values[~np.isnan(values)].round(6), (0, 1)).all():
+        return _switches(series, title, most_panes)
+    draw = _spread if len(series.names) > _MOST_LINES else _columns if values.shape[1] <= _FEW_POINTS else _lines
+    return draw(series, title, most_panes)
+
+
+def stacks(series: Series, title: str, line: tuple[str, Floats] | None = None) -> Element:
+    """What is negative hangs below the axis."""
+    if series.values.shape[1] == 1:
+        rows = [*zip(series.names, series.values[:, 0].tolist(), strict=True)]
+        shown = bars((name, value, figure(value, 5)) for name, value in sorted(rows, key=lambda row: -row[1]))
+        return tag("div", tag("p.caption", title), shown, line and note(f"In all {figure(line[1][0])}, the {line[0]}."))
+    signed = [np.maximum(series.values, 0), np.minimum(series.values, 0)]
+    levels = [np.cumsum(np.pad(each, ((1, 0), (0, 0))), axis=0) for each in signed]
+    numbers = itertools.count()
+    looks = ["area.rest" if name in series.rests else f"area.{colour(next(numbers))}" for name in series.names]
+    names, figures = series.names, series.values
+    if line:
+        names, figures = [*names, line[0]], np.vstack([figures, line[1]])
+
+    def draw(timeline: Timeline) -> Element:
+        plot, edges = timeline.plot(title, extent(*levels)), timeline.edges
+        gap = max(0.08, 0.5 - len(timeline) / 16)
+        for level in (each[:, timeline.place] for each in levels):
+            for name, look, low, high in zip(series.names, looks, level, level[1:], strict=False):
+                if len(timeline) <= _MOST_COLUMNS:
+                    plot.boxes(look, edges[:-1] + gap, edges[1:] - gap, low, high)
+                elif (low != high).any():
+                    plot.between(look, edges, low, high, name)
+        if line:
+            plot.steps("line.ink", edges, line[1][timeline.place], line[0])
+        timeline.hint(plot, names, figures[:, timeline.place])
+        return plot.svg
+
+    return tag("div", panes(series.along, draw), legend(zip(names, [*looks, "line.ink"], strict=False)))
+
+
+def _lines(series: Series, title: str, most_panes: int) -> Element:
+    """Earlier lines are wider, so that those which coincide all show."""
+    count = len(series.names)
+    looks = [f"line.{colour(number)}" + ".wide" * (number < count // 2) for number in range(count)]
+
+    def draw(timeline: Timeline) -> Element:
+        plot, values = timeline.plot(title, _range(series.values)), series.values[:, timeline.place]
+        for name, look, row in zip(series.names, looks, values, strict=True):
+            plot.steps(look, timeline.edges, row, name)
+        timeline.hint(plot, series.names, values)
+        return plot.svg
+
+    key = legend(zip(series.names, looks, strict=True)) if count > 1 else None
+    return tag("div", panes(series.along, draw, most_panes), key)
+
+
+def _columns(series: Series, title: str, most_panes: int) -> Element:
+    looks = [f"area.{colour(number)}" for number in range(len(series.names))]
+    width = min(0.8 / len(looks), series.values.shape[1] / 14)
+
+    def draw(timeline: Timeline) -> Element:
+        plot, values = timeline.plot(title, extent(series.values, 0)), series.values[:, timeline.place]
+        for number, (look, row) in enumerate(zip(looks, np.nan_to_num(values), strict=True)):
+            left = timeline.edges[:-1] + 0.5 + (number - len(looks) / 2) * width
+            plot.boxes(look, left, left + 0.92 * width, 0, row)
+        timeline.hint(plot, series.names, values)
+        return plot.svg
+
+    key = legend(zip(series.names, looks, strict=True)) if len(looks) > 1 else None
+    return tag("div", panes(series.along, draw, most_panes), key)
+
+
+def _switches(series: Series, title: str, most_panes: int) -> Element:
+    """A row for each series that is ever 1, those that change first."""
+    is_on = series.values > 0.5
+    rows = np.flatnonzero(is_on.any(axis=1))
+    rows = rows[np.argsort(is_on[rows].all(axis=1), kind="stable")]
+    shown = np.sort(rows[:_MOST_SWITCHES])
+
+    def draw(timeline: Timeline) -> Element:
+        plot = timeline.labelled(Plot.of_rows(title, len(timeline), [series.names[at] for at in shown]))
+        for level, row in enumerate(is_on[shown[::-1], timeline.place]):
+            plot.between("area.c0", timeline.edges, *np.where(row, [[level + 0.12], [level + 0.88]], np.nan))
+        return plot.svg
+
+    never = len(is_on) - len(rows)
+    about = "A bar stands for 1." + f" The {never:,} that are never 1 are left out." * bool(never)
+    return tag("div", panes(series.along, draw, most_panes), note(about), cut_short(len(shown), len(rows)))
+
+
+def _spread(series: Series, title: str, most_panes: int) -> Element:
+    def draw(timeline: Timeline) -> Element:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of points with no figure at all.
+            levels = np.nanpercentile(series.values[:, timeline.place], [100, 75, 50, 25, 0], axis=0)
+        plot = timeline.plot(title, _range(series.values))
+        plot.between("band.faint.c0", timeline.edges, levels[4], levels[0])
+        plot.between("band.c0", timeline.edges, levels[3], levels[1])
+        plot.steps("line.c0", timeline.edges, levels[2])
+        timeline.hint(plot, ["highest", "upper quartile", "median", "lower quartile", "lowest"], levels)
+        return plot.svg
+
+    key = [("median", "line.c0"), ("the middle half", "band.c0"), (f"all {len(series.names):,}", "band.faint.c0")]
+    return tag("div", panes(series.along, draw, most_panes), legend(key))
+
+
+def _ranking(series: Series, title: str, unit: str) -> Element:
+    """Bars for a few figures. Many are drawn from the highest down, and the highest named."""
+    values = series.values[:, 0]
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) <= _MOST_BARS:
+        head: Element = tag("p.caption", title)
+    else:
+        known = known[np.argsort(-values[known], kind="stable")]
+        ticks = round_ticks(0, len(known), 10)
+        plot = Plot.of_figures(title, (0, len(known)), _range(values))
+        plot.number_across(ticks[ticks <= len(known)], "from the highest down")
+        plot.steps("line.c0", np.arange(len(known) + 1.0), values[known])
+        head = plot.svg
+    shown = known[: _MOST_BARS if len(known) <= _MOST_BARS else _HIGHEST]
+    rows = bars((series.names[at], values[at], quantity(values[at], unit, 5)) for at in shown)
+    return tag("div", head, rows, cut_short(len(shown), len(known), "highest"))
+
+
+def _range(values: Floats) -> tuple[float, float]:
+    """From zero, unless that would flatten the figures, as it would voltages."""
+    low, high = extent(values)
+    return (low, high) if 0.7 * high < low < 0.999 * high else extent(values, 0)

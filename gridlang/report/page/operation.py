@@ -1,0 +1,88 @@
+"""How the plan runs: dispatch, prices, and the study's own reports and decisions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from gridlang.data.saved import SavedAxis, SavedResult, SavedTable
+from gridlang.report.balances import balances_of
+from gridlang.report.page.charts import chart_of, stacks
+from gridlang.report.page.markup import Content, cut_short, note, table_of_rows, tabs, tag, titled
+from gridlang.report.page.series import NOISE, ends_of, stacked
+
+_MOST_TABLES = 30
+
+
+def dispatch(result: SavedResult) -> Iterator[Content]:
+    charts = ((name, _stack(result, shares)) for name, shares in balances_of(result).items())
+    if drawn := [(name, chart) for name, chart in charts if chart is not None]:
+        yield tabs(drawn)
+
+
+def _stack(result: SavedResult, shares: list[SavedTable]) -> Element | None:
+    found = {axis.name: axis for share in shares for axis in share.axes[1:]}
+    along = sorted(found.values(), key=lambda axis: not axis.outcomes)
+    series = stacked(result, [_as_one(each) if ends_of(result, each.axes[0]) else each for each in shares], along)
+    if not series.names:
+        return None
+    demand = series.values.sum(axis=0)
+    has_demand = np.abs(demand).max() > 100 * NOISE * np.abs(series.values).max()
+    sign = -1 if has_demand and demand.sum() < 0 else 1
+    # The steadiest supply lies at the bottom.
+    swings = series.values.std(axis=1) / np.abs(series.values).mean(axis=1).clip(1e-30)
+    order = np.lexsort((swings, [name in series.rests for name in series.names]))
+    series = replace(series, names=[series.names[at] for at in order], values=sign * series.values[order])
+    title = titled("supply, net of what each takes", shares[0].unit)
+    return stacks(series, title, ("demand", sign * demand) if has_demand else None)
+
+
+def _as_one(share: SavedTable) -> SavedTable:
+    """What links add to a balance is their losses, which are too small to tell apart."""
+    name, values = share.axes[0].name, share.dense().sum(axis=0).ravel()
+    axes = (SavedAxis(name, (f"{name}, net",)), *share.axes[1:])
+    return replace(share, axes=axes, points=np.arange(len(values)), values=values)
+
+
+def prices(result: SavedResult) -> Iterator[Content]:
+    if stated := _stated_prices(result):
+        yield _charts(stated)
+    elif duals := [dual for name in balances_of(result) if (dual := result.find(name, "dual"))]:
+        yield note(
+            "The objective's rise for one more unit on the right side of each balance. "
+            "It is not divided by any duration, weight or discount: state such a price with `report`."
+        )
+        yield _charts(duals)
+
+
+def _stated_prices(result: SavedResult) -> list[SavedTable]:
+    """What the study works out from duals. Its lets count if it reports none, and if they are so much per something."""
+    found = [each for each in result.with_role("report", "expression") if each.is_price and len(each.values) > 1]
+    lets = [each for each in found if np.nan_to_num(each.values).any() and each.unit[:1].isalpha()]
+    return [each for each in found if each.role == "report"] or lets
+
+
+def reports(result: SavedResult) -> Iterator[Content]:
+    shown = _stated_prices(result)
+    if tables := [each for each in result.with_role("report") if each.axes and len(each.values) and each not in shown]:
+        yield _charts(tables)
+
+
+def decisions(result: SavedResult) -> Iterator[Content]:
+    """Those that are zero throughout are left out, as is what is built."""
+    built = {build.name.removesuffix(".added") for build in result.with_role("build")}
+    tables = [
+        each for each in result.with_role("variable") if each.name not in built and (abs(each.values) > NOISE).any()
+    ]
+    if scalars := [each for each in tables if not each.axes]:
+        yield table_of_rows(("decision", "value", "unit"), [(each.name, each.shown[0], each.unit) for each in scalars])
+    if arrays := [each for each in tables if each.axes]:
+        yield _charts(arrays, most_panes=5)
+
+
+def _charts(tables: list[SavedTable], **options: int) -> Element:
+    charts = [(table.name * (len(tables) > 1), chart_of(table, **options)) for table in tables[:_MOST_TABLES]]
+    return tag("div", tabs(charts), cut_short(_MOST_TABLES, len(tables)))
