@@ -32,7 +32,7 @@ def chart_of(table: SavedTable, most_panes: int = MOST_PANES) -> Element:
         return tag("div", note(f"`{table.name}` has no figures."))
     if values.shape[1] == 1:
         return _ranking(series, title, table.unit)
-    if len(series.names) > 1 and not table.unit and np.isin(values[~np.isnan(values)].round(6), (0, 1)).all():
+    if len(series.names) > 1 and not table.unit and set(np.unique(np.nan_to_num(values).round(6))) in ({1}, {0, 1}):
         return _switches(series, title, most_panes)
     draw = _spread if len(series.names) > _MOST_LINES else _columns if values.shape[1] <= _FEW_POINTS else _lines
     return draw(series, title, most_panes)

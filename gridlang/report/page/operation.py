@@ -21,6 +21,10 @@ def dispatch(result: SavedResult) -> Iterator[Content]:
     charts = ((name, _stack(result, shares)) for name, shares in balances_of(result).items())
     if drawn := [(name, chart) for name, chart in charts if chart is not None]:
         yield tabs(drawn)
+        suppliers = [share.name.partition(": ")[2] for share in result.with_role("share")]
+        for end, meaning in (("sd", "the mean dispatch"), ("upper", "the dispatch of the nominal outcome")):
+            if any(result.find(f"{name}.{end}", "expression") for name in suppliers):
+                yield note(f"Decisions react to what is uncertain. This is {meaning}.")
 
 
 def _stack(result: SavedResult, shares: list[SavedTable]) -> Element | None:

@@ -135,5 +135,10 @@ def _runs(edges: Floats, *series: Floats) -> Iterable[tuple[Floats, ...]]:
         yield edges[start : stop + 1], *(each[start:stop] for each in series)
 
 
+def size_for(count: int) -> Size:
+    """Of so many charts side by side."""
+    return NARROW if count > 1 else WIDE
+
+
 def side_by_side(charts: Iterable[Element]) -> Element:
     return tag("div.pairs", *charts)

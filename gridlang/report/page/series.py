@@ -27,12 +27,13 @@ class Series:
 
     @staticmethod
     def of(table: SavedTable) -> Series:
-        """Members are series. Without any, so is a last axis of texts, such as `tech` in `build[stage, tech]`."""
+        """Members are series. Without any, so is an axis of texts, such as `tech` in `build[stage, tech]`."""
         axes = table.by_outcome().axes
         apart = [axis for axis in axes if axis.components]
         ordered = [axis for axis in axes if not axis.components and not axis.outcomes]
-        if not apart and ordered and isinstance(ordered[-1].labels[0], str) and len(ordered[-1]) <= COLOURS:
-            apart = [ordered.pop()]
+        if not apart and (texts := [axis for axis in ordered if isinstance(axis.labels[0], str)]):
+            apart = [min(texts, key=len)] if len(ordered) > 1 or len(texts[0]) <= 2 * COLOURS else []
+            ordered = [axis for axis in ordered if axis not in apart]
         outcomes = [axis for axis in axes if axis.outcomes]
         if not ordered or not apart:
             apart, outcomes = apart + outcomes, []

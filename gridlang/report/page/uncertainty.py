@@ -10,7 +10,7 @@ import numpy as np
 from gridlang.data.saved import SavedResult, SavedTable, as_array
 from gridlang.model.arrays import Floats
 from gridlang.report.page.markup import Content, cut_short, legend, note, prose, table, tabs, tag, titled
-from gridlang.report.page.plot import NARROW, Plot, extent, round_ticks, side_by_side
+from gridlang.report.page.plot import Plot, Size, extent, round_ticks, side_by_side, size_for
 from gridlang.report.page.series import NOISE, Series
 from gridlang.report.page.timeline import timelines
 from gridlang.report.summary import SAMPLES, heading
@@ -67,7 +67,7 @@ def _banded(middle: SavedTable, others: dict[str, SavedTable]) -> Element | None
         shown = max(map(timeline, range(count)), key=lambda each: np.nansum(reach[at, each.place]))
         edges = [(look, low[at, shown.place], high[at, shown.place]) for _, look, low, high in found]
         title = titled(", ".join(filter(None, [series.names[at], shown.title])), middle.unit)
-        plot = shown.plot(title, extent(*edges[0][1:], 0), NARROW)
+        plot = shown.plot(title, extent(*edges[0][1:], 0), size_for(len(moving)))
         for look, low, high in edges:
             plot.between(look, shown.edges, low, high)
         plot.steps("line.c0", shown.edges, series.values[at, shown.place])
@@ -100,17 +100,17 @@ def _histograms(result: SavedResult) -> Iterator[Content]:
         if name not in ("sample", "draw")
     }
     figures = {name: each.astype(float) for name, each in columns.items() if each.dtype.kind in "iuf"}
-    if charts := [_histogram(name, each) for name, each in figures.items() if np.isfinite(each).any()]:
-        yield side_by_side(charts)
+    if figures := {name: each for name, each in figures.items() if np.isfinite(each).any()}:
+        yield side_by_side(_histogram(name, each, size_for(len(figures))) for name, each in figures.items())
         yield legend([("samples", "area.c0"), ("mean", "line.ink"), ("5th and 95th percentiles", "line.ink.dashed")])
 
 
-def _histogram(name: str, figures: Floats) -> Element:
+def _histogram(name: str, figures: Floats, size: Size) -> Element:
     known = figures[np.isfinite(figures)]
     ticks = round_ticks(*extent(known), count=4)
     bins = (len(ticks) - 1) * int(np.clip(len(known) ** 0.5, 8, _BINS) // (len(ticks) - 1))
     counts, edges = np.histogram(known.clip(ticks[0], ticks[-1]), bins, (ticks[0], ticks[-1]))
-    plot = Plot.of_figures(f"{name}: mean {figure(known.mean(), 5)}", (ticks[0], ticks[-1]), (0, counts.max()), NARROW)
+    plot = Plot.of_figures(f"{name}: mean {figure(known.mean(), 5)}", (ticks[0], ticks[-1]), (0, counts.max()), size)
     lacking = len(figures) - len(known)
     plot.number_across(ticks, counted(len(known), "sample") + f", and {lacking:,} with no figure" * bool(lacking))
     gap = (edges[1] - edges[0]) / 20
