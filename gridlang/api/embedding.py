@@ -132,7 +132,7 @@ def _selected(origin: Origin, labels: Mapping[str, Any]) -> Ints:
 def _affine_of(expression: cp.Expression, x: cp.Variable) -> Affine:
     """Read from cvxpy's own canonical form, on a stand-in that has no bounds."""
     if not expression.variables():
-        return Affine.of_constants(expression.value)
+        return Affine.of_constants(np.asarray(expression.value))
     stand_in = cp.Variable(x.size)
     problem = cp.Problem(cp.Minimize(0), [expression.tree_copy({id(x): stand_in}) == 0])
     data = problem.get_problem_data(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)[0]

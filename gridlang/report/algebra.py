@@ -47,7 +47,7 @@ def shown_lines(stated: Model, preview: Preview, name: str) -> Iterator[str]:
 def _meant(stated: Model, preview: Preview, name: str) -> list[Origin]:
     origins = [stated.objective.origin, *(each.origin for each in preview.records)]
     for model in (stated, preview.lowered):
-        origins += [each.origin for each in (*model.rows, *model.cones)]
+        origins += [each.origin for each in model.rows] + [each.origin for each in model.cones]
     origins += [output.origin for output in stated.outputs if output.role == "variable"]
     origins += [origin for _, origin, _ in preview.variables()]
     found = [origin for origin in origins if origin.name == name]

@@ -48,7 +48,7 @@ def save_result(result: SavedResult, folder: Path) -> None:
 
 def check_folder(folder: Path, tables: Iterable[tuple[str, str]]) -> None:
     """Refuses before a long solve what `save_result` would refuse after it. `tables` are names with their roles."""
-    stems = [(_PREFIXES[role] + name, {}) for name, role in tables if role in _PREFIXES]
+    stems: list[tuple[str, Columns]] = [(_PREFIXES[role] + name, {}) for name, role in tables if role in _PREFIXES]
     names = [name for name, _ in _with_file_names([("objective", {}), *stems])]
     _replaceable(folder, [*names, ARRAYS_FILE, SUMMARY_FILE])
     with _staging(next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each)), at=folder):

@@ -12,7 +12,8 @@ import numpy as np
 from gridlang.data.saved import Columns, SavedResult, SavedTable, plain
 from gridlang.report.records import row_records
 from gridlang.report.snapshot import additions
-from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections, short_place
+from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections
+from gridlang.resources import short_place
 
 MOST_ROWS = 24
 MOST_BUILT = 60

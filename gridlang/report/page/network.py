@@ -110,7 +110,7 @@ def _are_built(builds: list[SavedTable], count: int) -> Flags:
 
 def _network(result: SavedResult, sets: list[_Edges]) -> Element:
     nodes = sets[0].nodes
-    edges = [(each, at) for each in sets for at in np.flatnonzero((each.ends[0] >= 0) & (each.ends[1] >= 0))]
+    edges = [(each, at) for each in sets for at in np.flatnonzero((each.ends[0] >= 0) & (each.ends[1] >= 0)).tolist()]
     ends = np.array([sorted(end[at] for end in each.ends) for each, at in edges], np.int64).reshape(-1, 2)
     is_absent = np.array([each.is_absent[at] for each, at in edges], bool)
     mapped = _coordinates(result, nodes)

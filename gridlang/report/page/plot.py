@@ -37,7 +37,7 @@ def round_ticks(low: float, high: float, count: int = 5) -> Floats:
         low, high = low - abs(low) / 10, high + (abs(high) / 10 or 1)
     power = 10.0 ** math.floor(math.log10((high - low) / count))
     step = next(power * each for each in (1, 2, 2.5, 5, 10, 20) if power * each * count >= high - low)
-    return np.arange(math.floor(low / step + 1e-4), math.ceil(high / step - 1e-4) + 1) * step
+    return np.arange(math.floor(low / step + 1e-4), math.ceil(high / step - 1e-4) + 1, dtype=float) * step
 
 
 def tick_labels(ticks: Floats) -> list[str]:
