@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 
 from gridlang.data.saved import SavedAxis, SavedResult, SavedTable
-from gridlang.model.affine import Affine
 from gridlang.model.axes import Axis, Origin, size_of
 from gridlang.model.columns import Variables
 from gridlang.model.evaluation import without_sums
@@ -48,7 +47,7 @@ def _shares(result: SavedResult, model: Model, rows: Rows) -> list[SavedTable]:
     mentioned = np.zeros(model.width, bool)
     mentioned[body.matrix.indices] = True
     blocks = [block for block in model.of_kind(Variables) if mentioned[block.place].any()]
-    if not _gathers(origin, body, blocks):
+    if not _gathers(origin, blocks):
         return []
     times = tuple(axis for axis in origin.axes if not axis.components and not axis.silent)
     net = body.sum_into(_points_on(times, origin), size_of(times)).widened(model.width)
@@ -61,11 +60,13 @@ def _shares(result: SavedResult, model: Model, rows: Rows) -> list[SavedTable]:
     return [_share(origin, times, *each, table) for each, table in zip(weights, tables, strict=True) if table]
 
 
-def _gathers(origin: Origin, body: Affine, blocks: list[Variables]) -> bool:
+def _gathers(origin: Origin, blocks: list[Variables]) -> bool:
     alike = [block for block in blocks if block.origin.unit.dimension == origin.unit.dimension]
     if members := [axis for axis in origin.axes if axis.components]:
         return any(axis not in block.origin.axes for block in alike for axis in members)
-    return len(alike) > 1 or any(len(block) > len(body) for block in alike)
+    return len(alike) > 1 or any(
+        axis not in origin.axes and not axis.silent for block in alike for axis in block.origin.axes
+    )
 
 
 def _extends(table: SavedTable, variable: Origin) -> bool:

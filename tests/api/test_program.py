@@ -144,5 +144,5 @@ def test_threads_do_not_share_a_study():
 
 
 def test_little_is_public():
-    assert dir(gridlang) == ["GridError", "Program", "Result", "compile", "compile_text", "load"]
+    assert dir(gridlang) == ["Evaluation", "GridError", "Program", "Result", "compile", "compile_text", "load"]
     assert all(getattr(gridlang, name).__doc__ for name in dir(gridlang))

@@ -33,8 +33,10 @@ def colour(number: int) -> str:
 
 def round_ticks(low: float, high: float, count: int = 5) -> Floats:
     """Round figures that span the range."""
-    if high - low <= 1e-6 * max(abs(low), abs(high)):
-        low, high = low - abs(low) / 10, high + (abs(high) / 10 or 1)
+    if (size := max(abs(low), abs(high))) < 1e-15:
+        low, high = 0.0, 1.0
+    elif high - low <= 1e-6 * size:
+        low, high = low - size / 10, high + size / 10
     power = 10.0 ** math.floor(math.log10((high - low) / count))
     step = next(power * each for each in (1, 2, 2.5, 5, 10, 20) if power * each * count >= high - low)
     return np.arange(math.floor(low / step + 1e-4), math.ceil(high / step - 1e-4) + 1, dtype=float) * step
