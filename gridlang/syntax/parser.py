@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+import sys
+import zlib
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -46,14 +49,21 @@ def _parser() -> Lark:
         start=["start", "setting"],
         postlex=_Newlines(),
         propagate_positions=True,
-        cache=_cache_file(),
+        cache=_cache_file(grammar),
     )
 
 
-def _cache_file() -> str | bool:
-    """Building the tables would double the time of `check`. They are a pickle, so they lie with our own bytecode."""
-    folder = Path(__file__).parent / "__pycache__"
-    return folder.is_dir() and str(folder / "grid.lark.tables")
+def _cache_file(grammar: str) -> str | bool:
+    """Building the tables would double the time of `check`. They are a pickle, so only their user may write them."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gridlang"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        found = folder.stat()
+    except (OSError, RuntimeError):
+        return False
+    if hasattr(os, "getuid") and (found.st_uid != os.getuid() or found.st_mode & 0o022):
+        return False
+    return str(folder / f"parser-{zlib.crc32(grammar.encode()):08x}-{sys.implementation.cache_tag}")
 
 
 def parse_study(text: str, file: str) -> list[Statement]:

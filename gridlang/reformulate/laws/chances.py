@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from gridlang.errors import fault, note
 from gridlang.model.affine import Affine
@@ -87,6 +86,8 @@ def _sharing(requirements: Sequence[_Requirement], chance: Chance) -> list[Ints]
 
 
 def _one_sided(rules: Rules, sides: Exposed, risk: Floats, chance: Chance) -> None:
+    from scipy.special import ndtri
+
     rows, forms = sides.rows, sides.forms
     gaussian = is_gaussian(forms, rules.factors)
     factor = np.where(gaussian, -ndtri(risk), np.sqrt((1 - risk) / risk))
@@ -102,6 +103,8 @@ def _one_sided(rules: Rules, sides: Exposed, risk: Floats, chance: Chance) -> No
 
 
 def _bands(rules: Rules, one: Exposed, other: Exposed, risk: Floats) -> None:
+    from scipy.special import ndtri
+
     gaussian, origin = is_gaussian(one.forms, rules.factors), one.rows.origin
     factor = np.where(gaussian, -ndtri(risk / 2), 1 / np.sqrt(risk))
     for kept, add in ((gaussian, _gaussian_band), (~gaussian, _any_law_band)):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Axis
@@ -92,6 +92,8 @@ def _independent(source: Uncertainty, entries: Ints, sizes: Floats) -> _Part:
 
 
 def _whitened(source: Uncertainty) -> _Part:
+    from scipy import linalg
+
     law = source.form
     assert isinstance(law, Law)
     moving = np.flatnonzero(law.sd > 0)
@@ -106,6 +108,8 @@ def _whitened(source: Uncertainty) -> _Part:
 
 def _root_by_steps(correlation: Floats, steps: Ints) -> tuple[Floats, Ints]:
     """A Cholesky factor with no column to spare, pivoted within each step, and its pivots."""
+    from scipy import linalg
+
     root, pivots = np.zeros((len(steps), 0)), np.zeros(0, np.int64)
     for step in np.unique(steps):
         now, ahead = np.flatnonzero(steps == step), np.flatnonzero(steps > step)
