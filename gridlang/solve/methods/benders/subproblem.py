@@ -54,6 +54,11 @@ class Subproblem:
 
     def floor(self, watch: Watch) -> float:
         """The least that it costs under any plan. Infinite if it can serve none."""
+        program = self._session.program
+        priced = program.cost != 0
+        least = program.cost[priced] @ np.where(program.cost > 0, program.lower, program.upper)[priced]
+        if np.isfinite(least):
+            return float(least)
         answer = self._session.solve(watch)
         return math.inf if answer.status == "infeasible" else answer.bound
 
