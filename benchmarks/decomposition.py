@@ -19,6 +19,7 @@ STUDY = """
 use power.dc
 axis hour = 1..{hours}
 axis future = 1..{count}
+param lumpy: flag = false
 param weight = 365
 param load_paths[future, hour] = {load}
 param wind_paths[future, hour] = {wind}
@@ -50,6 +51,10 @@ candidate gas: Generator sizing p_max = table("gas.csv") {{
 candidate batteries: Storage sizing power, energy = table("batteries.csv") {{
   charge_efficiency = 90%
   investment += 15 USD/kW * power + 15 USD/kWh * energy
+}}
+candidate circuits: Line = table("circuits.csv") where lumpy {{
+  param cost: MUSD
+  investment += cost * present
 }}
 minimize investment + expected(operating_cost) in MUSD
 """
@@ -83,6 +88,8 @@ def write_study(folder: Path, count: int) -> Path:
     for name in ("wind", "solar", "gas"):
         table(name, bus=sites(6), p_max=np.full(6, 800))
     table("batteries", bus=sites(4), power=np.full(4, 400), energy=np.full(4, 2400))
+    ends = {"from": buses[1::3], "to": np.roll(buses, 5)[1::3]}
+    table("circuits", **ends, x=figures(0.03, 0.2, 8), rating=np.full(8, 200), cost=figures(1, 4, 8))
 
     day = np.arange(HOURS) / HOURS * 2 * np.pi
     noise = random.normal(size=(count, 2, HOURS + 1))

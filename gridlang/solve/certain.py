@@ -145,7 +145,7 @@ def _priced(compiled: Compiled, answer: Answer, watch: Watch, search: Search) ->
     model again with its integers fixed makes no such rows.
     """
     stated = compiled.stated
-    if answer.x is None or compiled.lowered is stated or not compiled.program.integer.any():
+    if answer.x is None or not compiled.program.integer.any() or (compiled.lowered is stated and answer.slopes):
         return answer
     values = compiled.values_at(answer.x)
     fixed = Compiled.of(with_integers_at(stated, values))

@@ -8,22 +8,28 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.arrays import Floats
+from gridlang.model.columns import Node, Op
 from gridlang.model.model import Model
 from gridlang.reformulate.one_piece import one_piece
 from gridlang.reformulate.partition import Partition
-from gridlang.solve.answer import Answer
+from gridlang.solve.answer import Answer, dual_bound
 from gridlang.solve.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.executor import Executor, executor_for
 from gridlang.solve.integers import settling_watch
-from gridlang.solve.methods.benders.rounds import Rounds, Undecided
+from gridlang.solve.methods.benders.master import Master
+from gridlang.solve.methods.benders.rounds import Rounds
 from gridlang.solve.methods.benders.split import record_of, split
+from gridlang.solve.methods.benders.subproblems import Subproblems, Undecided
 from gridlang.solve.options import Options
 from gridlang.solve.solution import Solution
 from gridlang.solve.task import Task
+from gridlang.solve.verify import TOLERANCE
 from gridlang.solve.watch import Watch
 
 _COLD_SOLVES = 10  # All the warm solves of a block take about as long as so many.
+_PRICES = "Prices from cuts are only as sharp as the gap. For sharper ones, ask for a smaller `--gap`."
+_NO_PRICES = "The cuts gave no prices that could be verified."
 
 
 def preview(model: Model, options: Options) -> Model:
@@ -34,12 +40,12 @@ def preview(model: Model, options: Options) -> Model:
 
 def solve(model: Model, options: Options) -> Solution:
     with ExitStack() as cleanup:
-        search = _ByCuts(options, cleanup, Checkpoint(model, options, "benders"))
-        return solve_certain(one_piece(model), options, search=search)
-
-
-def _whole(answer: Answer, reason: str) -> Answer:
-    return replace(answer, notes=(*answer.notes, f"{reason}, so it was solved in one piece."))
+        by_cuts = _ByCuts(options, cleanup, Checkpoint(model, options, "benders"))
+        # The solve for prices keeps the user's gap too: by cuts, a tighter one is not cheap.
+        solution = solve_certain(one_piece(model), options, search=lambda each, _, *rest: by_cuts(each, options, *rest))
+    if solution.values is not None and any(node.op is Op.DUAL for node in model.of_kind(Node)):
+        return replace(solution, notes=(*solution.notes, _PRICES if solution.duals else _NO_PRICES))
+    return solution
 
 
 class _ByCuts:
@@ -50,6 +56,10 @@ class _ByCuts:
         self._executor: Executor | None = None
 
     def __call__(self, compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+        def whole(reason: str) -> Answer:
+            answer = in_one_piece(compiled, options, watch, start)
+            return replace(answer, notes=(*answer.notes, f"{reason}, so it was solved in one piece."))
+
         objective = compiled.stated.objective.origin
         checkpoint, self._checkpoint = self._checkpoint, None
         partition = split(compiled.lowered, compiled.program)
@@ -57,17 +67,16 @@ class _ByCuts:
         if program.contradiction is not None:
             return in_one_piece(compiled, options, watch, start)
         if len(np.unique(partition.block)) < 2:
-            return _whole(in_one_piece(compiled, options, watch, start), "The study does not fall apart")
+            return whole("The study does not fall apart")
         task = Task(program, watch, options.gap, judge=compiled.judge, start=start)
-        rounds = Rounds(task, partition, objective, options.inner(), self._executor_for(partition))
+        blocks = Subproblems(task, partition, objective, self._executor_for(partition))
         try:
-            answer = rounds.run(checkpoint)
-            if answer.x is not None and not program.integer.any():
-                answer = replace(answer, slopes=rounds.slopes(answer.x, settling_watch(watch)))
+            rounds = Rounds(task, blocks, objective, options.inner(), checkpoint)
+            answer = _with_slopes(rounds.run(), task, rounds.master, blocks)
         except Undecided:
-            return _whole(in_one_piece(compiled, options, watch, start), "Cuts did not bound the study")
+            return whole("Cuts did not bound the study")
         finally:
-            rounds.blocks.discard()
+            blocks.discard()
         return replace(answer, records=(record_of(partition, objective),))
 
     def _executor_for(self, partition: Partition) -> Executor:
@@ -75,3 +84,22 @@ class _ByCuts:
             work = partition.program.counts["nonzeros"] * _COLD_SOLVES
             self._executor = self._cleanup.enter_context(executor_for(self._options, partition.count, work))
         return self._executor
+
+
+def _with_slopes(plan: Answer, task: Task, master: Master, blocks: Subproblems) -> Answer:
+    """With the whole program's duals, if they prove the plan's bound.
+
+    With the plan fixed, a block's duals would leave out what capacity costs. So it is offered the master's prices.
+    """
+    if plan.x is None or task.program.integer.any():
+        return plan
+    watch = settling_watch(task.watch)
+    relaxation = master.relaxation(watch)
+    if relaxation.slopes is None:
+        return plan
+    parts = [master.own_slopes(relaxation), *blocks.slopes(plan.x, master.link_prices(relaxation), watch)]
+    if any(each is None for each in parts):
+        return plan
+    slopes = blocks.partition.joined([each for each in parts if each])
+    proved = task.graded(plan, dual_bound(task.program, plan.x, slopes, task.scaling.columns))
+    return replace(plan, slopes=slopes) if proved.gap <= 2 * plan.gap + 10 * TOLERANCE else plan

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Origin
 from gridlang.reformulate.program import Program
 from gridlang.solve.answer import Answer
@@ -19,9 +19,12 @@ from gridlang.solve.certain import solve_program
 from gridlang.solve.methods.benders.subproblem import Cut
 from gridlang.solve.options import Options
 from gridlang.solve.session import Session
+from gridlang.solve.task import LEAST_GAP
+from gridlang.solve.verify import TOLERANCE, program_violation
 from gridlang.solve.watch import Watch
 
 _ROUNDING = 1e-9  # A cut that a point misses by less than this share of its terms does not cut it off.
+_BELOW_ANY_CUT = -1e30
 _WIDEST_BOX = 1e7  # Times the likely size of a column.
 
 
@@ -39,13 +42,16 @@ class Master:
     @property
     def cut_counts(self) -> tuple[int, int]:
         """For optimality and for feasibility."""
-        estimating = int(self._cuts.mentions(np.arange(self.program.width) >= self.shared_width).sum())
-        return estimating, len(self._cuts) - estimating
+        return int(self._estimating.sum()), int((~self._estimating).sum())
 
-    def add(self, cuts: Sequence[tuple[int, Ints, Cut]], points: Sequence[Floats]) -> bool:
-        """Each with its block and that block's links. Keeps those that cut off a point; says if any does the first."""
+    @property
+    def _estimating(self) -> Flags:
+        return self._cuts.mentions(np.arange(self.program.width) >= self.shared_width)
+
+    def add(self, cuts: Sequence[tuple[int, Ints, Cut]], points: Sequence[Floats]) -> None:
+        """Each with its block and that block's links. Keeps those that cut off one of the points."""
         if not cuts:
-            return False
+            return
         columns = [np.append(links, self.shared_width + block) for block, links, _ in cuts]
         rows = Affine.of_terms(
             np.repeat(np.arange(len(cuts)), list(map(len, columns))),
@@ -54,28 +60,28 @@ class Master:
             np.array([cut.constant for *_, cut in cuts]),
         )
         terms = Affine(abs(rows.matrix), np.abs(rows.constant))
-        cutting = np.array([rows.at(point) > _ROUNDING * terms.at(np.abs(point)) for point in points])
-        kept = cutting.any(axis=0)
+        kept = np.any([rows.at(point) > _ROUNDING * terms.at(np.abs(point)) for point in points], axis=0)
         self._append(rows.take(kept), np.array([block for block, *_ in cuts])[kept])
-        return bool(cutting[0].any())
+
+    def admits(self, shared: Floats) -> bool:
+        """Whether the point meets the rows that hold only shared columns."""
+        point, sizes = (np.pad(each, (0, self.program.width - len(each))) for each in (shared, self._sizes))
+        inside = (self.program.lower <= point) & (point <= self.program.upper)
+        return bool(inside[: len(shared)].all()) and program_violation(self.program, point, sizes).relative <= TOLERANCE
 
     def estimated(self, shared: Floats) -> Floats:
         """The point with these shared columns and the least estimates that the cuts allow."""
-        point = np.pad(shared, (0, self.program.width - self.shared_width))
-        estimating = self._cuts.mentions(np.arange(self.program.width) >= self.shared_width)
-        estimates = np.maximum(self.program.lower[self.shared_width :], -1e30)
+        point, estimating = np.pad(shared, (0, self.program.width - self.shared_width)), self._estimating
+        estimates = np.maximum(self.program.lower[self.shared_width :], _BELOW_ANY_CUT)
         np.maximum.at(estimates, self._owners[estimating], self._cuts.at(point)[estimating])
         return np.concatenate([shared, estimates])
 
     def relaxation(self, watch: Watch, whole: Floats | None = None) -> Answer:
         """With its integers relaxed, or fixed as in `whole`."""
         program = self.program.relaxed() if whole is None else self.program.with_integers_at(whole)
-        # The session takes its scaling from the first cuts.
-        if self._session is None or not len(self._cuts):
-            solver = None if self.program.integer.any() else self._options.solver
-            self._session = Session(self._with_cuts(program), self._objective, Options(solver, gap=0.0))
-        session = self._session
-        self._session = session if len(self._cuts) else None
+        solver = None if self.program.integer.any() else self._options.solver
+        session = self._session or Session(self._with_cuts(program), self._objective, Options(solver, gap=LEAST_GAP))
+        self._session = session if len(self._cuts) else None  # It takes its scaling from the first cuts.
 
         def solve(program: Program) -> Answer:
             session.set_bounds(np.arange(program.width), program.lower, program.upper)

@@ -53,12 +53,12 @@ class Subproblem:
         self._last = np.zeros(0)
 
     def floor(self, watch: Watch) -> float:
-        """The least that it costs under any plan. Infinite if it can serve none."""
+        """Under no plan does it cost less. Infinite only if it can serve none."""
         program = self._session.program
         priced = program.cost != 0
-        least = program.cost[priced] @ np.where(program.cost > 0, program.lower, program.upper)[priced]
-        if np.isfinite(least):
-            return float(least)
+        least = float(program.cost[priced] @ np.where(program.cost > 0, program.lower, program.upper)[priced])
+        if math.isfinite(least):
+            return least
         answer = self._session.solve(watch)
         return math.inf if answer.status == "infeasible" else answer.bound
 
@@ -74,7 +74,7 @@ class Subproblem:
         self._distance.fix(targets, links)
         nearest = self._distance.solve(watch)
         if nearest.x is None:
-            return Reply([])
+            return Reply([Cut(1.0, np.zeros(len(links)), True)] if nearest.status == "infeasible" else [])
         answer = self._serve(nearest.x[self._links], watch)
         cuts = _cuts(nearest, targets, for_feasibility=True) + _cuts(answer, self._links)
         if nearest.objective > TOLERANCE:
