@@ -29,8 +29,19 @@ _SCS_INTERRUPTED = -5
 
 
 def solve(request: Request) -> Answer:
+    """These solvers have no presolve to speak of, so they are spared the rows that the bounds imply."""
+    program = _without_stand_ins(request.program) if _may_drop_bounds(request) else request.program
+    needed = ~(program.inequalities.interval(program.lower, program.upper)[1] < 0)
+    answer = _solve(request, CvxpyForm(replace(program, inequalities=program.inequalities.take(needed))))
+    if answer.slopes is None:
+        return answer
+    slopes = np.zeros(len(needed))
+    slopes[needed] = answer.slopes[1]
+    return replace(answer, slopes=(answer.slopes[0], slopes, *answer.slopes[2:]))
+
+
+def _solve(request: Request, form: CvxpyForm) -> Answer:
     program, solver = request.program, request.attempt.solver
-    form = CvxpyForm(_without_stand_ins(program) if _may_drop_bounds(request) else program)
     try:
         with warnings.catch_warnings(action="ignore"):  # Doubts about accuracy are settled by verifying.
             outcome, dual_objective = _run(form.problem, request)
