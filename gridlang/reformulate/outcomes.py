@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -14,6 +15,7 @@ from gridlang.model.axes import Axis
 from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
 
 MAX_FIGURES = 50_000_000
+MOST_LISTED = 3_000  # Contingencies that are worth going through one by one.
 NOTHING_OUT = "none"
 
 
@@ -53,6 +55,24 @@ def contingencies(source: Uncertainty, out: Flags, names: Sequence[str] | None =
     out = np.vstack([np.zeros(len(members), bool), out])
     values = np.column_stack([out, out.any(axis=1)]).astype(float)
     return Outcomes(Axis(source.name, (NOTHING_OUT, *labels)), (source,), values, nominal=0)
+
+
+def single_losses(source: Uncertainty) -> Outcomes:
+    """Of an outage with budgets."""
+    assert isinstance(source.form, Outage)
+    members = np.arange(len(source.columns) - 1)
+    return contingencies(source, _within_budgets(source, Outage((*source.form.budgets, (members, 1)))))
+
+
+def count_of(source: Uncertainty) -> int:
+    """The outcomes of an outage. Where budgets overlap, there may be fewer."""
+    assert isinstance(source.form, Outage)
+    if source.form.listed is not None:
+        return len(source.form.listed[0]) + 1
+    return math.prod(
+        sum(math.comb(len(members), out) for out in range(min(most, len(members)) + 1))
+        for members, most in source.form.budgets
+    )
 
 
 def _within_budgets(source: Uncertainty, outage: Outage) -> Flags:

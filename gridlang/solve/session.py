@@ -29,8 +29,11 @@ class Session:
     Every answer is checked. A warm one that fails is solved afresh, as are programs with integers, cones or squares.
     """
 
-    def __init__(self, program: Program, objective: Origin, options: Options | None = None) -> None:
-        self.program = program
+    def __init__(
+        self, program: Program, objective: Origin, options: Options | None = None, primal: bool = False
+    ) -> None:
+        """`primal` picks the primal simplex, which takes fewer steps where hardly any column has a cost."""
+        self.program, self._primal = program, primal
         self._objective = objective
         self._options = replace(options or Options(), progress=None)
         self._warm: _WarmHighs | None = None
@@ -78,7 +81,7 @@ class Session:
             return Answer("infeasible", program, "none")
         suits_highs = program.problem_class == "LP" and (self._options.solver or "HIGHS").upper() == "HIGHS"
         if suits_highs and program.width and program.contradiction is None:
-            self._warm = self._warm or _WarmHighs(program)
+            self._warm = self._warm or _WarmHighs(program, self._primal)
             answer = self._warm.solve(program, watch, self._options.gap)
             if answer is not None:
                 return answer
@@ -100,12 +103,15 @@ class Session:
 class _WarmHighs:
     """A scaled copy of a linear program in HiGHS. Before each solve it is sent whatever has changed."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, primal: bool) -> None:
         from gridlang.solve.backends import highs
 
         self.held = program
         self.scaling = scaling_of(_finite(program))
         self.highs = highs.load(self.scaling.apply(program))
+        if primal:
+            self.highs.setOptionValue("simplex_strategy", 4)
+            self.highs.setOptionValue("simplex_primal_edge_weight_strategy", 1)
         equalities = len(program.equalities)
         self.row_numbers = [np.arange(equalities), equalities + np.arange(len(program.inequalities))]
 

@@ -9,9 +9,11 @@ from typing import Protocol, cast
 
 from gridlang.errors import Span, did_you_mean, fault, listing
 from gridlang.model.model import Model
+from gridlang.reformulate.outages.separation import is_separable
 from gridlang.reformulate.twins import order_twins
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
+from gridlang.solve.outages.islands import with_islands
 from gridlang.solve.scenarios.decision_tree import with_decision_tree
 from gridlang.solve.scenarios.size import has_many_integer_reactions
 from gridlang.solve.scenarios.values import require_scenarios, with_scenario_values
@@ -22,6 +24,7 @@ METHODS = {
     "direct": "direct",
     "benders": "benders",
     "blocks": "blocks",
+    "contingencies": "contingencies",
 }
 
 
@@ -33,6 +36,8 @@ class Method(Protocol):
 
 
 def default_method(model: Model) -> str:
+    if is_separable(model):
+        return "contingencies"
     return "blocks" if has_many_integer_reactions(model) else "direct"
 
 
@@ -60,7 +65,7 @@ def solve_model(model: Model, options: Options) -> Solution:
     ordered = order_twins(model)
     if options.resume:
         Checkpoint(ordered, options, name)  # Refuses here too for a method that saves none.
-    solution = with_decision_tree(model, _method(name).solve(ordered, options))
+    solution = with_islands(model, with_decision_tree(model, _method(name).solve(ordered, options)))
     if options.scenario_values:
         solution = with_scenario_values(model, solution, lambda rival: solve_model(rival, options.inner()))
     return replace(solution, method=name, seconds=time.monotonic() - began)

@@ -1,0 +1,1 @@
+"""A study with an outage, taken apart into a plan and what follows each contingency."""

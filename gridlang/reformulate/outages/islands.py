@@ -1,0 +1,100 @@
+"""Which contingencies split a network. A set whose members each join two members of another makes a network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.axes import Axis
+from gridlang.model.columns import Variables
+from gridlang.model.model import Fleet, Model
+from gridlang.reformulate.outcomes import Outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class _Edges:
+    fleet: Fleet
+    ends: Ints  # Two rows of positions on the network's axis.
+
+
+def islands(model: Model, outcomes: Outcomes, values: Floats | None) -> dict[str, list[str]]:
+    """For each contingency that splits a network at some stage, the members that it cuts off from the largest piece.
+
+    Without `values`, every candidate counts as built.
+    """
+    entries = np.concatenate([source.columns for source in outcomes.sources])
+    is_member = np.concatenate([source.columns < source.columns[-1] for source in outcomes.sources])
+    found: dict[str, list[str]] = {}
+    for axis, sets in _networks(model).items():
+        ends = np.hstack([each.ends for each in sets])
+        struck = sparse.vstack([_incidence(each.fleet, model.width)[:, entries[is_member]] for each in sets])
+        lost = sparse.csr_array(sparse.csr_array(outcomes.values[:, is_member]) @ struck.T)
+        layouts = list(_layouts(model, sets, values))
+        for outcome in np.flatnonzero(np.diff(lost.indptr)):
+            gone, cut_off = lost.indices[lost.indptr[outcome] : lost.indptr[outcome + 1]], np.zeros(len(axis), bool)
+            for built, whole in ((built, _groups(len(axis), ends[:, built])) for built in layouts):
+                standing = built.copy()
+                standing[gone] = False
+                cut_off |= _cut_off(whole, _groups(len(axis), ends[:, standing]))
+            if cut_off.any():
+                found.setdefault(str(outcomes.axis.labels[outcome]), []).extend(map(str, axis.label_array[cut_off]))
+    return found
+
+
+def _networks(model: Model) -> dict[Axis, list[_Edges]]:
+    """A set with no decisions of its own carries nothing."""
+    networks: dict[Axis, list[_Edges]] = {}
+    operates = model.is_kind(Variables) & ~_is_plan(model)
+    for fleet in (fleet for fleet in model.fleets if operates[fleet.owned].any()):
+        ends: dict[Axis, list[Ints]] = {}
+        for datum in model.data:
+            if datum.target is not None and datum.origin.axes == (fleet.axis,) and len(datum.values) == len(fleet.axis):
+                ends.setdefault(datum.target, []).append(datum.values)
+        for axis, references in ends.items():
+            if len(references) == 2:
+                networks.setdefault(axis, []).append(_Edges(fleet, np.array(references)))
+    return networks
+
+
+def _is_plan(model: Model) -> Flags:
+    is_plan = np.zeros(model.width, bool)
+    for block in model.of_kind(Variables):
+        is_plan[block.place] = block.role == "plan"
+    return is_plan
+
+
+def _incidence(fleet: Fleet, width: int) -> sparse.csc_array:
+    member = np.repeat(np.arange(len(fleet.owned)), fleet.owned.shape[1])
+    return sparse.csc_array((np.ones(len(member)), (member, fleet.owned.ravel())), shape=(len(fleet.owned), width))
+
+
+def _layouts(model: Model, sets: list[_Edges], values: Floats | None) -> Iterator[Flags]:
+    """Which edges there are, at each stage that differs."""
+    is_plan, by_stage = _is_plan(model), []
+    for fleet in (each.fleet for each in sets):
+        if values is None or fleet.kind != "candidate":
+            by_stage.append(np.ones((len(fleet.owned), 1), bool))
+        elif fleet.built is not None:
+            by_stage.append(values[fleet.built] > 0.5)
+        else:
+            by_stage.append((is_plan[fleet.owned] & (values[fleet.owned] > 1e-6)).any(axis=1, keepdims=True))
+    stages = np.arange(max(each.shape[1] for each in by_stage))
+    yield from np.unique(np.vstack([each[:, np.minimum(stages, each.shape[1] - 1)] for each in by_stage]).T, axis=0)
+
+
+def _groups(size: int, ends: Ints) -> Ints:
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.csr_array((np.ones(ends.shape[1]), (ends[0], ends[1])), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def _cut_off(before: Ints, after: Ints) -> Flags:
+    """All but the largest piece of each group that there was."""
+    order = np.lexsort((after, -np.bincount(after)[after], before))
+    first = order[np.searchsorted(before[order], np.arange(before.max() + 1))]
+    return after != after[first][before]

@@ -1,0 +1,1 @@
+"""Plans that survive every contingency, found without writing them all out."""

@@ -1,0 +1,114 @@
+"""The state of a search for a secure plan: what the master knows, the best plan so far, and the bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.model.arrays import Floats
+from gridlang.model.evaluation import with_nodes
+from gridlang.model.model import Model
+from gridlang.reformulate.outages.master import Master
+from gridlang.reformulate.outages.separation import Separation
+from gridlang.solve.certain import solve_certain
+from gridlang.solve.checkpoint import Checkpoint
+from gridlang.solve.options import Options
+from gridlang.solve.outages.check import Verdict
+from gridlang.solve.outages.examination import examined
+from gridlang.solve.outages.lessons import Lessons
+from gridlang.solve.outages.sweep import Pair, Sweep, sweeping
+from gridlang.solve.solution import Solution, Violation, relative_gap
+from gridlang.solve.task import LEAST_GAP
+from gridlang.solve.verify import TOLERANCE, worst_violation
+from gridlang.solve.watch import Watch
+
+
+@dataclass(frozen=True, eq=False)
+class Secure:
+    """A plan that was verified against every contingency."""
+
+    master: Master
+    values: Floats
+    objective: float
+    responses: Mapping[Pair, Floats]
+    violation: Violation
+
+    def response(self, outcome: int, part: int) -> Floats:
+        return self.responses[outcome, part] if outcome else self.master.response(self.values, 0, part)
+
+
+@dataclass(eq=False)
+class Generation:
+    lessons: Lessons
+    sweep: Sweep
+    options: Options
+    watch: Watch
+    checkpoint: Checkpoint | None = None
+    best: Secure | None = None
+    bound: float = -math.inf
+    rounds: int = 0
+    last: Solution | None = None  # Of the master.
+    start: Floats | None = None  # The best plan's decisions, perhaps from an earlier run.
+
+    @property
+    def is_closed(self) -> bool:
+        objective = math.inf if self.best is None else self.best.objective
+        return relative_gap(objective, self.bound) <= max(self.options.gap, LEAST_GAP)
+
+    @property
+    def is_over(self) -> bool:
+        return self.is_closed or self.watch.is_over
+
+    def raise_bound(self, bound: float | None, phase: str) -> None:
+        self.bound = max(self.bound, -math.inf if bound is None else bound)
+        self.watch.report(phase, self.rounds, None if self.best is None else self.best.objective, self.bound)
+
+    def solved(self, model: Model, gap: float) -> Solution:
+        """A master, or a restriction of one."""
+        self.rounds += 1
+        options = replace(self.options.inner(), gap=gap)
+        self.last = solve_certain(model, options, start=self.start, duals=False, watch=self.watch.quiet())
+        return self.last
+
+    def examine(self, master: Master, values: Floats) -> dict[Pair, Verdict]:
+        """The objections to a plan. One that survives them all becomes the best, if it is."""
+        held = master.held_pairs
+        findings = examined(self.lessons, self.sweep, master.plan(values), held, self.watch)
+        if findings.is_secure:
+            values, ceilings = values.copy(), master.separation.ceilings
+            values[ceilings] = findings.plan[ceilings]
+            values = with_nodes(master.model.blocks, values)
+            objective, violation = master.model.objective.at(values), worst_violation(master.model, values)
+            if violation.relative <= TOLERANCE and (self.best is None or objective < self.best.objective):
+                responses = findings.responses | {pair: master.response(values, *pair) for pair in held}
+                violation = max(violation, findings.violation, key=lambda each: each.relative)
+                self.best = Secure(master, values, objective, responses, violation)
+                self.start = values[: master.separation.model.width]
+                self.raise_bound(None, "secure")
+        return {pair: each for pair, each in findings.objections.items() if pair not in self.lessons.held}
+
+    def objections(self, plan: Floats, pairs: Sequence[Pair], relaxed: bool = False) -> dict[Pair, Verdict]:
+        verdicts = self.sweep.verdicts(plan, self.lessons.outcomes.values, pairs, self.watch, relaxed)
+        return {pair: verdict for pair, verdict in verdicts if verdict.objects}
+
+    def save(self) -> None:
+        if self.checkpoint is not None:
+            start = np.zeros(0) if self.start is None else self.start
+            self.checkpoint.save(**self.lessons.as_arrays(), bound=self.bound, rounds=self.rounds, start=start)
+
+
+@contextmanager
+def generating(
+    separation: Separation, options: Options, watch: Watch, checkpoint: Checkpoint | None = None
+) -> Iterator[Generation]:
+    with sweeping(separation, options) as sweep:
+        generation = Generation(Lessons.of(separation, sweep), sweep, options, watch, checkpoint)
+        if checkpoint is not None and (saved := checkpoint.restored):
+            generation.lessons.restore(saved)
+            generation.bound, generation.rounds = float(saved["bound"]), int(saved["rounds"])
+            generation.start = saved["start"] if len(saved["start"]) else None
+        yield generation

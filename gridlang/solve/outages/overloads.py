@@ -1,0 +1,65 @@
+"""What a contingency overloads under a plan: the least passing of limits with which everything else would hold."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.model.arrays import Floats
+from gridlang.reformulate.outages.limits import with_soft_limits
+from gridlang.reformulate.outages.separation import Separation
+from gridlang.solve.options import Options
+from gridlang.solve.outages.check import Check, Question
+from gridlang.solve.verify import TOLERANCE
+from gridlang.solve.watch import Watch
+
+
+@dataclass(frozen=True)
+class Overload:
+    limit: str  # Such as `lines.flow[3-24, peak]`.
+    by: float = math.nan
+    unit: str = ""
+
+
+NO_DISPATCH = Overload("no dispatch, whatever the limits")
+
+
+class Overloads:
+    def __init__(self, separation: Separation, options: Options) -> None:
+        self._separation, self._options = separation, options
+        self._checks: dict[int, Check] = {}
+
+    def of(self, plan: Floats, outage: Floats, part: int, watch: Watch, relaxed: bool = False) -> list[Overload]:
+        """The largest first. None if nothing is overloaded, or if time ran out."""
+        check = self._check(part)
+        model = check.question.model
+        given = np.pad(plan, (0, model.width - len(plan)))
+        given[self._separation.source.columns] = outage
+        verdict = check.verdict(given, watch, relaxed)
+        if not verdict.survives:
+            return [] if verdict.survives is None else [NO_DISPATCH]
+        beyond, found = verdict.needed, []
+        for entry in np.argsort(-beyond, kind="stable")[: np.sum(beyond > TOLERANCE * max(beyond.max(initial=0), 1))]:
+            column = int(check.question.ceilings[entry])
+            unit = model.block_of(column).origin.unit
+            found.append(Overload(model.describe(column), float(beyond[entry]) / unit.scale, str(unit)))
+        return found
+
+    def _check(self, part: int) -> Check:
+        if part not in self._checks:
+            question = Question.of(self._separation, part)
+            model, beyond, prices = with_soft_limits(question.model, question.own, question.ceilings)
+            self._checks[part] = Check(replace(question, model=model, ceilings=beyond, senses=prices), self._options)
+        return self._checks[part]
+
+
+def overload_table(found: list[tuple[str, Overload]]) -> dict[str, list]:
+    """From pairs of a contingency and one thing that it overloads."""
+    return {
+        "contingency": [name for name, _ in found],
+        "overloads": [each.limit for _, each in found],
+        "by": [each.by for _, each in found],
+        "unit": [each.unit for _, each in found],
+    }

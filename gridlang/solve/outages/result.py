@@ -1,0 +1,174 @@
+"""A secure plan as a solution of the study as it was stated, with its prices and its binding contingencies."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.errors import listing
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats, Ints
+from gridlang.model.axes import Origin
+from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.evaluation import with_nodes
+from gridlang.model.knowledge import with_dependents
+from gridlang.model.model import Model, Record
+from gridlang.reformulate.expansion import Expansion, expand
+from gridlang.reformulate.fixing import with_fixed
+from gridlang.reformulate.outages.master import master_of
+from gridlang.solve.certain import solve_certain
+from gridlang.solve.integers import SETTLING_GAP
+from gridlang.solve.outages.generation import Generation, Secure
+from gridlang.solve.outages.overloads import Overload, Overloads, overload_table
+from gridlang.solve.solution import Solution, Status, relative_gap
+from gridlang.solve.verify import TOLERANCE, worst_violation
+from gridlang.solve.watch import Watch
+
+_LEAST_OVERTIME = 10.0
+_TIGHT = 1e-6
+
+
+def solution_of(generation: Generation, verdict: Status | None) -> Solution:
+    """`verdict` is what the masters proved, if they found no plan."""
+    lessons, best, watch = generation.lessons, generation.best, generation.watch
+    last = generation.last or Solution("stopped", lessons.master().model)
+    solution = Solution(
+        verdict or "stopped",
+        last.model,
+        bound=generation.bound if math.isfinite(generation.bound) and verdict is None else None,
+        solver=last.solver or "HIGHS",
+        records=(*last.records, record_of(generation)),
+        notes=last.notes if verdict or (best is None and not watch.is_over) else (),
+    )
+    if best is not None:
+        solution = _with_plan(solution, generation, best)
+    notes = list(solution.notes)
+    if verdict == "infeasible" and lessons.ruled_out:
+        notes.append(f"No plan survives all of {listing(lessons.names(lessons.ruled_out))}.")
+    if solution.status in ("feasible", "stopped") and watch.is_over:
+        goal = "a plan was found that survives every contingency" if best is None else "the gap closed"
+        notes.append(f"{'Ctrl-C' if watch.interrupted else 'The time limit'} ended the solve before {goal}.")
+    elif solution.status in ("feasible", "stopped") and not notes:
+        notes.append("The solvers ran into numerical trouble. Look for very large or very small figures.")
+    tables = {"binding_contingencies": _binding(generation)} if lessons.ruled_out else {}
+    return replace(solution, notes=tuple(notes), tables=tables, history=tuple(watch.history))
+
+
+def record_of(generation: Generation) -> Record:
+    lessons = generation.lessons
+    source, added = lessons.separation.source, len(lessons.names(lessons.ruled_out))
+    how = (
+        "an optimisation searches the others" if lessons.is_partial else f"all {len(lessons.outcomes) - 1} are checked"
+    )
+    detail = f"the program needed {added} contingencies, and {how}"
+    return Record("violated contingencies", Origin.whole(source.name, source.origin.span), "exact", detail)
+
+
+def _overtime(watch: Watch) -> Watch:
+    """For work that adds to a result which is there already."""
+    return watch.quiet().overtime(_LEAST_OVERTIME).within(max(_LEAST_OVERTIME, watch.seconds / 2))
+
+
+def _with_plan(solution: Solution, generation: Generation, best: Secure) -> Solution:
+    lessons, separation = generation.lessons, generation.lessons.separation
+    stated, answered = separation.stated, np.bincount([outcome for outcome, _ in best.responses])
+    shown = np.union1d([0], np.flatnonzero(answered == separation.parts)).astype(np.int64)
+    expansion = expand(stated, lessons.outcomes.take(shown))
+    values = np.zeros(expansion.model.width)
+    values[: stated.width] = np.where(stated.is_kind(Variables), best.values[: stated.width], 0)
+    for part in range(separation.parts):
+        columns = separation.columns_of(part)
+        copies = expansion.copy_of(np.tile(columns, len(shown)), np.arange(len(shown)).repeat(len(columns)))
+        values[copies] = np.concatenate([best.response(outcome, part) for outcome in shown.tolist()])
+    duals = _duals(generation, best, expansion, shown)
+    values = with_nodes(expansion.model.blocks, values, duals)
+    violation = max(worst_violation(expansion.model, values), best.violation, key=lambda each: each.relative)
+    if violation.relative > TOLERANCE:
+        note = f"A plan was rejected: it misses `{violation.place}` by {violation.relative:.1e} of its size."
+        return replace(solution, notes=(note,))
+    is_whole = len(shown) == len(lessons.outcomes) and not lessons.is_partial
+    objective = expansion.model.objective.at(values) if is_whole else best.objective
+    notes = [] if is_whole else _what_is_left_out(stated, len(shown) - 1)
+    if not duals and any(node.op is Op.DUAL for node in stated.of_kind(Node)):
+        notes.append("Prices are left out: no duals were found for this plan in the time left.")
+    return replace(
+        solution,
+        status="optimal" if generation.is_closed else "feasible",
+        model=expansion.model,
+        values=values,
+        objective=objective,
+        bound=None if solution.bound is None else min(solution.bound, objective),
+        violation=violation,
+        duals=duals,
+        notes=tuple(notes),
+    )
+
+
+def _what_is_left_out(stated: Model, shown: int) -> list[str]:
+    notes = [f"The plan survives every contingency, but its tables show only the {shown} that shaped it."]
+    is_worst = np.zeros(stated.width, bool)
+    for node in stated.of_kind(Node):
+        is_worst[node.place] = node.op is Op.WORST
+    is_worst = with_dependents(stated.blocks, is_worst)
+    shown_outputs = (each for each in stated.outputs if each.role in ("report", "expression"))
+    if names := [each.origin.name for each in shown_outputs if each.expression.mentions(is_worst).any()]:
+        notes.append(f"In {listing(names)}, `worst` ranges over those alone.")
+    return notes
+
+
+def _duals(generation: Generation, best: Secure, shown: Expansion, outcomes: Ints) -> dict[str, Floats]:
+    """Of a master with the plan's whole numbers, and with the parts whose cuts are tight in place of the cuts.
+
+    A contingency outside it does not bind, so its rows have duals of zero.
+    """
+    lessons, separation, plan = generation.lessons, generation.lessons.separation, best.master.plan(best.values)
+    tight = {pair for pair, cut in lessons.cuts if cut.at(plan)[0] >= -_TIGHT}
+    held = lessons.marked({pair for pair in lessons.held | tight if pair[0] in outcomes})
+    master = master_of(separation, lessons.outcomes, held, Affine.of_constants([]))
+    whole = separation.stated.is_kind(Variables) & separation.stated.is_integer()
+    columns = [np.flatnonzero(whole & (separation.column_part < 0))]
+    figures = [best.values[columns[0]]]
+    for outcome, part in np.argwhere(held).tolist():
+        own = separation.columns_of(part)
+        columns.append(master.expansion.copy_of(own[whole[own]], int(np.searchsorted(master.outcomes, outcome))))
+        figures.append(best.response(outcome, part)[whole[own]])
+    model = with_fixed(master.model, np.concatenate(columns), np.concatenate(figures).round())
+    options = replace(generation.options.inner(), gap=SETTLING_GAP)
+    priced = solve_certain(model, options, watch=_overtime(generation.watch))
+    if priced.objective is None or relative_gap(best.objective, priced.objective) > max(generation.options.gap, 1e-5):
+        return {}
+    axis, size = master.expansion.tree.axis, len(shown.tree.axis)
+    # After the outcomes comes the label that they all share.
+    places = np.append(np.searchsorted(outcomes, master.outcomes), size - 1)[: len(axis)]
+    varying = {rows.origin.name for rows in master.expansion.model.rows if rows.origin.axes[-1:] == (axis,)}
+    stated_names, duals = {rows.origin.name for rows in shown.model.rows}, {}
+    for name, found in priced.duals.items():
+        if name in varying:
+            spread = np.zeros((len(found) // len(axis), size))
+            spread[:, places] = found.reshape(-1, len(axis))
+            found = spread.ravel()
+        if name in stated_names:
+            duals[name] = found
+    return duals
+
+
+def _binding(generation: Generation) -> dict[str, list]:
+    """Each contingency that ruled out a cheaper plan, with what it overloaded there."""
+    lessons, separation, watch = generation.lessons, generation.lessons.separation, _overtime(generation.watch)
+    overloads, is_whole = Overloads(separation, generation.options.inner()), separation.model.is_integer()
+    found: list[tuple[str, Overload]] = []
+    for (outcome, part), plan in sorted(lessons.ruled_out.items(), key=lambda each: each[0][::-1]):
+        # A relaxation's plan counts without what it builds only in part.
+        plan, outage = np.where(is_whole, np.floor(plan + TOLERANCE), plan), lessons.outcomes.values[outcome]
+        passed = [] if watch.is_over else overloads.of(plan, outage, part, watch, relaxed=bool(lessons.cuts))
+        ceilings = generation.sweep.checks[part].question.ceilings
+        costs = [Overload(separation.model.block_of(each).origin.name) for each in ceilings[:1]]
+        passed = passed or ([] if watch.is_over else costs) or [Overload("")]
+        found += [(str(lessons.outcomes.axis.labels[outcome]), each) for each in passed]
+    named = {name for name, each in found if each.limit}
+    found = [(name, each) for name, each in dict.fromkeys(found) if each.limit or name not in named]
+    return overload_table(
+        sorted(found, key=lambda each: -np.nan_to_num(each[1].by, nan=np.inf if each[1].limit else 0))
+    )
