@@ -18,6 +18,7 @@ from gridlang.reformulate.program import Program
 _SWEEPS = 6
 STAND_IN = 2.0**20  # A limit this far above the other figures of its program stands in for no limit.
 _LARGEST_COST = 2.0**20
+_ROUNDING = 2.0**-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,8 @@ def _likely_sizes(program: Program) -> Floats:
     ends = np.abs([program.lower, program.upper])
     limit = np.where(np.isfinite(ends), ends, 0).max(axis=0)
     constant = np.abs(rows.constant)
+    # What rounding leaves of a zero says nothing of sizes.
+    constant[constant < _ROUNDING * min(1, max(constant.max(initial=0), limit.max(initial=0)))] = 0
     # Where a row has a constant, it hints at the size of the row's columns.
     hints = (_log(constant) - row_logs / np.maximum(rows.term_counts, 1))[(constant > 0) & ~rows.is_constant]
     hints = np.concatenate([hints, _log(limit[(limit > 0) & ~program.integer])])
