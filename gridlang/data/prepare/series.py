@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridlang.data.numerals import is_number
 from gridlang.data.prepare.prepared import needed, refuse_cells
 from gridlang.data.table import Column, Table
 from gridlang.errors import Diagnostic, Span, fault
@@ -21,13 +22,18 @@ _CLOCK_CHANGE = np.timedelta64(1, "h")
 
 
 def series_of(table: Table, names: Sequence[str] | None, at: Span) -> list[Column]:
-    """Those named, or else every column that does not tell the time."""
+    """Those named, or else every column of figures that does not tell the time."""
     if names is not None:
         return list(dict.fromkeys(needed(table, name, at) for name in names))
-    series = [column for column in table.columns if not _CALENDAR.fullmatch(column.name) and _stamps(column) is None]
+    series = [column for column in table.columns if not _CALENDAR.fullmatch(column.name) and _has_figures(column)]
     if not series:
         raise fault(at, "this table has no column of figures", 'name them: `series = ["load", "wind"]`')
     return series
+
+
+def _has_figures(column: Column) -> bool:
+    """One is enough, so that a slip in a series is a fault and does not drop it."""
+    return _stamps(column) is None and any(map(is_number, column.texts()))
 
 
 def check_order(table: Table) -> list[Diagnostic]:

@@ -94,8 +94,8 @@ def test_the_unit_of_a_series_does_not_sway_the_choice():
     assert (sequences[0] == sequences[1]).all()
 
 
-def test_columns_that_tell_the_time_are_no_series():
-    year = pd.DataFrame({"Month": [1, 1, 2, 2], "hour": [1, 2, 3, 4], "load": [5, 9, 5, 9]})
+def test_columns_of_times_and_words_are_no_series():
+    year = pd.DataFrame({"Month": [1, 1, 2, 2], "hour": [1, 2, 3, 4], "load": [5, 9, 5, 9], "note": "made up"})
     assert list(prepared(year, 2, 1)["profiles"]) == ["period", "load"]
 
 
