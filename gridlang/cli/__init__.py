@@ -16,11 +16,13 @@ from gridlang.cli.terminal import Exit, complain, say, show_diagnostics
 from gridlang.errors import GridError
 
 COMMANDS = (
+    "new",
     "check",
     "compile",
     "solve",
     "evaluate",
     "report",
+    "sweep",
 )
 
 

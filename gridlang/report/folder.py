@@ -6,7 +6,7 @@ import codecs
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,6 +24,7 @@ from gridlang.data.saved import (
 )
 from gridlang.errors import GridError, Span, fault
 from gridlang.report.spreadsheet import csv_bytes
+from gridlang.report.text import titled
 
 _PREFIXES = {"variable": "", "expression": "", "build": "", "report": "report.", "dual": "dual."}
 _UNSAFE = re.compile(r"[^\w.+-]+")
@@ -61,6 +62,30 @@ def write_file(path: Path, content: bytes) -> None:
         (draft / "draft").replace(path)
 
 
+def check_file(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuses before long work what `write_file` would refuse after it, and a file that the study reads."""
+    if path.is_dir() or path.resolve() in {each.resolve() for each in inputs}:
+        raise fault(
+            Span(str(path)),
+            f"`{path}` is {'a folder' if path.is_dir() else 'read by the study'}",
+            "choose another name",
+        )
+    with _staging(path.parent, at=path):
+        pass
+
+
+def write_new_files(folder: Path, files: Mapping[Path, bytes]) -> None:
+    """All of them or none. No file or folder of their names may be there yet."""
+    tops = list(dict.fromkeys(path.parts[0] for path in files))
+    for top in (top for top in tops if os.path.lexists(folder / top)):
+        raise fault(Span(str(folder)), f"`{folder / top}` is there already", "choose another folder")
+    with _staging(folder, create=True) as draft:
+        for path, content in files.items():
+            (draft / path).parent.mkdir(parents=True, exist_ok=True)
+            (draft / path).write_bytes(content)
+        _move_all([(draft / top, folder / top) for top in tops])
+
+
 def write_table(path: Path, columns: Columns) -> None:
     write_file(path, _for_spreadsheets(columns))
 
@@ -72,15 +97,12 @@ def _for_spreadsheets(columns: Columns) -> bytes:
 
 
 def _sheets(result: SavedResult) -> Iterator[tuple[str, Columns]]:
-    def headed(unit: str) -> str:
-        return f"value ({unit})" if unit else "value"
-
     if parts := result.summary["parts"]:
-        yield "objective", {"part": list(parts), headed(result.summary["unit"]): list(parts.values())}
+        yield "objective", {"part": list(parts), titled("value", result.summary["unit"]): list(parts.values())}
     for table in result.tables:
         if table.role in _PREFIXES:
             columns = table.columns()
-            columns[headed(table.unit)] = columns.pop("value")
+            columns[titled("value", table.unit)] = columns.pop("value")
             yield _PREFIXES[table.role] + table.name, columns
     yield from result.extras.items()
 

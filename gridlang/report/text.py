@@ -30,6 +30,10 @@ def quantity(value: Any, unit: str, digits: int = 6) -> str:
     return f"{figure(value, digits)} {unit}".rstrip()
 
 
+def titled(title: str, unit: str) -> str:
+    return f"{title} ({unit})" if unit else title
+
+
 def percent(share: float | None) -> str:
     if share is not None and abs(share) < 1e-6:
         return "0%" if abs(share) < 1e-12 else "below 0.0001%"

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from importlib import resources
+from collections.abc import Callable, Iterable
 from pathlib import PurePath
-from xml.etree.ElementTree import Element
 
-from gridlang.data.saved import FORMAT, SavedResult
+from gridlang.data.saved import SavedResult
 from gridlang.report.page import builds, network, operation, overview, uncertainty, workings
-from gridlang.report.page.markup import Content, document, table, tag
+from gridlang.report.page.markup import Content, document, table
 from gridlang.report.summary import heading, other_tables
 
 _Sections = dict[str, Callable[[SavedResult], Iterable[Content]]]
@@ -36,31 +34,9 @@ _DETAILS: _Sections = {
 def page_html(result: SavedResult) -> str:
     study = PurePath(result.summary["study"]["path"] or "study")
     title = study.stem if study.stem != "study" else study.parent.name or "Study"
-    sections, links = [], []
-    for number, (name, contents) in enumerate(_sections(result)):
-        sections.append(tag("section", tag("h2", name), *contents, id=f"section{number}"))
-        links.append(tag("a", name, href=f"#section{number}"))
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="generator", content=FORMAT),
-        tag("meta", http_equiv="Content-Security-Policy", content="default-src 'none'; style-src 'unsafe-inline'"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", title),
-        tag("style", (resources.files(__name__) / "style.css").read_text(encoding="utf-8")),
-    )
-    top = tag("header", tag("h1", title), *overview.answer(result))
-    return document(tag("html", head, tag("body", tag("nav", *links), tag("main", top, *sections)), lang="en"))
-
-
-def _sections(result: SavedResult) -> Iterator[tuple[str, list[Element | str]]]:
-    def drawn(sections: _Sections) -> Iterator[tuple[str, list[Element | str]]]:
-        for name, draw in sections.items():
-            if contents := [each for each in draw(result) if each is not None]:
-                yield name, contents
-
-    yield from drawn(_FINDINGS)
+    sections = {name: draw(result) for name, draw in _FINDINGS.items()}
     for name, columns in other_tables(result).items():
         if any(map(len, columns.values())):
-            yield heading(name), [table(columns)]
-    yield from drawn(_DETAILS)
+            sections[heading(name)] = [*sections.get(heading(name), ()), table(columns)]
+    details = {name: [*draw(result), *sections.pop(name, ())] for name, draw in _DETAILS.items()}
+    return document(title, overview.answer(result), sections | details)

@@ -7,11 +7,11 @@ from xml.etree.ElementTree import Element
 
 from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.report.page.charts import stacks
-from gridlang.report.page.markup import Content, note, table_of_rows, tabs, tag, titled
+from gridlang.report.page.markup import Content, note, table_of_rows, tabs, tag
 from gridlang.report.page.series import stacked
 from gridlang.report.snapshot import additions
 from gridlang.report.summary import TREE, Branch, built_rows, decision_tree
-from gridlang.report.text import percent
+from gridlang.report.text import percent, titled
 
 _MOST_BRANCHES = 16  # From one node.
 _MOST_BUILDS = 12  # At one node.

@@ -10,11 +10,11 @@ import numpy as np
 
 from gridlang.data.saved import SavedTable
 from gridlang.model.arrays import Floats
-from gridlang.report.page.markup import bars, cut_short, legend, note, tag, titled
+from gridlang.report.page.markup import bars, cut_short, legend, note, tag
 from gridlang.report.page.plot import Plot, colour, extent, round_ticks
 from gridlang.report.page.series import NOISE, Series
 from gridlang.report.page.timeline import MOST_PANES, Timeline, panes
-from gridlang.report.text import figure, quantity
+from gridlang.report.text import figure, quantity, titled
 
 _MOST_LINES = 8
 _MOST_BARS, _HIGHEST = 16, 5

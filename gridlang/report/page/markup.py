@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
+from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
-from gridlang.data.saved import Columns, plain
+from gridlang.data.saved import FORMAT, Columns, plain
 from gridlang.report.text import figure
 
 MOST_ROWS = 300
@@ -31,7 +32,23 @@ def tag(name: str, /, *contents: Content, **attributes: object) -> Element:
     return element
 
 
-def document(root: Element) -> str:
+def document(title: str, top: Iterable[Content], sections: Mapping[str, Iterable[Content]]) -> str:
+    """Without the sections that are empty."""
+    links, main = tag("nav"), tag("main", tag("header", tag("h1", title), *top))
+    for name, contents in sections.items():
+        if shown := [each for each in contents if each is not None]:
+            main.append(tag("section", tag("h2", name), *shown, id=f"section{len(links)}"))
+            links.append(tag("a", name, href=f"#section{len(links)}"))
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="generator", content=FORMAT),
+        tag("meta", http_equiv="Content-Security-Policy", content="default-src 'none'; style-src 'unsafe-inline'"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", title),
+        tag("style", Path(__file__).with_name("style.css").read_text(encoding="utf-8")),
+    )
+    root = tag("html", head, tag("body", links, main), lang="en")
     for number, group in enumerate(root.iterfind(".//div[@class='tabs']")):
         for button in group.iterfind("label/input"):
             button.set("name", f"tabs{number}")
@@ -46,10 +63,6 @@ def prose(name: str, text: str) -> Element:
 
 def note(text: str) -> Element | None:
     return prose("p.note", text) if text else None
-
-
-def titled(title: str, unit: str) -> str:
-    return f"{title} ({unit})" if unit else title
 
 
 def tabs(panes: Sequence[tuple[str, Element]]) -> Element:

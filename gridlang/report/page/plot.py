@@ -112,6 +112,15 @@ class Plot:
         )
         self._path(look, "".join(shapes))
 
+    def curve(self, colour: str, across: Floats, up: Floats, titles: list[str]) -> None:
+        """Dots, joined where neighbours both have a figure."""
+        dots = list(zip(self._x(across).tolist(), self._y(up).tolist(), strict=True))
+        moves = np.where(np.isnan(np.append(np.nan, up[:-1])), "M", "L")
+        known = np.flatnonzero(~np.isnan(up))
+        self._path(f"line.{colour}", "".join(f"{moves[at]}{dots[at][0]:.1f} {dots[at][1]:.1f}" for at in known))
+        for at in known:
+            self.svg.append(tag(f"circle.area.{colour}", tag("title", titles[at]), cx=dots[at][0], cy=dots[at][1], r=4))
+
     def hints(self, edges: Floats, texts: Iterable[str]) -> None:
         """What the pointer shows over each stretch."""
         xs = self._x(edges).tolist()

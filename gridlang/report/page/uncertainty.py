@@ -9,12 +9,12 @@ import numpy as np
 
 from gridlang.data.saved import SavedResult, SavedTable, as_array
 from gridlang.model.arrays import Floats
-from gridlang.report.page.markup import Content, cut_short, legend, note, prose, table, tabs, tag, titled
+from gridlang.report.page.markup import Content, cut_short, legend, note, prose, table, tabs, tag
 from gridlang.report.page.plot import Plot, Size, extent, round_ticks, side_by_side, size_for
 from gridlang.report.page.series import NOISE, Series
 from gridlang.report.page.timeline import timelines
 from gridlang.report.summary import SAMPLES, heading
-from gridlang.report.text import counted, figure
+from gridlang.report.text import counted, figure, titled
 
 _MOST_TABLES, _MOST_SERIES, _MOST_POINTS = 12, 6, 200
 _BINS = 40

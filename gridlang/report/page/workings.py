@@ -8,9 +8,9 @@ from pathlib import PurePath
 import numpy as np
 
 from gridlang.data.saved import SavedResult
-from gridlang.report.page.markup import Content, legend, note, table_of_rows, tag, titled
+from gridlang.report.page.markup import Content, legend, note, table_of_rows, tag
 from gridlang.report.page.plot import Plot, extent, round_ticks
-from gridlang.report.text import figure
+from gridlang.report.text import figure, titled
 from gridlang.resources import short_place
 
 _MOST_HINTS = 200

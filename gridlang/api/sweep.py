@@ -1,0 +1,79 @@
+"""A study solved for every combination of some params' values, into one table."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from gridlang.api.runs import Run
+from gridlang.elaborate import Inputs, ParsedStudy
+from gridlang.errors import GridError, Span, fault
+from gridlang.model.model import Model
+from gridlang.report.snapshot import snapshot
+from gridlang.report.sweep import Trial
+from gridlang.solve.executor import executor_for
+from gridlang.solve.methods import solve_model
+from gridlang.solve.options import Options
+from gridlang.solve.watch import watching
+
+MOST_RUNS = 100_000
+_HARDER = 1000  # How much more a nonzero costs among whole numbers or uncertainty.
+
+
+def sweep(
+    first: Run, varied: Mapping[str, Sequence[str]], options: Options, tick: Callable[[int, int], None]
+) -> list[Trial]:
+    """`tick` hears how many runs are done, and of how many. After Ctrl-C none starts; after a second, none ends."""
+    if (count := math.prod(map(len, varied.values()))) > MOST_RUNS:
+        raise fault(Span("--vary"), f"this makes {count:,} runs, and the limit is {MOST_RUNS:,}")
+    trials = [Trial(dict(zip(varied, values, strict=True))) for values in itertools.product(*varied.values())]
+    waiting, done = iter(range(count)), itertools.count(1)
+    study = replace(first.study, folder=first.study.folder.absolute())
+    inputs = replace(first.inputs, folders=dict.fromkeys(first.inputs.settings, str(Path.cwd())))
+    with (
+        ThreadPoolExecutor(min(count, 256)) as threads,
+        executor_for(options, count, count * _work(first.model)) as executor,
+        suppress(KeyboardInterrupt),
+        watching(Options()) as watch,
+    ):
+        alone = replace(options.inner(), workers=1, scheduler=None)
+        placed = executor.place([_Runner(study, inputs, alone)] * executor.workers)
+
+        def feed(worker: int) -> None:
+            """Runs differ in length, so each worker takes the next when it is free."""
+            while not watch.interrupted and (number := next(waiting, None)) is not None:
+                (trials[number],) = placed.call_each(_Runner.run, [(worker, trials[number].settings)])
+                tick(next(done), count)
+
+        try:
+            others = [threads.submit(feed, worker) for worker in range(1, executor.workers)]
+            feed(0)
+            for other in others:
+                other.result()
+        finally:
+            watch.interrupt()
+    return trials
+
+
+def _work(model: Model) -> float:
+    is_hard = bool(model.uncertainties) or model.is_integer().any()
+    return sum(rows.body.matrix.nnz for rows in model.rows) * (_HARDER if is_hard else 1)
+
+
+@dataclass(frozen=True)
+class _Runner:
+    study: ParsedStudy
+    inputs: Inputs
+    options: Options
+
+    def run(self, settings: dict[str, str]) -> Trial:
+        try:
+            model = self.study.elaborate(replace(self.inputs, settings={**self.inputs.settings, **settings}))
+            return Trial.of(settings, snapshot(solve_model(model, self.options), {}))
+        except GridError as error:
+            return Trial(settings, "fault", faults=error.diagnostics)
