@@ -73,6 +73,7 @@ class Variables(Block):
     sights: tuple[Sight, ...] = ()
     # `plan` is what a candidate adds; `helper` is the compiler's own.
     role: Literal["decision", "plan", "helper"] = "helper"
+    rule_of: str = ""  # For the coefficients of a rule: the name of the decisions that follow it.
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,6 +67,11 @@ class Program:
         return not self.cones and not len(self.squares)
 
     @property
+    def long_legs(self) -> int:
+        """How many entries its cones of four or more have, such as those of decision rules."""
+        return sum(len(cones.tail) for cones in self.cones if cones.arity > 3)
+
+    @property
     def problem_class(self) -> ProblemClass:
         if self.integer.any():
             return "MILP" if self.is_linear else "MISOCP"

@@ -11,7 +11,7 @@ from gridlang.solve.backends.request import Attempt
 from gridlang.solve.options import Options
 
 LARGE_LP = 50_000  # From this many nonzeros on, interior point beats simplex.
-MANY_LONG_LEGS = 300_000  # Long cones, such as those of decision rules, fill in an interior point's factors.
+MANY_LONG_LEGS = 20_000  # With many long cones, such as those of decision rules, the last digits cost the most.
 
 _CLASSES: dict[str, set[ProblemClass]] = {
     "HIGHS": {"LP", "QP", "MILP"},
@@ -66,13 +66,16 @@ def attempts_for(program: Program, solver: str | None, gap: float, well_scaled: 
     elif program.is_linear:
         solvers = ["HIGHS", "CLARABEL"] if nonzeros < LARGE_LP else ["CLARABEL", "HIGHS"]
     elif program.cones:
-        long_legs = sum(len(cones.tail) for cones in program.cones if cones.arity > 3)
-        solvers = ["CLARABEL", "SCS"] if long_legs < MANY_LONG_LEGS else ["SCS", "CLARABEL"]
+        solvers = ["CLARABEL", "SCS"]
     else:
         solvers = ["CLARABEL", "HIGHS"]
     # A power flow's terms nearly cancel. Scaling its rows by those terms costs accuracy that its cones need.
-    as_written = well_scaled and bool(program.cones)
-    return [attempt for name in solvers for attempt in _ways_to_run(name, gap, nonzeros >= LARGE_LP, as_written)]
+    as_written = well_scaled and bool(program.cones) and not program.long_legs
+    attempts = [way for name in solvers for way in _ways_to_run(name, gap, nonzeros >= LARGE_LP, as_written)]
+    if program.long_legs and solvers[0] == "CLARABEL":
+        rough = Attempt("CLARABEL", min(gap, 1e-4) / 10, rough=True)
+        attempts.insert(0 if program.long_legs >= MANY_LONG_LEGS else 3, rough)
+    return attempts
 
 
 def _ways_to_run(solver: str, gap: float, large: bool, as_written: bool) -> list[Attempt]:

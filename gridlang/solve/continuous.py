@@ -30,6 +30,8 @@ def solve_continuous(task: Task) -> Answer:
         answer = task.run(attempt)
         if answer.status in CLAIMS and best.x is None:
             plan = second_opinion(task, answer, attempt, task.watch.seconds - began)
+        elif attempt.rough and attempt.solver == "CLARABEL":
+            plan = _proved(task, answer, loose)
         elif attempt.rough:
             plan = task.graded(_checked(task, answer, loose), answer.bound)
         else:
@@ -51,10 +53,11 @@ def _proved(task: Task, answer: Answer, tolerance: float) -> Answer:
 
 def _checked(task: Task, answer: Answer, tolerance: float) -> Answer:
     plan = task.checked(answer, tolerance)
-    if plan.x is None or tolerance <= TOLERANCE:
+    if plan.violation is None or plan.violation.relative <= TOLERANCE:
         return plan
     note = (
-        f"This study is large, and its plan from {plan.solver} was verified to {tolerance:.0e} of each row's size, "
-        f"not the usual {TOLERANCE:.0e}. Its bound is as rough. A smaller gap tightens both."
+        f"The plan from {plan.solver} was verified to {tolerance:.0e} of each row's size, not the usual "
+        f"{TOLERANCE:.0e}. Its worst miss is {plan.violation.relative:.1e} of that, or {plan.violation.absolute:.2g} "
+        "in units made of MW, h, t and USD. A smaller gap tightens the check."
     )
     return replace(plan, notes=(note,))

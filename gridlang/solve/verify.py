@@ -17,7 +17,7 @@ from gridlang.model.axes import Origin
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones
-from gridlang.model.units import Dimension
+from gridlang.model.units import Dimension, Unit
 from gridlang.reformulate.program import Program
 from gridlang.solve.solution import Violation
 
@@ -27,6 +27,7 @@ FAR = 1e4
 
 _LEAST_SHARE = 1e-2
 _NEGLIGIBLE = 1e-6  # Values below this share of the largest beside them are a solver's zeros.
+_NEGLIGIBLE_AT_TIPS = 1e-2  # Most cones of a rule are at their tips, where a solver's zeros are far larger.
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +131,25 @@ def _column_sizes(model: Model, values: Floats) -> Floats:
         dimension = block.origin.unit.dimension
         largest[dimension] = max(largest.get(dimension, 0.0), sizes[block.place].max(initial=0))
     idle = min(_largest_side(model), 1.0) or 1.0
+    at_tips = any(block.rule_of for block in continuous) and any(node.op is Op.NORM for node in model.of_kind(Node))
+    negligible = _NEGLIGIBLE_AT_TIPS if at_tips else _NEGLIGIBLE
+    by_name: dict[str, float] = {}
     for block in continuous:
-        alike = largest[block.origin.unit.dimension]
-        usual = _usual_size(block, sizes[block.place], alike if alike > _NEGLIGIBLE * idle else idle)
+        alike = _largest_alike(largest, block.origin.unit.dimension, negligible)
+        usual = _usual_size(block, sizes[block.place], alike if alike > _NEGLIGIBLE * idle else idle, negligible)
+        by_name[block.origin.name] = float(np.median(usual)) if len(block) else 0.0
+        # A rule that hardly reacts is measured by its decision, of which each coefficient is a part.
+        usual = np.maximum(usual, by_name.get(block.rule_of, 0.0))
         sizes[block.place] = np.maximum(sizes[block.place], _LEAST_SHARE * usual)
     for node in model.of_kind(Node):
         sizes[node.place] = np.maximum(sizes[node.place], _node_sizes(node, sizes))
     return sizes
+
+
+def _largest_alike(largest: dict[Dimension, float], dimension: Dimension, negligible: float) -> float:
+    """In this unit; or if all of that is a solver's zeros, as when no store is built, in this unit per hour."""
+    per_hour = largest.get((Unit(dimension) / Unit.base("h")).dimension, 0.0)
+    return largest[dimension] if largest[dimension] > negligible * per_hour else per_hour
 
 
 def _largest_side(model: Model) -> float:
@@ -144,12 +157,12 @@ def _largest_side(model: Model) -> float:
     return max((float(side.max(initial=0, where=np.isfinite(side))) for side in sides), default=0.0)
 
 
-def _usual_size(block: Variables, magnitudes: Floats, largest_alike: float) -> Floats:
+def _usual_size(block: Variables, magnitudes: Floats, largest_alike: float, negligible: float) -> Floats:
     """The median of the block's values that are not zero. An idle block takes after others in its unit."""
     ends = np.maximum(np.abs(block.lower), np.abs(block.upper))
     reach = np.where(ends > 0, ends, np.inf)
     beside = np.minimum(reach, largest_alike)
-    busy = magnitudes > _NEGLIGIBLE * beside
+    busy = magnitudes > negligible * beside
     return np.minimum(reach, np.median(magnitudes[busy])) if busy.any() else beside
 
 

@@ -86,6 +86,7 @@ def _coefficients(draft: Draft, block: Variables, entry: Ints, axis: Axis, term:
     """They are zero while their member is absent, and react freely to whatever else the decision does."""
     made = draft.variables(
         block.origin.named(f"{block.origin.name}.rule").take(entry).along(axis, term),
+        rule_of=block.origin.name,
         conditions=tuple(condition.take(entry) for condition in block.conditions),
         sights=tuple(each.take(entry) for each in block.sights if each.source not in names and each.mode == "free"),
     )

@@ -18,7 +18,7 @@ class Attempt:
     scaled: bool = True
     careful: bool = False  # Tighter tolerances than the solver's own.
     presolve: bool = True
-    rough: bool = False  # A first-order solve that stops at the gap, and is verified to a looser tolerance.
+    rough: bool = False  # A solve that stops at the gap, and is verified to a looser tolerance.
 
 
 @dataclass(frozen=True, eq=False)

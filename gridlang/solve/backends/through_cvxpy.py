@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from gridlang.model.arrays import Floats
 from gridlang.reformulate.program import Program
 from gridlang.reformulate.scaling import STAND_IN
 from gridlang.solve.answer import Answer
@@ -26,6 +27,7 @@ _VERDICTS: dict[str, Any] = {
     cp.settings.INFEASIBLE_OR_UNBOUNDED: "infeasible or unbounded",
 }
 _SCS_INTERRUPTED = -5
+_SMALL_COST = 1e-3
 
 
 def solve(request: Request) -> Answer:
@@ -83,7 +85,7 @@ def _run(problem: cp.Problem, request: Request) -> tuple[Any, float]:
     outcome = chain.invert(raw, inverse)
     if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
         request.watch.interrupt()
-    if request.attempt.rough and outcome.status == cp.OPTIMAL:
+    if solver == "SCS" and request.attempt.rough and outcome.status == cp.OPTIMAL:
         return outcome, outcome.opt_val - abs(raw["info"]["pobj"] - raw["info"]["dobj"])
     return outcome, -math.inf
 
@@ -112,7 +114,11 @@ def _clarabel(data: dict[str, Any], request: Request) -> Any:
     settings.verbose = False
     # Its own choice for large programs, faer, took three times as long on an expansion plan.
     settings.direct_solve_method = "qdldl"
-    if request.attempt.careful:
+    if request.attempt.rough:
+        # Long cones make dense blocks, which faer is made for. Unrefined steps are good for about six digits.
+        settings.direct_solve_method, settings.max_threads = "faer", 1
+        settings.iterative_refinement_enable = False
+    elif request.attempt.careful:
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
         settings.static_regularization_constant = 1e-10
         settings.max_iter = 400
@@ -120,16 +126,18 @@ def _clarabel(data: dict[str, Any], request: Request) -> Any:
         # Steps are a quarter cheaper unrefined, and one or two more of them spare a second solve.
         settings.iterative_refinement_enable = False
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
-    width = len(data["c"])
+    width, shrunk = len(data["c"]), _cost_factor(data["c"], request)
+    if shrunk != 1:
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_gap_rel * min(1, shrunk * np.abs(data["c"]).sum())
     squares = sparse.triu(data["P"], format="csc") if "P" in data else sparse.csc_array((width, width))
     solver = clarabel.DefaultSolver(
-        squares, data["c"], data["A"], data["b"], dims_to_solver_cones(data["dims"]), settings
+        squares * shrunk, data["c"] * shrunk, data["A"], data["b"], dims_to_solver_cones(data["dims"]), settings
     )
 
     def should_stop(info: Any) -> bool:
         if request.watch.is_due:
             request.report("interior point", info.iterations)
-        return request.watch.is_over
+        return request.watch.is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
 
     solver.set_termination_callback(should_stop)
     raw = solver.solve()
@@ -137,5 +145,19 @@ def _clarabel(data: dict[str, Any], request: Request) -> Any:
     status = str(raw.status)
     if "Solved" not in status and "Infeasible" not in status:
         status = "MaxIterations"
-    point = {"x": np.array(raw.x), "z": np.array(raw.z), "obj_val": raw.obj_val}
+    point = {"x": np.array(raw.x), "z": np.array(raw.z) / shrunk, "obj_val": raw.obj_val / shrunk}
     return SimpleNamespace(status=status, solve_time=raw.solve_time, iterations=raw.iterations, **point)
+
+
+def _cost_factor(cost: Floats, request: Request) -> float:
+    """Clarabel trades misses against dual values. At the tips of long cones, only small costs keep the misses small."""
+    attempt = request.attempt
+    if not request.program.long_legs or not attempt.scaled or attempt.careful or not cost.any():
+        return 1.0
+    return float(_SMALL_COST / np.abs(cost[cost != 0]).mean())
+
+
+def _is_near(info: Any, gap: float) -> bool:
+    """Unrefined steps spoil the slacks, and so the primal residual, long before the point itself."""
+    closed = abs(info.cost_primal - info.cost_dual) <= gap * abs(info.cost_primal)
+    return bool(closed and info.res_dual <= gap and info.res_primal <= 100 * gap)
