@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gridlang.data.saved import SavedResult
 from gridlang.errors import Span, fault, listing
+from gridlang.evaluate.audit import audit
 from gridlang.evaluate.dispatch import Dispatch, default_shed
 from gridlang.evaluate.draws import draws_of
 from gridlang.evaluate.plan import Plan, named_to_shed
@@ -13,6 +14,7 @@ from gridlang.evaluate.tally import Examiner
 from gridlang.evaluate.trial import Evaluation, Trial
 from gridlang.evaluate.world import World
 from gridlang.model.model import Model
+from gridlang.reformulate.outages.separation import is_separable
 from gridlang.solve.options import Options
 from gridlang.solve.verify import TOLERANCE
 
@@ -25,6 +27,8 @@ def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, a
     if not model.uncertainties:
         hint = "declare what is `uncertain`; if a param switches that on, add `--set`"
         raise fault(model.objective.origin.span, "nothing in the study is uncertain, so there is nothing to draw", hint)
+    if is_separable(model) and trial.table is None:
+        return audit(model, saved, trial, options, at)
     outcomes, drawn = draws_of(model, trial)
     world = World.of(model)
     plan = Plan.of(world, saved, trial, at)

@@ -116,6 +116,11 @@ class Model:
         whole = [isinstance(block, Variables | Uncertain) and block.integer for block in self.blocks]
         return np.repeat(whole, self._sizes()).astype(bool)
 
+    def has_role(self, role: str) -> Flags:
+        """For each column."""
+        marked = [isinstance(block, Variables) and block.role == role for block in self.blocks]
+        return np.repeat(marked, self._sizes()).astype(bool)
+
     def block_of(self, column: int) -> Block:
         return next(block for block in self.blocks if column < block.place.stop)
 

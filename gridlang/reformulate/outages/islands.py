@@ -10,7 +10,6 @@ from scipy import sparse
 
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Axis
-from gridlang.model.columns import Variables
 from gridlang.model.model import Fleet, Model
 from gridlang.reformulate.outcomes import Outcomes
 
@@ -48,7 +47,7 @@ def islands(model: Model, outcomes: Outcomes, values: Floats | None) -> dict[str
 def _networks(model: Model) -> dict[Axis, list[_Edges]]:
     """A set with no decisions of its own carries nothing."""
     networks: dict[Axis, list[_Edges]] = {}
-    operates = model.is_kind(Variables) & ~_is_plan(model)
+    operates = model.has_role("decision")
     for fleet in (fleet for fleet in model.fleets if operates[fleet.owned].any()):
         ends: dict[Axis, list[Ints]] = {}
         for datum in model.data:
@@ -60,13 +59,6 @@ def _networks(model: Model) -> dict[Axis, list[_Edges]]:
     return networks
 
 
-def _is_plan(model: Model) -> Flags:
-    is_plan = np.zeros(model.width, bool)
-    for block in model.of_kind(Variables):
-        is_plan[block.place] = block.role == "plan"
-    return is_plan
-
-
 def _incidence(fleet: Fleet, width: int) -> sparse.csc_array:
     member = np.repeat(np.arange(len(fleet.owned)), fleet.owned.shape[1])
     return sparse.csc_array((np.ones(len(member)), (member, fleet.owned.ravel())), shape=(len(fleet.owned), width))
@@ -74,7 +66,7 @@ def _incidence(fleet: Fleet, width: int) -> sparse.csc_array:
 
 def _layouts(model: Model, sets: list[_Edges], values: Floats | None) -> Iterator[Flags]:
     """Which edges there are, at each stage that differs."""
-    is_plan, by_stage = _is_plan(model), []
+    is_plan, by_stage = model.has_role("plan"), []
     for fleet in (each.fleet for each in sets):
         if values is None or fleet.kind != "candidate":
             by_stage.append(np.ones((len(fleet.owned), 1), bool))

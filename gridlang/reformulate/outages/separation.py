@@ -46,11 +46,14 @@ class Separation:
         return max(1 + int(each.max(initial=0)) for each in (self.column_part, *self.row_parts))
 
     @property
+    def planned(self) -> Ints:
+        """What candidates add before any loss."""
+        return np.flatnonzero(self.model.has_role("plan") & (self.column_part == BEFORE))
+
+    @property
     def built(self) -> Ints:
-        """The whole numbers that candidates add before any loss."""
-        blocks = [block.columns for block in self.model.of_kind(Variables) if block.integer and block.role == "plan"]
-        columns = np.concatenate([np.zeros(0, np.int64), *blocks])
-        return columns[self.column_part[columns] == BEFORE]
+        """The whole numbers among those."""
+        return self.planned[self.model.is_integer()[self.planned]]
 
     def columns_of(self, part: int) -> Ints:
         return np.flatnonzero(self.column_part == part)

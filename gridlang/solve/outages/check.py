@@ -149,7 +149,7 @@ class Elastic:
         allowed, needed = given[question.ceilings], answer.x[ceilings]
         size = np.maximum(np.abs(allowed), np.abs(needed))
         rise = np.sign(question.senses) * (needed - allowed)
-        excess = float(np.max(rise / np.where(size > 0, size, 1), initial=0))
+        excess = float(np.divide(rise, size, out=np.sign(rise), where=(size > 0) & (size < np.inf)).max(initial=0))
         cut = self._cut(answer, given, raised=True) if excess > NO_SHORTFALL else None
         if not verify:
             return Verdict(True, 0.0, excess, needed, cut)

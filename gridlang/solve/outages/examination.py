@@ -66,8 +66,8 @@ def _check(
                 findings.is_secure = False
                 continue
             question = sweep.checks[pair[1]].question
-            rise = np.maximum(question.senses * (verdict.needed - findings.plan[question.ceilings]), 0)
-            findings.plan[question.ceilings] += question.senses * rise
+            both = question.senses * [verdict.needed, findings.plan[question.ceilings]]
+            findings.plan[question.ceilings] = question.senses * both.max(axis=0)
             findings.violation = max(findings.violation, verdict.violation, key=lambda each: each.relative)
             findings.choices[pair[1]] = verdict.choice
             if is_shown:

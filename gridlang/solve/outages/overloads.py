@@ -47,6 +47,11 @@ class Overloads:
             found.append(Overload(model.describe(column), float(beyond[entry]) / unit.scale, str(unit)))
         return found
 
+    def ceilings_of(self, part: int) -> list[Overload]:
+        """Each `worst` that the part answers to."""
+        model, ceilings = self._separation.model, Question.of(self._separation, part).ceilings
+        return [Overload(name) for name in dict.fromkeys(model.block_of(each).origin.name for each in ceilings)]
+
     def _check(self, part: int) -> Check:
         if part not in self._checks:
             question = Question.of(self._separation, part)
@@ -56,7 +61,8 @@ class Overloads:
 
 
 def overload_table(found: list[tuple[str, Overload]]) -> dict[str, list]:
-    """From pairs of a contingency and one thing that it overloads."""
+    """From pairs of a contingency and one thing that it overloads. The largest come first."""
+    found = sorted(dict.fromkeys(found), key=lambda each: -np.nan_to_num(each[1].by, nan=math.inf))
     return {
         "contingency": [name for name, _ in found],
         "overloads": [each.limit for _, each in found],

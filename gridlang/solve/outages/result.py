@@ -52,7 +52,7 @@ def solution_of(generation: Generation, verdict: Status | None) -> Solution:
         notes.append(f"{'Ctrl-C' if watch.interrupted else 'The time limit'} ended the solve before {goal}.")
     elif solution.status in ("feasible", "stopped") and not notes:
         notes.append("The solvers ran into numerical trouble. Look for very large or very small figures.")
-    tables = {"binding_contingencies": _binding(generation)} if lessons.ruled_out else {}
+    tables = {"binding_contingencies": overload_table(binding(generation))} if lessons.ruled_out else {}
     return replace(solution, notes=tuple(notes), tables=tables, history=tuple(watch.history))
 
 
@@ -154,7 +154,7 @@ def _duals(generation: Generation, best: Secure, shown: Expansion, outcomes: Int
     return duals
 
 
-def _binding(generation: Generation) -> dict[str, list]:
+def binding(generation: Generation) -> list[tuple[str, Overload]]:
     """Each contingency that ruled out a cheaper plan, with what it overloaded there."""
     lessons, separation, watch = generation.lessons, generation.lessons.separation, _overtime(generation.watch)
     overloads, is_whole = Overloads(separation, generation.options.inner()), separation.model.is_integer()
@@ -163,12 +163,7 @@ def _binding(generation: Generation) -> dict[str, list]:
         # A relaxation's plan counts without what it builds only in part.
         plan, outage = np.where(is_whole, np.floor(plan + TOLERANCE), plan), lessons.outcomes.values[outcome]
         passed = [] if watch.is_over else overloads.of(plan, outage, part, watch, relaxed=bool(lessons.cuts))
-        ceilings = generation.sweep.checks[part].question.ceilings
-        costs = [Overload(separation.model.block_of(each).origin.name) for each in ceilings[:1]]
-        passed = passed or ([] if watch.is_over else costs) or [Overload("")]
+        passed = passed or ([] if watch.is_over else overloads.ceilings_of(part)) or [Overload("")]
         found += [(str(lessons.outcomes.axis.labels[outcome]), each) for each in passed]
     named = {name for name, each in found if each.limit}
-    found = [(name, each) for name, each in dict.fromkeys(found) if each.limit or name not in named]
-    return overload_table(
-        sorted(found, key=lambda each: -np.nan_to_num(each[1].by, nan=np.inf if each[1].limit else 0))
-    )
+    return [(name, each) for name, each in found if each.limit or name not in named]
