@@ -77,6 +77,27 @@ class Fixing:
     room: float  # How far a decision may be from its value.
 
 
+@dataclass(frozen=True, eq=False)
+class Areas:
+    """Who plans apart, for a method that keeps areas' data apart. The study means the same without them."""
+
+    span: Span
+    names: tuple[str, ...]
+    homes: Mapping[Axis, Ints]  # For each label of these axes: the number of its area, or -1 for none.
+
+    def along(self, axis: Axis) -> Ints:
+        if axis.sets:
+            return np.concatenate([self.along(each) for each in axis.sets])
+        return self.homes.get(axis, np.full(len(axis), -1))
+
+    def of(self, origin: Origin) -> Ints:
+        """Each entry's area, by the first of its axes that gives it one."""
+        home = np.full(len(origin), -1)
+        for axis in origin.axes:
+            home = np.where(home < 0, self.along(axis)[origin.positions(axis)], home)
+        return home
+
+
 class Recovery(Protocol):
     """Gives values to the columns that a pass eliminated."""
 
@@ -94,6 +115,7 @@ class Model:
     chances: tuple[Chance, ...] = ()
     fixings: tuple[Fixing, ...] = ()
     fleets: tuple[Fleet, ...] = ()
+    areas: Areas | None = None
     data: tuple[Datum, ...] = ()
     records: tuple[Record, ...] = ()
     recoveries: tuple[Recovery, ...] = ()  # Applied last to first.

@@ -34,7 +34,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """Of a program with a linear objective."""
+    """No row, cone or square of the program joins two blocks."""
 
     program: Program
     block: Ints  # For each column: the number of its block, or SHARED.
@@ -81,10 +81,12 @@ class Partition:
             whole,
             equalities=whole.equalities.take(kept[0]),
             inequalities=whole.inequalities.take(kept[1]),
+            squares=whole.squares.take(whole.squares.largest_of(self.block, SHARED) == number),
             cones=tuple(cones.take(each) for cones, each in zip(whole.cones, kept[2:], strict=True) if each.any()),
         )
         own = np.flatnonzero(self.block == number)
-        links = np.setdiff1d(np.concatenate([part.matrix.indices for part in piece.parts]), own).astype(np.int64)
+        used = np.concatenate([part.matrix.indices for part in (*piece.parts, piece.squares)])
+        links = np.setdiff1d(used, own).astype(np.int64)
         columns = np.concatenate([own, links])
         position = np.zeros(whole.width, np.int64)
         position[columns] = np.arange(len(columns))
@@ -100,7 +102,7 @@ class Partition:
             lower=whole.lower[columns],
             upper=whole.upper[columns],
             integer=whole.integer[columns],
-            squares=Affine.of_constants([]),
+            squares=renumbered(piece.squares),
             equalities=renumbered(piece.equalities),
             inequalities=renumbered(piece.inequalities),
             cones=tuple(mapped(cones, renumbered) for cones in piece.cones),

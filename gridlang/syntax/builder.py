@@ -125,6 +125,7 @@ _RULES: dict[str, Build] = {
     "adapt": st.Adapt,
     "chance": st.ChanceStatement,
     "fix": st.Fix,
+    "areas": st.AreasStatement,
     "path": _path,
     "unit": lambda span, *pieces: ex.Name(span, "".join(piece.text for piece in pieces)),
     "bounds": ex.Range,

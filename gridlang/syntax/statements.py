@@ -197,3 +197,8 @@ class ChanceStatement(Statement):
 class Fix(Statement):
     targets: list[Expression]
     folder: Expression
+
+
+@dataclass(eq=False, repr=False)
+class AreasStatement(Statement):
+    keys: list[Expression]
