@@ -9,7 +9,9 @@ from gridlang.cli.terminal import Exit, guarded_output, say, say_lines, show_dia
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_study(parser)
-    parser.add_argument("--show", metavar="NAME", help="print the rows of a requirement, a variable or `objective`")
+    shown = parser.add_mutually_exclusive_group()
+    shown.add_argument("--show", metavar="NAME", help="print the rows of a requirement, a variable or `objective`")
+    shown.add_argument("--latex", action="store_true", help="print the model as it is stated, as a LaTeX document")
     parser.add_argument("--export", type=Path, metavar="FILE", help="write the program as an .mps or .lp file")
     add_method(parser)
 
@@ -28,6 +30,10 @@ def run(arguments: argparse.Namespace) -> int:
 
             export(preview.lowered, preview.program, arguments.export, options)
     shown = None if arguments.show is None else shown_lines(study.model, preview, arguments.show)
+    if arguments.latex:
+        from gridlang.report.latex import latex_text
+
+        shown = iter(latex_text(*study.study.with_scopes(study.inputs)).split("\n"))
     if arguments.json:
         say(as_json(inspection_record(preview) | ({} if shown is None else {"shown": list(shown)})))
     elif shown is not None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gridlang.data.text import read_text, unix_lines
 from gridlang.elaborate.modules import Library, Module
-from gridlang.elaborate.scopes import Inputs
+from gridlang.elaborate.scopes import Inputs, Scope
 from gridlang.elaborate.study import elaborate_study
 from gridlang.model.model import Model
 from gridlang.syntax.parser import parse_study
@@ -36,6 +36,9 @@ class ParsedStudy:
         return ParsedStudy.of_text(read_text(path, None), str(path), path.parent)
 
     def elaborate(self, inputs: Inputs | None = None) -> Model:
+        return self.with_scopes(inputs)[0]
+
+    def with_scopes(self, inputs: Inputs | None = None) -> tuple[Model, list[Scope]]:
         root = Module(self.file, self.folder, self.statements)
         return elaborate_study(Library(root, self.modules), inputs or Inputs())
 

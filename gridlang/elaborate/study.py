@@ -53,7 +53,8 @@ _DEFINITIONS: dict[type[st.Declaration], Callable[[Symbol], Any]] = {
 }
 
 
-def elaborate_study(library: Library, inputs: Inputs) -> Model:
+def elaborate_study(library: Library, inputs: Inputs) -> tuple[Model, list[Scope]]:
+    """The model, and the scopes that know its names: the study's, and then each set's."""
     study = Study(library, inputs, Meanings(evaluate, lambda symbol: _DEFINITIONS[type(symbol.declaration)](symbol)))
     with np.errstate(all="ignore"):
         declare_study(study)
@@ -65,7 +66,7 @@ def elaborate_study(library: Library, inputs: Inputs) -> Model:
         with study.collecting(study, Span(library.root.file)):
             set_objective(study)
         _stop_at_faults(study)
-        return _model(study, scopes)
+        return _model(study, scopes), scopes
 
 
 def _stop_at_faults(study: Study) -> None:

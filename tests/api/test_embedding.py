@@ -1,7 +1,10 @@
+import runpy
+
 import cvxpy as cp
 import pytest
 
 import gridlang
+from gridlang.resources import shipped
 from tests.commands import ISLAND
 
 TWINS = """
@@ -74,3 +77,11 @@ def test_an_impossible_constraint_makes_the_study_infeasible(island):
 def test_what_cannot_be_done_is_refused(island, ask, message):
     with pytest.raises(gridlang.GridError, match=message):
         ask(island)
+
+
+def test_the_example_of_an_embedding_tool():
+    tool = runpy.run_path(str(shipped("samples") / "embedding.py"))
+    table = tool["screen"](tool["PLANTS"], tool["DAY"], [0, 160])
+    sizes = table[["coal", "gas", "wind"]]
+    assert sizes.div(sizes.sum(axis=1), axis=0).max(axis=1).tolist() == pytest.approx([0.6, 0.6])
+    assert table["cost (MUSD)"].is_monotonic_increasing and table["emitted (kt)"].is_monotonic_decreasing
