@@ -11,6 +11,7 @@ from gridlang.reformulate.gathering import gather_factors
 from gridlang.reformulate.products import lower_products
 from gridlang.reformulate.quadratics import complete_squares, lower_objective_squares
 from gridlang.reformulate.refusals import refusals
+from gridlang.reformulate.rules.elimination import eliminate_coefficients
 from gridlang.reformulate.survey import Survey
 
 # Each takes one layer off the nodes and so may uncover work for any other. Those that add least come first.
@@ -26,6 +27,7 @@ _NODE_PASSES = (
     complete_squares,
     lower_objective_squares,
     lower_epigraphs,
+    eliminate_coefficients,
 )
 
 

@@ -21,7 +21,7 @@ from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED, node_forms
 from gridlang.reformulate.rules.outputs import outputs_of
 from gridlang.reformulate.rules.pinned import pinned_values
-from gridlang.reformulate.survey import holds_any
+from gridlang.reformulate.survey import expressions_of, holds_any
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Rules:
         self.model, self.factors, self.draft = model, factors, Draft(model)
         self.names = [source.name for source in factors.sources]
         self.exposed: list[Exposed] = []
-        self._statistic, self._pinned = statistic, pinned_values(model)
+        self._statistic, self._pinned, self._read = statistic, pinned_values(model), _read_columns(model)
         self._images: list[Forms] = []
         self._changed = np.zeros(model.width, bool)
         self._degrees = np.zeros(model.width, np.int64)
@@ -121,6 +121,8 @@ class Rules:
             found = self._variables(block)
         elif isinstance(block, Uncertain) and block.origin.name in self.names:
             found = self._entries(block)
+        elif isinstance(block, Node) and not self._read[block.place].any():
+            found = Forms.certain(Affine.of_constants(np.zeros(len(block))))
         elif isinstance(block, Node) and any(name in self.names for name in block.sources):
             found = self._over_factors(block)
         elif isinstance(block, Node) and any(holds_any(operand, self._changed) for operand in block.operands):
@@ -194,3 +196,14 @@ class Rules:
             message = f"{subject} depends on `{source}`, which affine rules cannot express"
             raise fault(span, message, f"give `{source}` as `scenarios`, or state this by linear rows")
         return forms.centre
+
+
+def _read_columns(model: Model) -> Flags:
+    """Those that the solver or the result needs: not, say, a square whose price is zero."""
+    read = np.zeros(model.width, bool)
+    for expression in (*expressions_of(model), *(output.expression for output in model.outputs)):
+        read[expression.matrix.indices] = True
+    for node in reversed(list(model.of_kind(Node))):
+        for operand in node.operands if read[node.place].any() else ():
+            read[operand.matrix.indices] = True
+    return read
