@@ -25,6 +25,7 @@ from gridlang.reformulate.rewrite import Quotient
 from gridlang.solve.certain import solve_certain
 from gridlang.solve.cvxpy_form import CvxpyForm
 from gridlang.solve.options import Options
+from gridlang.solve.sets.checks import with_checked_sets
 from gridlang.solve.solution import Solution
 
 _CALL = Span("program.variable")
@@ -36,7 +37,7 @@ class Embedding:
 
     def __init__(self, model: Model) -> None:
         try:
-            self._certain = one_piece(model)
+            self._certain = one_piece(with_checked_sets(model))
         except GridError as error:
             hint = "`program.problem` needs a study that is one problem; `program.solve()` chooses a method for any"
             raise GridError(*(replace(each, hint=hint) for each in error.diagnostics)) from None

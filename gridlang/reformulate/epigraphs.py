@@ -8,7 +8,7 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags
-from gridlang.model.columns import Op, Variables
+from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.cones import convex_quotients
@@ -38,6 +38,15 @@ def expand_largest(survey: Survey) -> Model:
     largest = survey.is_op(Op.LARGEST)
     draft.rows = [made for rows in draft.rows for made in _expanded(draft, rows, largest)]
     return draft.finish()
+
+
+def with_pieces_apart(model: Model) -> Model:
+    """`abs(flow) <= rating` is a two-sided row."""
+    while any(node.op is Op.LARGEST for node in model.of_kind(Node)):
+        if (expanded := expand_largest(Survey(model))) is model:
+            break
+        model = expanded
+    return model
 
 
 def _expanded(draft: Rewrite, rows: Rows, largest: Flags) -> list[Rows]:

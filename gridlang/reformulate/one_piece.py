@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gridlang.errors import fault
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
@@ -13,13 +12,12 @@ from gridlang.reformulate.expansion import expand
 from gridlang.reformulate.laws.counterpart import without_laws
 from gridlang.reformulate.outcomes import joint, outcomes_of
 from gridlang.reformulate.scenarios.chances import with_chances_counted
+from gridlang.reformulate.sets.one_piece import without_sets
 
 
 def one_piece(model: Model) -> Model:
-    model = without_laws(with_all_outcomes(with_all_outcomes(model, Scenarios), Outage))
-    for source in model.uncertainties:
-        raise fault(source.origin.span, f"no single problem expresses how the study reacts to `{source.name}`")
-    return model
+    """Its sets must have been checked."""
+    return without_sets(without_laws(with_all_outcomes(with_all_outcomes(model, Scenarios), Outage)))
 
 
 def with_all_outcomes(model: Model, form: type[Scenarios | Outage]) -> Model:

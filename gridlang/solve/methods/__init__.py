@@ -10,6 +10,7 @@ from typing import Protocol, cast
 from gridlang.errors import Span, did_you_mean, fault, listing
 from gridlang.model.model import Model
 from gridlang.reformulate.outages.separation import is_separable
+from gridlang.reformulate.sets.one_piece import needs_search
 from gridlang.reformulate.twins import order_twins
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
@@ -17,6 +18,8 @@ from gridlang.solve.outages.islands import with_islands
 from gridlang.solve.scenarios.decision_tree import with_decision_tree
 from gridlang.solve.scenarios.size import has_many_integer_reactions
 from gridlang.solve.scenarios.values import require_scenarios, with_scenario_values
+from gridlang.solve.sets.checks import with_checked_sets
+from gridlang.solve.sets.extremes import with_extremes
 from gridlang.solve.solution import Solution
 
 # By the name that `--method` takes. They are imported late, so that `check` loads only the one it needs.
@@ -25,6 +28,8 @@ METHODS = {
     "benders": "benders",
     "blocks": "blocks",
     "contingencies": "contingencies",
+    "ccg": "ccg",
+    "eccg": "eccg",
 }
 
 
@@ -36,6 +41,8 @@ class Method(Protocol):
 
 
 def default_method(model: Model) -> str:
+    if needs_search(model):
+        return "ccg"
     if is_separable(model):
         return "contingencies"
     return "blocks" if has_many_integer_reactions(model) else "direct"
@@ -54,7 +61,7 @@ def _method(name: str) -> Method:
 
 
 def preview_model(model: Model, options: Options) -> Model:
-    return _method(method_name(model, options)).preview(order_twins(model), options)
+    return _method(method_name(model, options)).preview(order_twins(with_checked_sets(model)), options)
 
 
 def solve_model(model: Model, options: Options) -> Solution:
@@ -62,10 +69,11 @@ def solve_model(model: Model, options: Options) -> Solution:
     options = options.with_default_gap(model.objective.gap)
     if options.scenario_values:
         require_scenarios(model)
-    ordered = order_twins(model)
+    ordered = order_twins(with_checked_sets(model))
     if options.resume:
         Checkpoint(ordered, options, name)  # Refuses here too for a method that saves none.
-    solution = with_islands(model, with_decision_tree(model, _method(name).solve(ordered, options)))
+    solution = with_extremes(_method(name).solve(ordered, options))
+    solution = with_islands(model, with_decision_tree(model, solution))
     if options.scenario_values:
         solution = with_scenario_values(model, solution, lambda rival: solve_model(rival, options.inner()))
     return replace(solution, method=name, seconds=time.monotonic() - began)

@@ -1,0 +1,1 @@
+"""Uncertainty sets: their shapes, robust counterparts, envelopes, and the two stages of a study."""

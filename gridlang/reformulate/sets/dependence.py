@@ -1,0 +1,41 @@
+"""What moves with the outcome of a set, and at which steps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridlang.model.arrays import Flags, Ints, group_max
+from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Sight, Uncertain, Variables
+from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.model import Model
+from gridlang.model.uncertainty import Uncertainty
+
+
+def last_steps(model: Model, sources: Sequence[Uncertainty]) -> Ints:
+    return np.maximum.reduce([np.full(model.width, BLIND), *(column_steps(model.blocks, each) for each in sources)])
+
+
+def moving(model: Model, sources: Sequence[Uncertainty]) -> Flags:
+    return last_steps(model, sources) > BLIND
+
+
+def through_nodes(blocks: Sequence[Block], figures: Ints) -> Ints:
+    """Each node takes the largest figure among its operands. A statistic is the same in all outcomes, and has none."""
+    figures = figures.copy()
+    for node in blocks:
+        if isinstance(node, Node) and node.operands and not node.sources:
+            figures[node.place] = group_max(row_steps(node.operands, figures), node.owners, len(node), BLIND)
+    return figures
+
+
+def earliness(model: Model, last: Ints, among: Flags) -> Ints:
+    """`ALL_STEPS` less the first step of the marked columns that each column is computed from, or BLIND."""
+    leaves = among & (last > BLIND) & (model.is_kind(Variables) | model.is_kind(Uncertain))
+    return through_nodes(model.blocks, np.where(leaves, ALL_STEPS - last, BLIND))
+
+
+def sights_on(model: Model, sources: Sequence[Uncertainty]) -> list[tuple[Variables, Sight]]:
+    names = {source.name for source in sources}
+    return [(block, sight) for block in model.of_kind(Variables) for sight in block.sights if sight.source in names]

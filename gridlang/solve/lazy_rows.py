@@ -1,0 +1,123 @@
+"""A `Search` for networks: columns that equalities determine are eliminated, and their limits added once broken.
+
+It goes by structure. In a DC network those columns are the angles and flows, and their limits are the ratings.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.reformulate.elimination import Elimination, network_columns
+from gridlang.reformulate.program import Program
+from gridlang.reformulate.sets.sketch import bounds_as_rows, narrowed, with_rows
+from gridlang.solve.answer import Answer
+from gridlang.solve.certain import Compiled, in_one_piece, solve_program
+from gridlang.solve.integers import settling_watch
+from gridlang.solve.options import Options
+from gridlang.solve.session import Session
+from gridlang.solve.task import Task, better
+from gridlang.solve.watch import Watch
+
+LEAST_ELIMINATED = 2_000  # Columns. With fewer, or with under half of all, the whole program is as quick.
+
+_BROKEN = 1e-8  # As a share of the row's size.
+_NEARLY_BROKEN = -0.03
+_ROWS_AT_ONCE = 2_000
+
+
+def with_lazy_rows(compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+    task = Task(compiled.program, watch, options.gap, judge=compiled.judge, start=start)
+    angles, flows = _eliminable(compiled.program)
+    if compiled.program.contradiction is None and flows.sum() >= max(LEAST_ELIMINATED, compiled.program.width / 2):
+        answer = _Lazy(compiled, task, options, (angles, flows)).solve()
+        if answer.x is not None or answer.status == "infeasible" or watch.is_over:
+            return answer
+    return in_one_piece(compiled, options, watch, start)
+
+
+def _eliminable(program: Program) -> tuple[Flags, Flags]:
+    plain = program.cost == 0
+    for part in (program.squares, *program.parts[2:]):
+        plain[part.matrix.indices] = False
+    angles, flows = network_columns(program)
+    return angles & plain, flows & plain
+
+
+class _Lazy:
+    def __init__(self, compiled: Compiled, task: Task, options: Options, turns: tuple[Flags, Flags]) -> None:
+        program = compiled.program
+        self.task, self.options, self.origin = task, options, compiled.stated.objective.origin
+        self.elimination = Elimination(program.equalities, task.scaling.columns)
+        for columns in turns:
+            self.elimination.remove(columns)
+        gone = self.elimination.gone
+        limiting = program.inequalities.mentions(gone)
+        self.waiting = Affine.stack([program.inequalities.take(limiting), bounds_as_rows(program, gone)])
+        core = replace(
+            program, equalities=self.elimination.equalities, inequalities=program.inequalities.take(~limiting)
+        )
+        self.kept = np.flatnonzero(~gone)
+        self.program, self.images = narrowed(core, self.kept, np.zeros(program.width))
+        self.program = replace(self.program, squares=program.squares.substituted(self.images))
+
+    def solve(self) -> Answer:
+        """The relaxation finds most of the rows that matter, far more cheaply than the search with integers."""
+        task, whole = self.task, self.task.program
+        found = self._settled(self.program.relaxed(), task.watch, anticipate=whole.integer.any())
+        if found.x is None:
+            return Answer("infeasible" if found.status == "infeasible" else "stopped", whole, found.solver)
+        if not whole.integer.any():
+            return task.graded(self._checked(found), found.bound)
+        best, bound = Answer("stopped", whole), found.bound
+        start = None if task.start is None else task.start[self.kept]
+        while not task.watch.is_over and best.status != "optimal":
+            rows = len(self.program.inequalities)
+            found = solve_program(self.program, self.origin, self.options, task.watch.quiet(), start=start)
+            bound = max(bound, found.bound)
+            if found.x is None:
+                return replace(best, status=found.status, bound=bound) if best.x is None else task.graded(best, bound)
+            if len(self._added(found.x)):
+                found = self._settled(
+                    self.program.with_integers_at(found.x), settling_watch(task.watch), anticipate=True
+                )
+            best = task.graded(better(best, self._checked(found)), bound)
+            start = start if best.x is None else best.x[self.kept]
+            if len(self.program.inequalities) == rows:
+                break
+        return best
+
+    def _settled(self, program: Program, watch: Watch, anticipate: bool) -> Answer:
+        session = Session(program, self.origin, replace(self.options, gap=min(self.options.gap, 1e-6)))
+        while (found := session.solve(watch)).x is not None:
+            if not len(rows := self._added(found.x)):
+                if anticipate:
+                    self._added(found.x, _NEARLY_BROKEN)
+                break
+            session.add_rows(rows)
+        return found
+
+    def _added(self, x: Floats, least: float = _BROKEN) -> Affine:
+        """The rows that join the program, the most broken first."""
+        values = self._completed(x)
+        row, column, coefficient = self.waiting.terms()
+        terms = np.abs(coefficient) * np.maximum(np.abs(values), 1e-2 * self.task.scaling.columns)[column]
+        miss = self.waiting.at(values) / np.maximum(
+            group_max(terms, row, len(self.waiting), 0.0), np.abs(self.waiting.constant)
+        )
+        joining = np.zeros(len(miss), bool)
+        joining[np.argsort(-miss)[: min(np.sum(miss > least), _ROWS_AT_ONCE)]] = True
+        rows = self.elimination.reduced(self.waiting.take(joining)).substituted(self.images)
+        self.waiting, self.program = self.waiting.take(~joining), with_rows(self.program, rows)
+        return rows
+
+    def _completed(self, x: Floats) -> Floats:
+        return self.elimination.completed(self.images.at(x))
+
+    def _checked(self, found: Answer) -> Answer:
+        x = None if found.x is None else self._completed(found.x)
+        return self.task.checked(Answer("feasible", self.task.program, found.solver, x, bound=-math.inf))

@@ -1,0 +1,1 @@
+"""Column-and-constraint generation: a master over the cases found so far, and an exact search for the next."""

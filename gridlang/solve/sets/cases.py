@@ -1,0 +1,55 @@
+"""The outcomes that a master holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+import numpy as np
+
+from gridlang.model.arrays import Flags, Floats
+
+
+class Why(IntEnum):
+    SEED = 0
+    UNSERVED = 1
+    COSTLY = 2
+    WORST = 3
+    REPORTED = 4
+
+
+REASONS = (
+    "an extreme to start from",
+    "an earlier plan could not serve it",
+    "the costliest for an earlier plan",
+    "the costliest for this plan",
+    "the worst for a report",
+)
+
+
+class Cases:
+    def __init__(self, nominal: Floats, ranges: Floats) -> None:
+        self.nominal, self._close = nominal, 1e-9 * ranges + 1e-12 * np.abs(nominal)
+        self.points, self.reasons = np.zeros((0, len(nominal))), np.zeros(0, np.int64)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def matching(self, point: Floats) -> Flags:
+        return ~(np.abs(self.points - point) > self._close).any(axis=1)
+
+    def is_new(self, point: Floats) -> bool:
+        return bool((np.abs(point - self.nominal) > self._close).any() and not self.matching(point).any())
+
+    def add(self, found: Iterable[Floats], why: Why) -> int:
+        """How many are new. Outcomes of parts of the sets that are independent share a case."""
+        packed: list[Floats] = []
+        for point in filter(self.is_new, found):
+            room = next((each for each in packed if not (np.abs(each - point) > self._close).any()), None)
+            if room is None:
+                packed.append(point.copy())
+            else:
+                room[np.isnan(room)] = point[np.isnan(room)]
+        self.points = np.vstack([self.points, *(np.where(np.isnan(each), self.nominal, each) for each in packed)])
+        self.reasons = np.append(self.reasons, np.full(len(packed), why))
+        return len(packed)

@@ -1,0 +1,22 @@
+import math
+
+import numpy as np
+import pytest
+
+from gridlang.solve.sets import search
+from gridlang.solve.sets.certificate import Certificate
+
+
+@pytest.fixture
+def without_shortcuts(monkeypatch):
+    """Leaves the search with integers to find and prove everything, as it must where the others fall short."""
+    monkeypatch.setattr(search, "corners", lambda *_: None)
+    monkeypatch.setattr(search, "by_affine_rule", lambda _, unit, *__: Certificate(math.inf, np.zeros((0, unit.width))))
+    monkeypatch.setattr(
+        search.Hunt, "_climb_from_starts", lambda hunt, watch: hunt.consider(hunt._middle(watch), watch)
+    )
+
+
+@pytest.fixture
+def without_corners(monkeypatch):
+    monkeypatch.setattr(search, "corners", lambda *_: None)
