@@ -24,7 +24,9 @@ from gridlang.reformulate.program import assemble
 from gridlang.reformulate.rewrite import Quotient
 from gridlang.solve.certain import solve_certain
 from gridlang.solve.cvxpy_form import CvxpyForm
+from gridlang.solve.diagnosis import explained
 from gridlang.solve.options import Options
+from gridlang.solve.scenarios.decision_tree import with_decision_tree
 from gridlang.solve.sets.checks import with_checked_sets
 from gridlang.solve.solution import Solution
 
@@ -41,7 +43,7 @@ class Embedding:
         except GridError as error:
             hint = "`program.problem` needs a study that is one problem; `program.solve()` chooses a method for any"
             raise GridError(*(replace(each, hint=hint) for each in error.diagnostics)) from None
-        lowered = lower(self._certain)
+        self._stated, lowered = model, lower(self._certain)
         self._is_free = _free_columns(lowered)
         program = assemble(lowered, keep=np.flatnonzero(self._is_free))
         self._form = CvxpyForm(program, lowered.objective.sense)
@@ -65,7 +67,11 @@ class Embedding:
         if options.method not in (None, "direct") or options.scenario_values:
             raise fault(_CONSTRAINTS, "a study with constraints of the caller's is only solved in one piece")
         rows = (self._rows(number, constraint) for number, constraint in enumerate(constraints))
-        return solve_certain(replace(self._certain, rows=(*self._certain.rows, *rows)), options)
+        model = replace(self._certain, rows=(*self._certain.rows, *rows))
+        solution = solve_certain(model, options.with_default_gap(model.objective.gap))
+        if solution.status in ("infeasible", "unbounded"):
+            return explained(model, solution, options)
+        return with_decision_tree(self._stated, solution)
 
     def _output(self, name: str) -> Output:
         outputs = [each for each in self._certain.outputs if each.role not in ("part", "warning")]

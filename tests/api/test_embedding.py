@@ -59,7 +59,21 @@ def test_units_and_the_sense_are_the_studys():
 
 
 def test_an_impossible_constraint_makes_the_study_infeasible(island):
-    assert island.solve(constraints=[island.variable("made") >= 1]).status == "infeasible"
+    result = island.solve(constraints=[island.variable("made") >= 1])
+    assert result.status == "infeasible" and "constraints[0]" in str(result)
+
+
+def test_a_constraint_may_hold_in_one_scenario():
+    program = gridlang.compile_text("""
+        axis future = ["low", "high"]
+        uncertain load ~ scenarios(future, value = [1, 3])
+        var bought in 0 .. 9
+        adapt bought to load
+        require meet: bought >= load
+        minimize expected(bought)
+    """)
+    result = program.solve(constraints=[program.variable("bought", future="low") >= 2])
+    assert result.objective == pytest.approx(2.5) and "tree" in result.tables
 
 
 @pytest.mark.parametrize(
