@@ -9,7 +9,7 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.polyhedron import standard_form
+from gridlang.reformulate.polyhedron import slopes_as_stated, standard_form
 from gridlang.reformulate.program import Program
 
 
@@ -61,10 +61,7 @@ class CvxpyForm:
                 cones = self.program.cones[number]
                 head, tail = radius[start : start + len(cones)], legs[start : start + len(cones)]
                 start += len(cones)
-                if cones.partner is None:
-                    by_block[number] = [head, tail.ravel()]
-                else:
-                    by_block[number] = [(head + tail[:, -1]) / 2, tail[:, :-1].ravel(), (head - tail[:, -1]) / 2]
+                by_block[number] = slopes_as_stated(cones, head, tail)
         return (*slopes, *(slope for number in sorted(by_block) for slope in by_block[number]))
 
     def _cone(self, size: int, numbers: list[int]) -> cp.SOC:

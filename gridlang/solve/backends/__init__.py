@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.reformulate.program import Program
-from gridlang.reformulate.scaling import Scaling
+from gridlang.reformulate.scaling import STAND_IN, Scaling
 from gridlang.solve.answer import Answer
 from gridlang.solve.backends.request import Attempt, Request
 from gridlang.solve.watch import Watch
@@ -24,9 +25,12 @@ def run(program: Program, scaling: Scaling, attempt: Attempt, watch: Watch, star
         from gridlang.solve.backends.highs import solve
     elif attempt.solver == "SCIP":
         from gridlang.solve.backends.scip import solve
+    elif attempt.solver == "CLARABEL":
+        from gridlang.solve.backends.clarabel import solve
     else:
         from gridlang.solve.backends.through_cvxpy import solve
-    return unscaled(solve(request), program, scaling)
+    presolves = attempt.solver in ("HIGHS", "SCIP")
+    return unscaled(solve(request) if presolves else _presolved(solve, request), program, scaling)
 
 
 def unscaled(answer: Answer, program: Program, scaling: Scaling) -> Answer:
@@ -41,3 +45,25 @@ def unscaled(answer: Answer, program: Program, scaling: Scaling) -> Answer:
         slopes = tuple(each * factors / scaling.objective for each, factors in zip(slopes, scaling.parts, strict=True))
     bound = answer.bound / scaling.objective
     return replace(answer, program=program, x=x, slopes=slopes, objective=program.objective_at(x), bound=bound)
+
+
+def _presolved(solve: Callable[[Request], Answer], request: Request) -> Answer:
+    """A solver with no presolve to speak of is spared the rows that the bounds imply."""
+    program = _without_stand_ins(request.program) if _may_drop_bounds(request) else request.program
+    needed = ~(program.inequalities.interval(program.lower, program.upper)[1] < 0)
+    answer = solve(replace(request, program=replace(program, inequalities=program.inequalities.take(needed))))
+    if answer.slopes is None:
+        return answer
+    slopes = np.zeros(len(needed))
+    slopes[needed] = answer.slopes[1]
+    return replace(answer, slopes=(answer.slopes[0], slopes, *answer.slopes[2:]))
+
+
+def _may_drop_bounds(request: Request) -> bool:
+    return request.attempt.scaled and not request.attempt.careful and not request.program.integer.any()
+
+
+def _without_stand_ins(program: Program) -> Program:
+    """A bound such as 1e9, written for none, draws an interior point far away. The answer is still held to it."""
+    lower = np.where(program.lower < -STAND_IN, -np.inf, program.lower)
+    return replace(program, lower=lower, upper=np.where(program.upper > STAND_IN, np.inf, program.upper))
