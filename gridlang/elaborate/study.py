@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridlang.elaborate import reactions
+from gridlang.elaborate.areas import stated_areas, with_areas
 from gridlang.elaborate.axes import define_axis, define_unit
 from gridlang.elaborate.candidates import add_exclusion
 from gridlang.elaborate.declaring import declare_study
@@ -157,7 +158,7 @@ def _names_in(expression: Expression | Keyword) -> list[Name]:
 def _model(study: Study, scopes: list[Scope]) -> Model:
     root = Span(study.library.root.file)
     shown: list[Output | Datum] = []
-    fixings = []
+    fixings, areas = [], None
     for scope in scopes:
         with study.collecting(scope, root):
             shown += named_values(scope)
@@ -167,6 +168,8 @@ def _model(study: Study, scopes: list[Scope]) -> Model:
                 reactions.check_adapt(study, statement)
             elif isinstance(statement, st.Fix):
                 fixings.append(reactions.fixing(study, statement))
+            elif isinstance(statement, st.AreasStatement):
+                areas = stated_areas(study, statement, areas)
     for name in study.inputs.tables.keys() - study.tables_taken:
         with study.collecting(study, root):
             raise fault(
@@ -185,5 +188,5 @@ def _model(study: Study, scopes: list[Scope]) -> Model:
         remarks=tuple(dict.fromkeys([*study.remarks, *study.usage.remarks()])),
         files=(*(path for path in study.library.by_path if path.is_file()), *study.reader.files),
     )
-    model = with_fixings(model, fixings)
+    model = with_areas(with_fixings(model, fixings), areas)
     return settle_nodes(replace(model, outputs=tuple(output for output in model.outputs if len(output.origin))))

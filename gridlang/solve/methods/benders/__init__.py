@@ -12,11 +12,13 @@ from gridlang.model.columns import Node, Op
 from gridlang.model.model import Model
 from gridlang.reformulate.one_piece import one_piece
 from gridlang.reformulate.partition import Partition
+from gridlang.reformulate.sets.one_piece import needs_search
 from gridlang.solve.answer import Answer, dual_bound
 from gridlang.solve.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.executor import Executor, executor_for
 from gridlang.solve.integers import settling_watch
+from gridlang.solve.methods import ccg
 from gridlang.solve.methods.benders.master import Master
 from gridlang.solve.methods.benders.rounds import Rounds
 from gridlang.solve.methods.benders.split import record_of, split
@@ -33,13 +35,17 @@ _NO_PRICES = "The cuts gave no prices that could be verified."
 
 
 def preview(model: Model, options: Options) -> Model:
-    compiled = Compiled.of(model := one_piece(model))
+    model = ccg.preview(model, options) if needs_search(model) else one_piece(model)
+    compiled = Compiled.of(model)
     record = record_of(split(compiled.lowered, compiled.program), model.objective.origin)
     return replace(model, records=(*model.records, record))
 
 
 def solve(model: Model, options: Options) -> Solution:
     with ExitStack() as cleanup:
+        if needs_search(model):
+            preview(model, options)  # Refuses integer recourse now, not once the masters stop relaxing it.
+            return ccg.solve(model, options, search=_ByCuts(options, cleanup))
         by_cuts = _ByCuts(options, cleanup, Checkpoint(model, options, "benders"))
         # The solve for prices keeps the user's gap too: by cuts, a tighter one is not cheap.
         solution = solve_certain(one_piece(model), options, search=lambda each, _, *rest: by_cuts(each, options, *rest))
