@@ -33,9 +33,12 @@ _HEADER_SPELLINGS = [
     (r"\s*·\s*|(?<=\w)-(?=[A-Za-z])", "*"),
     (r"\s+", ""),
     (r"\$", "USD"),
-    (r"(?<![A-Za-z])([kMG]?)(VAr|VAR|Var|var)\b", r"\1VA"),
+    (r"(?<![A-Za-z])([kKMG]?)(VAr|VAR|Var|var)\b", r"\1VA"),
+    (r"\bmvar\b", "MVA"),
     (r"^(p\.?u\.?|-+)$", "1"),
 ]
+_WORD = re.compile(r"[^\W\d]\w*")
+_AMBIGUOUS = re.compile(r"m[A-Z]\w*|MT|mt")  # A milliwatt is no megawatt, and a metric ton no megatonne.
 _TOKEN = re.compile(r"[^\W\d]\w*|%|\^-?\d{1,9}|.")
 
 
@@ -67,7 +70,15 @@ class UnitReader:
         spelling = re.sub(r"/(\w+-[A-Za-z]\w*)$", r"/(\1)", spelling)
         for pattern, replacement in _HEADER_SPELLINGS:
             spelling = re.sub(pattern, replacement, spelling)
-        return self.read(spelling, span)
+        return self.read(_WORD.sub(lambda found: self._in_own_case(found[0]), spelling), span)
+
+    def _in_own_case(self, word: str) -> str:
+        """Headers come in capitals or in small letters, as in `USD/MWH`."""
+        if built_in(word) or _prefixed(word, self._declared) or _AMBIGUOUS.fullmatch(word):
+            return word
+        known = {prefix + name for name in (*_BUILT_IN, *self._declared_names()) for prefix in ("", *_PREFIXES)}
+        alike = [each for each in known if each.lower() == word.lower()]
+        return alike[0] if len(alike) == 1 else word
 
     def _product(self, tokens: list[str], span: Span) -> Unit:
         unit = self._factor(tokens, span)

@@ -76,3 +76,26 @@ def test_pandas_tables_stand_in_for_sets_and_params():
         "load": [1, 2, 3, 4, 5, 6],
         "s.size": [1000, 2000],
     }
+
+
+def with_header(header, unit):
+    return f'param p: {unit} = table("""\n{header}\n2\n""")\nreport answer = p in {unit}'
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "figure"),
+    [
+        ("P (USD/KW)", "USD/MW", 2000),
+        ("P (Usd/Mwh)", "USD/MWh", 2),
+        ("p (kg/mwh)", "t/MWh", 0.002),
+        ("P (KVAR)", "kVA", 2),
+        ("p (mvar)", "kVA", 2000),
+    ],
+)
+def test_a_headers_unit_may_be_in_another_letter_case(header, unit, figure):
+    assert figures(with_header(header, unit)) == near([figure])
+
+
+@pytest.mark.parametrize(("header", "unit"), [("p (mW)", "MW"), ("P (MT)", "t")])
+def test_a_headers_unit_is_not_guessed_where_its_case_matters(header, unit):
+    assert "unknown unit" in faults(with_header(header, unit))[0].message
