@@ -27,9 +27,7 @@ _WORK_OF_A_SEARCH = 30  # In linear solves of the same block.
 
 
 def preview(model: Model, options: Options) -> Model:
-    model = one_piece(model)
-    partition = _partition(Compiled.of(model))
-    return model if partition is None else replace(model, records=(*model.records, _record(model, partition)))
+    return one_piece(model)
 
 
 def solve(model: Model, options: Options) -> Solution:
@@ -61,7 +59,7 @@ def _by_blocks(
     task = Task(partition.program, watch, options.gap, solver, compiled.judge)
     work = partition.program.counts["nonzeros"] * _WORK_OF_A_SEARCH
     with executor_for(options, partition.count, work) as executor:
-        found = BlockSearch(task, partition, objective, executor, checkpoint).run()
+        found = BlockSearch(compiled, task, partition, executor, checkpoint).run()
     found = replace(found, records=(_record(compiled.stated, partition),))
     if found.status == "optimal" or watch.is_over:
         return found
