@@ -59,6 +59,12 @@ class Stages:
     def nominal(self) -> Floats:
         return np.concatenate([source.nominal for source in self.sources])
 
+    @cached_property
+    def varies(self) -> Flags:
+        """For each entry, whether its range is more than a point."""
+        lower, upper = self._survey.declared
+        return (lower < upper)[columns_of(self.sources)]
+
     def outcomes(
         self, cases: Floats, by_step: bool = False, word: str = "case", numbers: Ints | None = None
     ) -> Outcomes:
@@ -76,7 +82,7 @@ class Stages:
         return np.where(self.model.is_integer(), np.round(plan), plan)
 
     def recourse(self, plan: Floats) -> Program:
-        """The rows that move, at this plan. The uncertain entries and the roofs are among its columns."""
+        """The rows that move, at this plan. The entries that vary and the roofs are among its columns."""
         open_ = self.moving.copy()
         open_[self.roofs.columns] = True
 
@@ -92,7 +98,7 @@ class Stages:
             return Variables(block.origin, block.start, values, values)
 
         model = replace(self._skeleton, blocks=tuple(map(fixed, self._skeleton.blocks)))
-        return assemble(lower(model), keep=np.append(columns_of(self.sources), self.roofs.columns))
+        return assemble(lower(model), keep=np.append(columns_of(self.sources)[self.varies], self.roofs.columns))
 
     @cached_property
     def _skeleton(self) -> Model:

@@ -73,7 +73,7 @@ def pieces_of(
 ) -> tuple[list[Piece], list[Group]]:
     program = _without_definitions(stages.recourse(plan), stages)
     entry, roof = (np.full(program.width, -1) for _ in range(2))
-    entry[program.positions(columns_of(stages.sources))] = np.arange(len(unit.entries))
+    entry[program.positions(columns_of(stages.sources)[stages.varies])] = np.flatnonzero(stages.varies)
     roof[program.positions(stages.roofs.columns)] = np.arange(len(stages.roofs.columns))
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[entry >= 0], upper[entry >= 0] = unit.entries.take(entry[entry >= 0]).interval(
@@ -105,7 +105,7 @@ def _without_definitions(program: Program, stages: Stages) -> Program:
     """An equality that only defines a column with no limits can always be met."""
     uses = np.bincount(Affine.stack(program.parts).matrix.indices, minlength=program.width)
     defined = (uses == 1) & np.isinf(program.lower) & np.isinf(program.upper) & ~program.integer
-    defined[program.positions(np.append(columns_of(stages.sources), stages.roofs.columns))] = False
+    defined[program.positions(np.append(columns_of(stages.sources)[stages.varies], stages.roofs.columns))] = False
     return replace(program, equalities=program.equalities.take(~program.equalities.mentions(defined)))
 
 
