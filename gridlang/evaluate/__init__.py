@@ -9,6 +9,7 @@ from gridlang.errors import Span, fault, listing
 from gridlang.evaluate.audit import audit
 from gridlang.evaluate.dispatch import Dispatch, default_shed
 from gridlang.evaluate.draws import draws_of
+from gridlang.evaluate.envelopes import WithinEnvelopes, at_nominal, has_envelopes
 from gridlang.evaluate.plan import Plan, named_to_shed
 from gridlang.evaluate.tally import Examiner
 from gridlang.evaluate.trial import Evaluation, Trial
@@ -16,6 +17,7 @@ from gridlang.evaluate.world import World
 from gridlang.model.model import Model
 from gridlang.reformulate.outages.separation import is_separable
 from gridlang.solve.options import Options
+from gridlang.solve.sets.checks import with_checked_sets
 from gridlang.solve.verify import TOLERANCE
 
 # A rule's own error grows with the draw, so a row fails only if it misses by this many times the plan's accuracy.
@@ -29,6 +31,7 @@ def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, a
         raise fault(model.objective.origin.span, "nothing in the study is uncertain, so there is nothing to draw", hint)
     if is_separable(model) and trial.table is None:
         return audit(model, saved, trial, options, at)
+    model, saved = with_checked_sets(model), at_nominal(saved)
     outcomes, drawn = draws_of(model, trial)
     world = World.of(model)
     plan = Plan.of(world, saved, trial, at)
@@ -36,7 +39,8 @@ def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, a
         hint = "name the investments with `--hold`, and all else is dispatched again"
         raise fault(Span("--redispatch"), "no decision adapts, so there is nothing to dispatch again", hint)
     shed = named_to_shed(model, trial) or default_shed(world, plan)
-    policy = Dispatch(world, plan, shed, replace(options.inner(), time_limit=None))
+    inner, stepwise = replace(options.inner(), time_limit=None), has_envelopes(model) and not trial.hold
+    policy = WithinEnvelopes(world, plan, shed, inner, saved, at) if stepwise else Dispatch(world, plan, shed, inner)
     examiner = Examiner(world, policy, shed, _MARGIN * max(saved.summary["max_violation"] or 0, TOLERANCE))
     tally = examiner.run(outcomes, options)
     tables, unserved = examiner.tables(tally), len(outcomes) - tally.served

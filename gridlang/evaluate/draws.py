@@ -13,9 +13,10 @@ from numpy.random import Generator
 from gridlang.errors import Span, fault, listing
 from gridlang.evaluate.own_draws import own_draws
 from gridlang.evaluate.trial import Family, Trial
+from gridlang.evaluate.within_sets import draws_within
 from gridlang.model.arrays import Floats
 from gridlang.model.model import Model
-from gridlang.model.uncertainty import Law, Scenarios, Uncertainty
+from gridlang.model.uncertainty import Law, Region, Scenarios, Uncertainty
 from gridlang.reformulate.outcomes import MAX_FIGURES
 
 # Each has mean 0 and variance 1.
@@ -35,16 +36,20 @@ def draws_of(model: Model, trial: Trial) -> tuple[Floats, str]:
         raise fault(Span("--draws"), f"{count:,} draws of this study are too many to hold", "take fewer")
     parts, names_by_origin = [], dict[str, list[str]]()
     for source in model.uncertainties:
-        values, how = (given[source.name], "from the table") if source.name in given else _drawn(source, count, trial)
+        values, how = (
+            (given[source.name], "from the table") if source.name in given else _drawn(model, source, count, trial)
+        )
         parts.append(values)
         names_by_origin.setdefault(how, []).append(source.name)
     seed = f" (seed {trial.seed})" * (len(given) < len(parts))
     return np.hstack(parts), "; ".join(f"{listing(names)} {how}" for how, names in names_by_origin.items()) + seed
 
 
-def _drawn(source: Uncertainty, count: int, trial: Trial) -> tuple[Floats, str]:
+def _drawn(model: Model, source: Uncertainty, count: int, trial: Trial) -> tuple[Floats, str]:
     # A stream for each name, so that two studies with an uncertainty in common meet the same draws of it.
     random = np.random.default_rng([trial.seed, zlib.crc32(source.name.encode())])
+    if isinstance(source.form, Region):
+        return draws_within(model, source, count, random)
     if type(source.form) not in _SAMPLERS:
         raise fault(source.origin.span, f"`{source.name}` cannot be drawn at random", "give draws with `--table`")
     return _SAMPLERS[type(source.form)](source, source.form, count, random, trial)
