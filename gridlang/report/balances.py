@@ -24,7 +24,7 @@ _CANCELS = 1e-9
 
 
 def with_shares(result: SavedResult, stated: Model) -> SavedResult:
-    if result.summary["objective"] is None:
+    if not result.with_role("variable"):
         return result
     by_name = {rows.origin.name: rows for rows in stated.rows if rows.equal and len(rows) and not rows.conditions}
     shares = (share for rows in by_name.values() for share in _shares(result, stated, rows))

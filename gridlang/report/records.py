@@ -43,6 +43,11 @@ def row_records(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*map(plain, columns.values()), strict=True)]
 
 
+def without_blanks(columns: Columns) -> Columns:
+    """Only the columns that hold something."""
+    return {name: column for name, column in columns.items() if any(plain(cell) not in ("", None) for cell in column)}
+
+
 def diagnostics_json(diagnostics: Iterable[Diagnostic]) -> str:
     return as_json({"diagnostics": [diagnostic_record(each) for each in diagnostics]})
 

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from gridlang.data.saved import Columns, SavedResult, SavedTable, plain
-from gridlang.report.records import row_records
+from gridlang.report.records import row_records, without_blanks
 from gridlang.report.snapshot import additions
-from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections
+from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections, titled
 from gridlang.resources import short_place
 
 MOST_ROWS = 24
 MOST_BUILT = 60
+_MOST_COLUMNS = 8
 TREE, TREE_BUILDS, SAMPLES = "tree", "tree_builds", "samples"  # Tables of a method that are drawn rather than listed.
 _NOISE = 1e-9  # Of a table's largest figure.
 
@@ -25,7 +27,7 @@ VERDICTS = {
     "feasible": "a valid plan, not proved to be within the gap of the best",
     "infeasible": "no plan meets every requirement",
     "unbounded": "the objective can be improved without end",
-    "stopped": "no plan was found",
+    "stopped": "no valid plan was found",
 }
 
 
@@ -36,7 +38,7 @@ def summary_text(result: SavedResult) -> str:
         ("Read with care", _sentences(summary["caveats"])),
         ("Warnings", _sentences(warning_lines(summary))),
         ("Objective by part", _parts(summary)),
-        ("Decision tree", _tree(result)) if TREE in result.extras else ("Built", _built(result)),
+        ("Decision tree", _tree(result)) if branches(result) else ("Built", _built(result)),
         ("Reports", _reports(result)),
         *((heading(name), table_lines(columns)) for name, columns in other_tables(result).items()),
         ("Notes", _sentences(summary["notes"])),
@@ -67,6 +69,7 @@ def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> lis
     length = max(map(len, columns.values()), default=0)
     if length > most:
         return [f"{' ' * indent}{counted(length, 'row')}: `--out` saves them"]
+    columns = without_blanks(columns)
     cells = [plain(column) for column in columns.values()]
     right = [at for at, column in enumerate(cells) if all(isinstance(cell, Real | None) for cell in column)]
     rows = [list(map(figure, row)) for row in zip(*cells, strict=True)]
@@ -108,6 +111,12 @@ class Branch:
     children: list[Branch]
 
 
+def branches(result: SavedResult) -> bool:
+    """Whether the plan is best shown as a tree. It is not if candidates are the same in every scenario."""
+    builds = result.with_role("build")
+    return TREE in result.extras and (any(each.axes[-1].outcomes for each in builds) or not builds)
+
+
 def decision_tree(result: SavedResult) -> Branch:
     nodes: dict[int, Branch] = {}
     for row in row_records(result.extras[TREE]):
@@ -126,7 +135,7 @@ def decision_tree(result: SavedResult) -> Branch:
 
 
 def without_noise(table: SavedTable) -> np.ndarray:
-    values = table.shown
+    values = table.values
     return np.where(np.abs(values) < _NOISE * np.abs(values[np.isfinite(values)]).max(initial=0), 0.0, values)
 
 
@@ -174,11 +183,27 @@ def _reports(result: SavedResult) -> list[str]:
     reports = result.with_role("report")
     lines = aligned([(each.name, figure(each.shown[0]), each.unit) for each in reports if not each.axes], [1])
     for table in (each for each in reports if each.axes):
-        values = without_noise(table)
-        lines.append(f"  {table.name}" + f" ({table.unit})" * bool(table.unit))
-        if len(values) > MOST_ROWS and len(known := values[~np.isnan(values)]):
+        table = replace(table, values=without_noise(table))
+        lines.append(f"  {titled(table.name, table.unit)}")
+        columns = _crosswise(table) or table.columns()
+        known = table.shown[~np.isnan(table.values)]
+        if len(next(iter(columns.values()))) > MOST_ROWS and len(known):
             ends = f"from {figure(known.min())} to {figure(known.max())}"
-            lines.append(f"    {counted(len(values), 'figure')} {ends}: `--out` saves them")
+            lines.append(f"    {counted(len(table.values), 'figure')} {ends}: `--out` saves them")
         else:
-            lines += table_lines(table.columns() | {"value": values}, indent=4)
+            lines += table_lines(columns, indent=4)
     return lines
+
+
+def _crosswise(table: SavedTable) -> Columns | None:
+    """With a column for each label of its last short axis, where that saves rows."""
+    short = [at for at, axis in enumerate(table.axes) if 1 < len(axis) <= _MOST_COLUMNS and not axis.outcomes]
+    if not short or math.prod(table.shape) == table.shape[short[-1]]:
+        return None
+    across, others = table.axes[short[-1]], (*table.axes[: short[-1]], *table.axes[short[-1] + 1 :])
+    figures = np.moveaxis(table.dense(), short[-1], -1).reshape(-1, len(across))
+    rows = np.flatnonzero(~np.isnan(figures).all(axis=1))
+    labels = replace(table, axes=others, points=rows, values=figures[rows, 0]).columns()
+    del labels["value"]
+    headers = [f"{across.name} {across.labels[0]}", *map(str, across.labels[1:])]
+    return labels | dict(zip(headers, figures[rows].T, strict=True)) if not labels.keys() & set(headers) else None

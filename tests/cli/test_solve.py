@@ -19,7 +19,7 @@ def test_the_summary_says_what_it_costs_and_what_is_built_where_and_when():
     parts = ran.lines[ran.lines.index("Objective by part") + 1 :][:3]
     assert parts == ["running: plants 2,500.00 USD", "investment: new_cables 1,500.00 USD", "total 4,000.00 USD"]
     assert ran.lines[ran.lines.index("Built") + 1 :][:2] == ["new_cables second from hills, to town stage 2040", ""]
-    assert "made 0.25 GWh" in ran.lines
+    assert {"made 0.25 GWh", "places stage hour 1 2", "town 2040 10 10"} <= set(ran.lines)
 
 
 def test_json_has_the_keys_that_scripts_rely_on():

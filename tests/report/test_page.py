@@ -204,6 +204,19 @@ def test_a_rule_has_its_bands():
     assert (wide, narrow) == (pytest.approx([60, 80, 120, 140], abs=0.1), pytest.approx([80, 90, 110, 120], abs=0.1))
 
 
+def test_an_envelope_has_its_band():
+    found = page("""
+        axis hour = 1..2
+        uncertain load[hour]: MW in 60 .. 100 revealed by hour
+        var output[hour]: MW in 0 .. 100
+        adapt output to load by envelope
+        require meet: output == load
+        require ramp: abs(output - prev(output)) <= 40 MW
+        minimize nominal(sum(output))
+    """)
+    assert hints(found["Response to uncertainty"])["hour 2"] == {"nominal": "80", "lower": "60", "upper": "100"}
+
+
 def test_an_evaluation_has_its_histogram(tmp_path):
     commands.gridlang("solve", commands.written(tmp_path, RULES), "--out", tmp_path / "out")
     commands.gridlang("evaluate", tmp_path / "out", "--draws", 200, "--out", tmp_path / "out")

@@ -10,7 +10,7 @@ from gridlang.report.page.charts import stacks
 from gridlang.report.page.markup import Content, note, table_of_rows, tabs, tag
 from gridlang.report.page.series import stacked
 from gridlang.report.snapshot import additions
-from gridlang.report.summary import TREE, Branch, built_rows, decision_tree
+from gridlang.report.summary import Branch, branches, built_rows, decision_tree
 from gridlang.report.text import percent, titled
 
 _MOST_BRANCHES = 16  # From one node.
@@ -30,8 +30,8 @@ def built(result: SavedResult) -> Iterator[Content]:
         if len(additions(table).values) and (table.unit or any(len(axis) > 1 and not axis.outcomes for axis in along)):
             alike.setdefault((table.unit, along), []).append(table)
     if alike:
-        yield tabs([_chart(result, tables) for tables in alike.values()])
-    if TREE not in result.extras:
+        yield tabs([_chart(result, tables) for tables in sorted(alike.values(), key=lambda each: not each[0].unit)])
+    if not branches(result):
         yield table_of_rows(("set", "member", "where", "how much", "when"), rows)
 
 
@@ -46,7 +46,7 @@ def _chart(result: SavedResult, tables: list[SavedTable]) -> tuple[str, Element]
 
 
 def tree(result: SavedResult) -> Iterator[Content]:
-    if TREE in result.extras:
+    if branches(result):
         yield note("Each box is what is decided once that much is known. The percentage is the chance of reaching it.")
         yield tag("div.scroll", tag("ul.tree", _branch(decision_tree(result))))
 

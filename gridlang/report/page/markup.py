@@ -8,6 +8,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 from gridlang.data.saved import FORMAT, Columns, plain
+from gridlang.report.records import without_blanks
 from gridlang.report.text import figure
 
 MOST_ROWS = 300
@@ -77,6 +78,7 @@ def tabs(panes: Sequence[tuple[str, Element]]) -> Element:
 
 
 def table(columns: Columns) -> Element:
+    columns = without_blanks(columns)
     length = max(map(len, columns.values()), default=0)
     cells = [plain(column[:MOST_ROWS]) for column in columns.values()]
     kinds = [".number" * all(isinstance(cell, Real | None) for cell in column) for column in cells]
@@ -90,9 +92,7 @@ def table(columns: Columns) -> Element:
 
 
 def table_of_rows(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> Element:
-    """Without the columns that are blank throughout."""
-    columns = zip(headers, zip(*rows, strict=True), strict=True)
-    return table({header: cells for header, cells in columns if any(cell != "" for cell in cells)})
+    return table(dict(zip(headers, zip(*rows, strict=True), strict=True)))
 
 
 def cut_short(shown: int, count: int, which: str = "first") -> Element | None:

@@ -61,7 +61,7 @@ class _Edges:
 
 
 def networks(result: SavedResult) -> Iterator[Content]:
-    if result.summary["objective"] is None:
+    if not result.with_role("variable"):
         return
     by_nodes: dict[SavedAxis, list[_Edges]] = {}
     for members in dict.fromkeys(ref.axes[0] for ref in result.with_role("ref") if ref.axes and len(ref.axes[0])):

@@ -13,6 +13,7 @@ from gridlang.report.balances import balances_of
 from gridlang.report.page.charts import chart_of, stacks
 from gridlang.report.page.markup import Content, cut_short, note, table_of_rows, tabs, tag
 from gridlang.report.page.series import NOISE, ends_of, stacked
+from gridlang.report.page.uncertainty import BAND_ENDS
 from gridlang.report.text import titled
 
 _MOST_TABLES = 30
@@ -23,9 +24,11 @@ def dispatch(result: SavedResult) -> Iterator[Content]:
     if drawn := [(name, chart) for name, chart in charts if chart is not None]:
         yield tabs(drawn)
         suppliers = [share.name.partition(": ")[2] for share in result.with_role("share")]
-        for end, meaning in (("sd", "the mean dispatch"), ("upper", "the dispatch of the nominal outcome")):
-            if any(result.find(f"{name}.{end}", "expression") for name in suppliers):
-                yield note(f"Decisions react to what is uncertain. This is {meaning}.")
+        if any(result.find(f"{name}.sd", "expression") for name in suppliers):
+            yield note("Decisions follow rules. This is their mean.")
+        has_outcomes = any(share.axes[-1].outcomes for share in result.with_role("share"))
+        if has_outcomes and any(word in name for name in result.summary["parts"] for word in ("worst(", "nominal(")):
+            yield note("An outcome that does not set the objective need only be served, so not always at least cost.")
 
 
 def _stack(result: SavedResult, shares: list[SavedTable]) -> Element | None:
@@ -77,10 +80,11 @@ def reports(result: SavedResult) -> Iterator[Content]:
 
 
 def decisions(result: SavedResult) -> Iterator[Content]:
-    """Those that are zero throughout are left out, as is what is built."""
-    built = {build.name.removesuffix(".added") for build in result.with_role("build")}
+    """Those that are zero throughout are left out, as are builds and bands, which have their own sections."""
+    shown = {build.name.removesuffix(".added") for build in result.with_role("build")}
+    shown |= {f"{each.name}.{end}" for each in result.with_role("variable") for end in BAND_ENDS}
     tables = [
-        each for each in result.with_role("variable") if each.name not in built and (abs(each.values) > NOISE).any()
+        each for each in result.with_role("variable") if each.name not in shown and (abs(each.values) > NOISE).any()
     ]
     if scalars := [each for each in tables if not each.axes]:
         yield table_of_rows(("decision", "value", "unit"), [(each.name, each.shown[0], each.unit) for each in scalars])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -18,6 +19,7 @@ from gridlang.report.text import counted, figure, titled
 
 _MOST_TABLES, _MOST_SERIES, _MOST_POINTS = 12, 6, 200
 _BINS = 40
+BAND_ENDS = ("sd", "lower", "upper")  # Of the names of the tables beside a decision that reacts.
 
 _Band = tuple[str, str, Floats, Floats]  # Its words, its classes, and its two edges.
 
@@ -26,7 +28,7 @@ def bands(result: SavedResult) -> Iterator[Content]:
     named = {each.name: each for each in result.with_role("report", "expression", "build", "variable")}
     charts: list[tuple[str, Element]] = []
     for middle in dict.fromkeys(named[each.name] for each in result.with_role("variable", "report")):
-        others = {end: found for end in ("sd", "lower", "upper") if (found := named.get(f"{middle.name}.{end}"))}
+        others = {end: found for end in BAND_ENDS if (found := named.get(f"{middle.name}.{end}"))}
         is_banded = "sd" in others or len(others) == 2
         if is_banded and len(charts) < _MOST_TABLES and (chart := _banded(middle, others)) is not None:
             charts.append((middle.name, chart))
@@ -35,8 +37,10 @@ def bands(result: SavedResult) -> Iterator[Content]:
 
 
 def _banded(middle: SavedTable, others: dict[str, SavedTable]) -> Element | None:
-    axes = middle.by_outcome().axes
-    if any({axis.name for axis in each.axes} != {axis.name for axis in axes} for each in others.values()):
+    if middle.axes and middle.axes[-1].outcomes and not any(each.axes == middle.axes for each in others.values()):
+        first = middle.by_outcome().dense()[..., 0].ravel() * middle.scale  # The nominal outcome comes first.
+        middle = replace(middle, axes=middle.axes[:-1], points=np.arange(len(first)), values=first)
+    if any(each.axes != middle.axes for each in others.values()):
         return None
     series = Series.of(middle)
     figures = {end: Series.of(each).values * each.scale / middle.scale for end, each in others.items()}
