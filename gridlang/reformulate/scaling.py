@@ -70,11 +70,29 @@ def scaling_of(program: Program) -> Scaling:
             shared = 1 / _power_of_two(np.maximum(head, _tail_reach(cones, columns)))
             factors += [shared, np.repeat(shared, cones.arity)]
         else:
-            # Each factor comes near one by itself, which balances the two.
-            partner = _reach(cones.partner, columns, with_constant=True)
-            first, second = (1 / _power_of_two(np.sqrt(size)) for size in (head, partner))
-            factors += [first**2, np.repeat(first * second, cones.arity), second**2]
+            factors += _rotated_factors(cones, head, _reach(cones.partner, columns, with_constant=True))
     return Scaling(columns, tuple(factors), objective_factor(program, columns))
+
+
+def balanced_at(x: Floats, program: Program, scaling: Scaling) -> Scaling:
+    """With both factors of each rotated cone near one at `x`.
+
+    A solver takes their sum and their difference, in which a small current beside a voltage of one loses its digits.
+    """
+    factors = list(scaling.parts[:2])
+    for cones, given in program.by_cones(scaling.parts):
+        if cones.partner is None:
+            factors += given
+        else:
+            head, partner = (np.abs(side.at(x)) for side in (cones.head, cones.partner))
+            factors += _rotated_factors(cones, *(np.maximum(size, np.median(size) / 100) for size in (head, partner)))
+    return replace(scaling, parts=tuple(factors))
+
+
+def _rotated_factors(cones: Cones, head: Floats, partner: Floats) -> list[Floats]:
+    """Each factor comes near one by itself, which balances the two."""
+    first, second = (1 / _power_of_two(np.sqrt(size)) for size in (head, partner))
+    return [first**2, np.repeat(first * second, cones.arity), second**2]
 
 
 def row_factors(rows: Affine, columns: Floats) -> Floats:

@@ -36,11 +36,17 @@ def solve_continuous(task: Task) -> Answer:
             plan = task.graded(_checked(task, answer, loose), answer.bound)
         else:
             plan = _proved(task, answer, TOLERANCE)
+            if plan.x is None and answer.x is not None and not attempt.careful and _has_rotated_cones(task):
+                plan = _proved(task, task.run(attempt, near=answer.x), TOLERANCE)
             fell_short.append(answer)
         if plan.status == "optimal" or plan.status in CLAIMS:
             return plan
         best = better(best, plan)
     return best
+
+
+def _has_rotated_cones(task: Task) -> bool:
+    return any(cones.partner is not None for cones in task.program.cones)
 
 
 def _proved(task: Task, answer: Answer, tolerance: float) -> Answer:

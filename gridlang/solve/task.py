@@ -11,7 +11,7 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.reformulate.program import Program
-from gridlang.reformulate.scaling import Scaling, cost_terms, no_scaling, scaling_of
+from gridlang.reformulate.scaling import Scaling, balanced_at, cost_terms, no_scaling, scaling_of
 from gridlang.solve import backends
 from gridlang.solve.answer import Answer
 from gridlang.solve.backends.request import Attempt
@@ -38,8 +38,11 @@ class Task:
     def scaling(self) -> Scaling:
         return scaling_of(self.program)
 
-    def run(self, attempt: Attempt) -> Answer:
+    def run(self, attempt: Attempt, near: Floats | None = None) -> Answer:
+        """`near` is an earlier answer, at which to balance the rotated cones."""
         scaling = self.scaling if attempt.scaled else no_scaling(self.program)
+        if near is not None:
+            scaling = balanced_at(near, self.program, scaling)
         return backends.run(self.program, scaling, attempt, self.watch, self.start)
 
     def checked(self, answer: Answer, tolerance: float = TOLERANCE) -> Answer:
