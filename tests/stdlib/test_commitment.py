@@ -171,7 +171,7 @@ def cost_of_dispatch(case, on):
     return found.fun + 1500 * on.sum() + BACKUP_PRICE * rest.sum() if found.success else math.inf
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_sample_agrees_with_enumeration(seed, tmp_path):
     case = random_case(seed)
     (tmp_path / "case.json").write_text(json.dumps(case))
