@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.arrays import Floats
+from gridlang.model.evaluation import intervals
 from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.program import assemble
 from gridlang.solve.answer import Answer
@@ -20,6 +21,8 @@ from gridlang.solve.session import Session
 from gridlang.solve.verify import TOLERANCE
 
 _MOST_PASSES = 60
+# At a binary's bound the shortfall has many tangents, most of them weak. Just inside it there is only the strong one.
+_NUDGE = 1e-2
 _SLIGHT = 1e-3  # A shortfall that is not worth another pass, where only a bound is sought.
 
 
@@ -35,6 +38,9 @@ class Cutting:
         self._options = replace(generation.options.inner(), gap=min(generation.options.gap, TOLERANCE))
         self._session = Session(program.relaxed(), master.model.objective.origin, self._options)
         self._sent = len(self.lessons.cuts)
+        separation = master.separation
+        self._linked = np.intersect1d(separation.built, separation.links)
+        self._middle = np.array(intervals(separation.model.blocks))[:, self._linked].mean(axis=0)
 
     def relax(self) -> Floats | None:
         """Raises the bound to that of the relaxation. Returns its last values."""
@@ -88,6 +94,8 @@ class Cutting:
                 break
             generation.raise_bound(answer.bound if bounds else None, "relaxation" if bounds else "repair")
             plan, asked = self.master.plan(self.program.model_values(answer.x)), set()
+            if slight:
+                plan[self._linked] += _NUDGE * (self._middle - plan[self._linked])
             for circle in (objectors, lessons.suspects, lessons.open_pairs if thorough else []):
                 found = generation.objections(plan, [pair for pair in circle if pair not in asked], relaxed=True)
                 asked |= set(circle)
