@@ -6,6 +6,8 @@ Commands import the compiler only when they run, so that `--help` is quick.
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -27,6 +29,9 @@ COMMANDS = (
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    if words is None:
+        # The process is ours, and ends sooner if Python does not search all the libraries for garbage then.
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
