@@ -64,7 +64,7 @@ class Embedding:
 
     def solve(self, constraints: Sequence[cp.Constraint], options: Options) -> Solution:
         """The constraints become rows of the model, so that the answer is verified against them too."""
-        if options.method not in (None, "direct") or options.scenario_values:
+        if options.method not in (None, "direct") or options.scenario_values or options.rule_loss:
             raise fault(_CONSTRAINTS, "a study with constraints of the caller's is only solved in one piece")
         rows = (self._rows(number, constraint) for number, constraint in enumerate(constraints))
         model = replace(self._certain, rows=(*self._certain.rows, *rows))

@@ -77,6 +77,7 @@ class Program:
         time_limit: float | None = None,
         progress: Callable[[Progress], None] | None = None,
         scenario_values: bool = False,
+        rule_loss: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -92,7 +93,7 @@ class Program:
             raise ValueError("workers must be at least 1")
         if resume and checkpoint is None:
             raise ValueError("resume needs the checkpoint of the run to carry on")
-        options = Options(solver, method, cones, gap, time_limit, progress, scenario_values=scenario_values)
+        options = Options(solver, method, cones, gap, time_limit, progress, scenario_values, rule_loss)
         file = None if checkpoint is None else Path(checkpoint)
         options = replace(options, workers=workers, scheduler=scheduler, checkpoint=file, resume=resume)
         if constraints := list(constraints):

@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario-values", action="store_true", help="also work out what foresight and flexibility are worth"
     )
+    parser.add_argument("--rule-loss", action="store_true", help="also work out how much affine rules may lose")
     parser.add_argument(
         "--checkpoint", type=Path, metavar="FILE", help=f"save progress there (default: {_CHECKPOINT_FILE} in --out)"
     )

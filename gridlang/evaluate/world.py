@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridlang.model.arrays import Flags, Floats, Ints
-from gridlang.model.columns import Node, Op
+from gridlang.model.columns import Op
 from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model, Output
-from gridlang.reformulate.fixing import at_outcome, with_bounds
+from gridlang.reformulate.fixing import OVERALL, computed_from, once_known
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +23,13 @@ class World:
 
     @staticmethod
     def of(stated: Model) -> World:
-        model = stated
-        for source in stated.uncertainties:
-            model = at_outcome(model, source, source.nominal)
         entries = np.concatenate([source.columns for source in stated.uncertainties])
-        overall = _computed_from(stated, Op.EXPECTED, Op.SD, Op.CVAR, Op.NOMINAL)
-        rows = [each.take(~each.mentions(overall)) for each in model.rows]
-        model = replace(with_bounds(model, entries, -np.inf, np.inf), rows=tuple(each for each in rows if len(each)))
-        meaningless = _computed_from(stated, Op.SD, Op.CVAR, Op.NOMINAL, Op.DUAL)
+        overall = computed_from(stated, *OVERALL)
+        meaningless = computed_from(stated, Op.SD, Op.CVAR, Op.NOMINAL, Op.DUAL)
         reports = [each for each in stated.outputs if each.role == "report" and len(each.origin) == 1]
         return World(
             stated,
-            model,
+            once_known(stated),
             entries,
             tuple(each for each in reports if not each.expression.mentions(meaningless).any()),
             tuple(dict.fromkeys(each.origin.name for each in stated.rows if each.mentions(overall).any())),
@@ -51,10 +46,3 @@ class World:
         values = np.zeros(self.model.width)
         values[self.entries] = outcome
         return values
-
-
-def _computed_from(model: Model, *ops: Op) -> Flags:
-    marked = np.zeros(model.width, bool)
-    for node in model.of_kind(Node):
-        marked[node.place] = node.op in ops
-    return with_dependents(model.blocks, marked)

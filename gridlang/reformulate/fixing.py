@@ -7,10 +7,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
+from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
+
+OVERALL = (Op.EXPECTED, Op.SD, Op.CVAR, Op.NOMINAL)  # No single outcome can meet or fail a row on these.
 
 
 def with_fixed(model: Model, columns: Ints, values: Floats) -> Model:
@@ -49,3 +52,19 @@ def at_outcome(model: Model, source: Uncertainty, values: Floats) -> Model:
 
     remaining = tuple(other for other in model.uncertainties if other.name != source.name)
     return replace(model, blocks=tuple(map(certain, model.blocks)), uncertainties=remaining)
+
+
+def once_known(stated: Model) -> Model:
+    """Certain, and without the rows on `OVERALL` figures. An uncertain entry is a variable with no bounds."""
+    model, overall = stated, computed_from(stated, *OVERALL)
+    for source in stated.uncertainties:
+        model = with_bounds(at_outcome(model, source, source.nominal), source.columns, -np.inf, np.inf)
+    rows = [each.take(~each.mentions(overall)) for each in model.rows]
+    return replace(model, rows=tuple(each for each in rows if len(each)))
+
+
+def computed_from(model: Model, *ops: Op) -> Flags:
+    marked = np.zeros(model.width, bool)
+    for node in model.of_kind(Node):
+        marked[node.place] = node.op in ops
+    return with_dependents(model.blocks, marked)

@@ -32,6 +32,7 @@ class Options:
     time_limit: float | None = None  # In seconds, counted from the call that takes these options.
     progress: Callable[[Progress], None] | None = None
     scenario_values: bool = False  # Four more solves, each with this gap and time limit.
+    rule_loss: bool = False  # Up to three more solves, likewise.
     workers: int | None = None  # None: one for each core, if the subproblems are worth it; or all of a cluster's.
     scheduler: str | None = None  # The address of a Dask scheduler.
     checkpoint: Path | None = None
@@ -42,4 +43,4 @@ class Options:
 
     def inner(self) -> Options:
         """For a solve within this one, which has no checkpoint and reports no progress."""
-        return replace(self, progress=None, scenario_values=False, checkpoint=None, resume=False)
+        return replace(self, progress=None, scenario_values=False, rule_loss=False, checkpoint=None, resume=False)

@@ -23,11 +23,7 @@ from gridlang.reformulate.rules.substitution import Exposed, Rules
 
 
 def hold_by_chance(rules: Rules, named: Sequence[Exposed], chance: Chance) -> None:
-    by_name: dict[str, list[Exposed]] = {}
-    for each in named:
-        by_name.setdefault(each.rows.origin.name, []).append(each)
-    requirements = [_Requirement.of(blocks) for blocks in by_name.values()]
-    for requirement, sharing in zip(requirements, _sharing(requirements, chance), strict=True):
+    for requirement, sharing in _requirements(named, chance):
         origin, risk = requirement.origin, (1 - chance.level) / sharing
         detail = "the rows of one event share its risk equally"
         _record(rules, "Bonferroni split", origin, sharing > 1, "conservative", detail, rows=sharing, risk=risk)
@@ -39,6 +35,16 @@ def hold_by_chance(rules: Rules, named: Sequence[Exposed], chance: Chance) -> No
         detail = "its sides do not move together, so they share its risk equally"
         _record(rules, "Bonferroni split", origin, several, "conservative", detail, rows=sides, risk=risk / sides)
         _one_sided(rules, requirement.sides.take(alone), (risk / sides)[point], chance)
+
+
+def hold_by_dual_chance(rules: Rules, named: Sequence[Exposed], chance: Chance) -> None:
+    """A multiplier that keeps k deviations above zero can price its row only out to 1/k deviations."""
+    for requirement, sharing in _requirements(named, chance):
+        rows, forms = requirement.sides.rows, requirement.sides.forms
+        risk = ((1 - chance.level) / sharing / requirement.counts)[requirement.point]
+        factor = _safety_factors(risk, is_gaussian(forms, rules.factors))
+        margin = deviation(rules.draft, rows.origin, forms) * np.minimum(factor, 1 / np.maximum(factor, 1))
+        rules.draft.rows.append(replace(rows, body=rows.body + margin))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,23 +80,32 @@ class _Requirement:
         return first[paired], second[paired]
 
 
-def _sharing(requirements: Sequence[_Requirement], chance: Chance) -> list[Ints]:
-    """For each point of each requirement, how many points its event has."""
+def _requirements(named: Sequence[Exposed], chance: Chance) -> list[tuple[_Requirement, Ints]]:
+    """Each with how many points share the event of each of its points."""
+    by_name: dict[str, list[Exposed]] = {}
+    for each in named:
+        by_name.setdefault(each.rows.origin.name, []).append(each)
+    requirements = [_Requirement.of(blocks) for blocks in by_name.values()]
     axes: dict[frozenset[Axis], tuple[Axis, ...]] = {}
     events = []
     for requirement in requirements:
         own = chance.event_axes(requirement.origin)
         events.append((frozenset(own), requirement.origin.points_on(axes.setdefault(frozenset(own), own))))
     counts = {kind: np.bincount(np.concatenate([each for of, each in events if of == kind])) for kind in axes}
-    return [counts[kind][event] for kind, event in events]
+    return [(each, counts[kind][event]) for each, (kind, event) in zip(requirements, events, strict=True)]
+
+
+def _safety_factors(risk: Floats, gaussian: Flags) -> Floats:
+    """Of one side."""
+    from scipy.special import ndtri
+
+    return np.where(gaussian, -ndtri(risk), np.sqrt((1 - risk) / risk))
 
 
 def _one_sided(rules: Rules, sides: Exposed, risk: Floats, chance: Chance) -> None:
-    from scipy.special import ndtri
-
     rows, forms = sides.rows, sides.forms
     gaussian = is_gaussian(forms, rules.factors)
-    factor = np.where(gaussian, -ndtri(risk), np.sqrt((1 - risk) / risk))
+    factor = _safety_factors(risk, gaussian)
     if ((factor < 0) & forms.any(~forms.slopes.is_constant)).any():
         message = f"below 50%, a chance constraint rewards the spread of `{rows.origin.name}`, which is not convex"
         raise fault(chance.span, message, "choose a level of 50% or more", note(rows.origin.span, "the row is here"))
@@ -103,10 +118,8 @@ def _one_sided(rules: Rules, sides: Exposed, risk: Floats, chance: Chance) -> No
 
 
 def _bands(rules: Rules, one: Exposed, other: Exposed, risk: Floats) -> None:
-    from scipy.special import ndtri
-
     gaussian, origin = is_gaussian(one.forms, rules.factors), one.rows.origin
-    factor = np.where(gaussian, -ndtri(risk / 2), 1 / np.sqrt(risk))
+    factor = np.where(gaussian, _safety_factors(risk / 2, gaussian), 1 / np.sqrt(risk))
     for kept, add in ((gaussian, _gaussian_band), (~gaussian, _any_law_band)):
         if kept.any():
             add(rules, one.take(kept), other.rows.take(kept), factor[kept])

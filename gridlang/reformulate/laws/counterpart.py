@@ -2,25 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from gridlang.model.model import Model
-from gridlang.model.uncertainty import Law
+from gridlang.model.uncertainty import Chance, Law, Uncertainty
 from gridlang.reformulate.epigraphs import with_pieces_apart
 from gridlang.reformulate.laws.always import hold_always
-from gridlang.reformulate.laws.chances import hold_by_chance
+from gridlang.reformulate.laws.chances import hold_by_chance, hold_by_dual_chance
 from gridlang.reformulate.laws.statistics import statistic
 from gridlang.reformulate.rules.factors import Factors
-from gridlang.reformulate.rules.substitution import Rules
+from gridlang.reformulate.rules.substitution import Exposed, Rules
+
+
+def laws_of(model: Model) -> list[Uncertainty]:
+    return [source for source in model.uncertainties if isinstance(source.form, Law)]
 
 
 def without_laws(model: Model) -> Model:
-    laws = [source for source in model.uncertainties if isinstance(source.form, Law)]
-    if not laws:
+    if not laws_of(model):
         return model
-    rules = Rules(with_pieces_apart(model), Factors.of_laws(laws), statistic)
+    rules, firm = _with_chances(model, hold_by_chance)
+    warnings = hold_always(rules, firm)
+    return rules.finish(chances=(), remarks=(*model.remarks, *warnings))
+
+
+def under_dual_rules(model: Model) -> Model:
+    """The model whose optimum is that of the dual problem with an affine rule for each multiplier.
+
+    It is that problem's own dual. A multiplier that is never negative is constant, so its row holds on average.
+    """
+    rules, firm = _with_chances(replace(model, outputs=()), hold_by_dual_chance)
+    for each in firm:
+        if each.rows.equal:
+            rules.hold_everywhere(each)
+        else:
+            rules.draft.rows.append(each.rows)
+    return rules.finish(chances=())
+
+
+def _with_chances(model: Model, hold: Callable[[Rules, list[Exposed], Chance], None]) -> tuple[Rules, list[Exposed]]:
+    """Also returns the uncertain rows that may not fail."""
+    rules = Rules(with_pieces_apart(model), Factors.of_laws(laws_of(model)), statistic)
     firm = rules.exposed
     for chance in model.chances:
         named = [each for each in firm if each.rows.origin.name in chance.names and not each.rows.equal]
-        hold_by_chance(rules, named, chance)
+        hold(rules, named, chance)
         firm = [each for each in firm if each not in named]
-    warnings = hold_always(rules, firm)
-    return rules.finish(chances=(), remarks=(*model.remarks, *warnings))
+    return rules, firm

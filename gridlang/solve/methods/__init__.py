@@ -13,6 +13,7 @@ from gridlang.reformulate.outages.separation import is_separable
 from gridlang.reformulate.sets.one_piece import needs_search
 from gridlang.reformulate.twins import order_twins
 from gridlang.solve.checkpoint import Checkpoint
+from gridlang.solve.laws.rule_loss import require_rules, with_rule_loss
 from gridlang.solve.options import Options
 from gridlang.solve.outages.islands import with_islands
 from gridlang.solve.scenarios.decision_tree import with_decision_tree
@@ -69,6 +70,8 @@ def solve_model(model: Model, options: Options) -> Solution:
     options = options.with_default_gap(model.objective.gap)
     if options.scenario_values:
         require_scenarios(model)
+    if options.rule_loss:
+        require_rules(model)
     ordered = order_twins(with_checked_sets(model))
     if options.resume:
         Checkpoint(ordered, options, name)  # Refuses here too for a method that saves none.
@@ -76,4 +79,6 @@ def solve_model(model: Model, options: Options) -> Solution:
     solution = with_islands(model, with_decision_tree(model, solution))
     if options.scenario_values:
         solution = with_scenario_values(model, solution, lambda rival: solve_model(rival, options.inner()))
+    if options.rule_loss:
+        solution = with_rule_loss(model, solution, lambda rival: solve_model(rival, options.inner()))
     return replace(solution, method=name, seconds=time.monotonic() - began)

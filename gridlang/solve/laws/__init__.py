@@ -1,0 +1,1 @@
+"""What affine rules may lose under a law."""
