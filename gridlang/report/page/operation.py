@@ -11,8 +11,9 @@ import numpy as np
 from gridlang.data.saved import SavedAxis, SavedResult, SavedTable
 from gridlang.report.balances import balances_of
 from gridlang.report.page.charts import chart_of, stacks
+from gridlang.report.page.links import ends_of
 from gridlang.report.page.markup import Content, cut_short, note, table_of_rows, tabs, tag
-from gridlang.report.page.series import NOISE, ends_of, stacked
+from gridlang.report.page.series import NOISE, stacked
 from gridlang.report.page.uncertainty import BAND_ENDS
 from gridlang.report.text import titled
 

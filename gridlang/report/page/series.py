@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -75,13 +74,6 @@ def stacked(result: SavedResult, tables: Sequence[SavedTable], along: Sequence[S
     few = _few(named)
     rests = frozenset([name for name in few if name not in names and name not in owners][:1])
     return replace(_summed(few, values[used], tuple(along)), rests=rests)
-
-
-def ends_of(result: SavedResult, members: SavedAxis) -> tuple[SavedTable, SavedTable] | None:
-    """Two references to one kind of member, which make these members links."""
-    return next(
-        (pair for pair in itertools.combinations(result.refs_of(members), 2) if pair[0].target == pair[1].target), None
-    )
 
 
 def _kinds(result: SavedResult, members: SavedAxis) -> list[str] | None:
