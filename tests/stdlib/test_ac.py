@@ -64,6 +64,18 @@ def test_a_tree_is_a_true_power_flow_however_lightly_loaded(physics, scale):
     assert not is_called_a_bound(result)
 
 
+def test_each_step_of_each_scenario_is_a_power_flow_of_its_own():
+    rest = f"""set lines: Line = {as_table(RING[:1])}
+        axis hour = 1..2
+        axis weather = ["mild", "cold"]
+        uncertain level: MW ~ scenarios(weather, value = [5, 20])
+        set more: Load = buses where not reference {{ demand = level * hour }}
+        adapt all over hour to level"""
+    result = solved(study(rest, np.zeros(2), goal="expected(operating_cost)"))
+    assert result.objective == near(sum(ac_flow(RING[:1], np.array([0, more]))[1].real for more in (5, 10, 20, 40)) / 2)
+    assert not is_called_a_bound(result)
+
+
 def test_parallel_and_antiparallel_lines_share_their_voltages():
     lines = [line(1, 2, 0.02, 0.2, 0.04), line(2, 1, 0.06, 0.05, 0, 1.02, 0.03), line(1, 2, 0.01, 0.1, 0, 0.99, -0.02)]
     result = solved(study(f"set lines: Line = {as_table(lines)}", LOADS[:2]))

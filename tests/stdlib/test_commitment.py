@@ -71,6 +71,11 @@ def test_each_period_starts_from_the_initial_state():
     assert solved["units.start"] == near([1, 0, 1, 0])
 
 
+def test_reserve_may_rest_on_decisions():
+    solved = solve(study({}, [90], "param reserve_required = sum(units.output over units)"))
+    assert solved["units.output"] == near([50])
+
+
 def test_prices_are_those_with_the_schedule_fixed():
     assert solve(study({}, [50, 130]))["buses.price"] == near([10, 100])
 

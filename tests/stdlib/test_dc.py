@@ -101,6 +101,13 @@ def test_an_endless_emergency_rating_is_refused():
     assert any("finite `emergency_rating`" in each.message for each in faults(network([0, 9], rest)))
 
 
+def test_lines_need_exactly_one_physics():
+    text = network([0, 9], 'set lines: Line = table("""from, to, x\n1, 2, 0.1""")\nminimize operating_cost')
+    (warning,) = gridlang.compile_text(text.replace("use power.dc", "use power.equipment\nuse power.lines")).warnings
+    assert "carry nothing" in str(warning)
+    assert any("use only one of" in each.message for each in faults(text + "use power.ac"))
+
+
 CASE = """function mpc = small
 mpc.baseMVA = 100;
 mpc.bus = [1 3 0 0 0 0 1 1 0 0 1 1.1 0.9; 7 3 %(load)s 0 2 0 1 1 0 0 1 1.1 0.9; 9 4 0 0 0 0 1 1 0 0 1 1.1 0.9];
