@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from gridlang.solve.session import Session
 from gridlang.solve.solution import Violation
 from gridlang.solve.verify import TOLERANCE, worst_violation
 from gridlang.solve.watch import Watch
+
+# `relaxed` ignores whole numbers and verifies nothing. `rounded` can pass a plan, but may fail to find how.
+Effort = Literal["relaxed", "rounded", "exact"]
 
 NO_SHORTFALL = 1e-7  # In the units of `elastic`.
 _CLEAR_SHORTFALL = 1e-3
@@ -60,6 +64,7 @@ class Verdict:
     response: Floats | None = None
     violation: Violation = field(default_factory=Violation)
     choice: Floats | None = None  # The whole numbers of the program's own.
+    advice: Affine | None = None  # Like the cut, but only for plans that answer with the same whole numbers.
 
     @property
     def objects(self) -> bool:
@@ -80,14 +85,14 @@ class Check:
     def nonzeros(self) -> int:
         return sum(rows.body.matrix.nnz for rows in self.question.model.rows)
 
-    def verdict(self, given: Floats, watch: Watch, relaxed: bool = False) -> Verdict:
-        """`given` has a value for each column. `relaxed` ignores whole numbers, and verifies nothing."""
+    def verdict(self, given: Floats, watch: Watch, effort: Effort = "exact") -> Verdict:
+        """`given` has a value for each column."""
         if self.warm is not None:
-            return self.warm.verdict(given, watch, relaxed)
+            return self.warm.verdict(given, watch, effort)
         question = self.question
         pinned = np.setdiff1d(question.given, question.ceilings)
         known = replace(question, model=with_fixed(question.model, pinned, given[pinned]))
-        return replace(Elastic(known, self.options).verdict(given, watch, relaxed), cut=None)
+        return replace(Elastic(known, self.options).verdict(given, watch, effort), cut=None, advice=None)
 
 
 class Elastic:
@@ -107,23 +112,50 @@ class Elastic:
         origin = question.model.objective.origin
         self._session = Session(replace(self.program, offset=_OFFSET), origin, warm_options, primal=True)
         self._last_choice: Floats | None = None
+        self._last_x = np.zeros(self.program.width)
 
-    def verdict(self, given: Floats, watch: Watch, relaxed: bool) -> Verdict:
-        """Whole numbers are searched for last: those that served before, or the relaxation, mostly settle it."""
+    def verdict(self, given: Floats, watch: Watch, effort: Effort) -> Verdict:
+        """Whole numbers are searched for last: those that served before, or a rounding, mostly settle it."""
         session, choices = self._session, self.choices
         session.fix(self.given, given[self.question.given])
-        if self._last_choice is not None and not relaxed:
+        if not len(choices):
+            return self._judged(given, watch, verify=effort != "relaxed")
+        if self._last_choice is not None and effort != "relaxed":
             session.fix(choices, self._last_choice)
             if not (again := self._judged(given, watch)).objects:
                 return again
-        session.set_bounds(choices, self.program.lower[choices], self.program.upper[choices])
-        loose = self._judged(given, watch, verify=not relaxed and not len(choices))
-        if relaxed or not len(choices) or loose.shortfall > _CLEAR_SHORTFALL:
+        self._free_choices()
+        loose = self._judged(given, watch, verify=False)
+        if effort == "relaxed" or loose.shortfall > _CLEAR_SHORTFALL or loose.survives is None:
             return loose
-        exact = self._judged(given, watch, whole=True)
-        if exact.survives:
-            self._last_choice = exact.choice
-        return replace(exact, cut=loose.cut if exact.objects else None)
+        session.fix(choices, self._rounded(watch))
+        found = self._judged(given, watch)
+        if found.objects and effort == "exact":
+            self._free_choices()
+            found = self._judged(given, watch, whole=True)
+        if found.survives:
+            self._last_choice = found.choice
+        survives = found.survives or (None if effort == "rounded" else found.survives)
+        return replace(found, survives=survives, cut=loose.cut if found.objects else None, advice=found.cut)
+
+    def _free_choices(self) -> None:
+        self._session.set_bounds(self.choices, self.program.lower[self.choices], self.program.upper[self.choices])
+
+    def _rounded(self, watch: Watch) -> Floats:
+        """The whole numbers that suit the last answer's other decisions best, such as the signs of its flows."""
+        x, program = self._last_x, self.program
+        if np.abs(x[self.choices] - x[self.choices].round()).max() <= TOLERANCE:
+            return x[self.choices].round()
+        is_choice = np.isin(np.arange(program.width), self.choices)
+        is_open = is_choice.copy()
+        is_open[: self.compiled.program.width] |= self.compiled.program.columns >= self.question.model.width
+        rows = [part.take(part.mentions(is_open)) for part in program.parts[:2]]
+        is_open[self.slacks] = True
+        lower, upper = (np.where(is_open, bound, x) for bound in (program.lower, program.upper))
+        near = replace(program, equalities=rows[0], inequalities=rows[1], cones=(), row_blocks=())
+        near = replace(near, lower=lower, upper=upper, integer=is_choice)
+        found = solve_program(near, self.question.model.objective.origin, Options(gap=0.01), watch.quiet()).x
+        return (x if found is None else found)[self.choices].round()
 
     def _judged(self, given: Floats, watch: Watch, verify: bool = True, whole: bool = False) -> Verdict:
         question, ceilings = self.question, self.ceilings
@@ -137,11 +169,8 @@ class Elastic:
                 not verify or shortfall > _CLEAR_SHORTFALL or self._verified(answer, given)[1].relative > TOLERANCE
             )
             if fails:
-                if answer.bound <= 0:
-                    return Verdict(None)
-                return Verdict(
-                    False, shortfall, cut=self._cut(answer, given), violation=self._verified(answer, given)[1]
-                )
+                cut, violation = self._cut(answer, given), self._verified(answer, given)[1]
+                return Verdict(False if answer.bound > 0 else None, shortfall, cut=cut, violation=violation)
             if len(ceilings):
                 answer = self._least_excess(given, 2 * answer.x[self.slacks], watch, whole)
         if answer.x is None:
@@ -179,6 +208,7 @@ class Elastic:
     def _solved(self, watch: Watch, whole: bool, gap: float) -> Answer:
         if not whole:
             answer = self._session.solve(watch)
+            self._last_x = self._last_x if answer.x is None else answer.x
             return replace(answer, objective=answer.objective - _OFFSET, bound=answer.bound - _OFFSET)
         integer = np.isin(np.arange(self.program.width), self.choices)
         program = replace(self._session.program, integer=integer, offset=0.0)

@@ -5,25 +5,31 @@ Its relaxation gives a bound cheaply, and rounding that up gives a secure plan, 
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.model.evaluation import intervals
 from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.program import assemble
 from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, solve_program
+from gridlang.solve.outages.check import Verdict
 from gridlang.solve.outages.generation import Generation
 from gridlang.solve.outages.sweep import Pair
 from gridlang.solve.session import Session
+from gridlang.solve.solution import relative_gap
 from gridlang.solve.verify import TOLERANCE
 
 _MOST_PASSES = 60
 # At a binary's bound the shortfall has many tangents, most of them weak. Just inside it there is only the strong one.
 _NUDGE = 1e-2
-_SLIGHT = 1e-3  # A shortfall that is not worth another pass, where only a bound is sought.
+_MARGIN = 1e-4  # Aiming a little inside a cut ends in finitely many passes what would only draw near.
+_STALL = 0.01  # A pass that gains less than this share of the gap is the last.
+_ROUNDED_UP = 0.3  # Of the largest fraction.
 
 
 class Cutting:
@@ -43,35 +49,29 @@ class Cutting:
         self._middle = np.array(intervals(separation.model.blocks))[:, self._linked].mean(axis=0)
 
     def relax(self) -> Floats | None:
-        """Raises the bound to that of the relaxation. Returns its last values."""
-        answer = self._settled(_SLIGHT, thorough=True, bounds=True)
+        """Raises the bound to about that of the relaxation. Returns its last values."""
+        answer = self._tightened(bounds=True)
         return None if answer.x is None else self.program.model_values(answer.x)
 
     def repair(self, values: Floats) -> None:
-        """Keeps what these values build, and builds on until the plan is secure. It may find nothing."""
-        built, session, generation = self.built, self._session, self.generation
+        """Keeps what these values build, and builds on until the plan is secure. It may find nothing.
+
+        The session is left restricted, and gives no more bounds.
+        """
+        built, session = self.built, self._session
         x = values[self.program.columns[built]]
-        while not generation.is_over:
+        for _ in range(_MOST_PASSES):
             share = x - np.floor(x + TOLERANCE)
-            rounded = np.floor(x + TOLERANCE) + (share > max(share.max(initial=0) / 2, TOLERANCE))
+            rounded = np.floor(x + TOLERANCE) + (share > max(share.max(initial=0) * _ROUNDED_UP, TOLERANCE))
             session.set_bounds(built, rounded, self.program.upper[built])
             session.set_bounds(self.others, self.program.lower[self.others], self.program.upper[self.others])
-            if (answer := self._settled(_SLIGHT, thorough=False)).x is None:
+            if (answer := self._tightened(bounds=False)).x is None or self.generation.is_over:
                 return
             x = answer.x[built]
-            if np.abs(x - x.round()).max(initial=0) > TOLERANCE:
-                continue
-            session.fix(built, x.round())
-            if not self._fix_others():
-                return
-            known = len(self.lessons.cuts)
-            if (answer := self._settled(0.0, thorough=False)).x is not None:
-                values = self.compiled.values_at(answer.x)
-                objections = generation.examine(self.master, values)
-                if not self.lessons.cut(self.master.plan(values), objections):
+            if np.abs(x - x.round()).max(initial=0) <= TOLERANCE:
+                session.fix(built, x.round())
+                if not self._fix_others() or self._finished():
                     return
-            if len(self.lessons.cuts) == known:
-                return
 
     def _fix_others(self) -> bool:
         if not len(self.others):
@@ -84,33 +84,63 @@ class Cutting:
             self._session.fix(self.others, answer.x[self.others].round())
         return answer.x is not None
 
-    def _settled(self, slight: float, thorough: bool, bounds: bool = False) -> Answer:
-        """Cuts until the suspects are content, or with `thorough` all contingencies."""
+    def _tightened(self, bounds: bool) -> Answer:
+        """Cuts the relaxation while that pays. Only for a bound are contingencies beyond the suspects asked."""
         generation, lessons = self.generation, self.lessons
         objectors: list[Pair] = []
+        before = -math.inf
         for _ in range(_MOST_PASSES):
             answer = self._solved()
             if answer.x is None:
                 break
             generation.raise_bound(answer.bound if bounds else None, "relaxation" if bounds else "repair")
-            plan, asked = self.master.plan(self.program.model_values(answer.x)), set()
-            if slight:
-                plan[self._linked] += _NUDGE * (self._middle - plan[self._linked])
-            for circle in (objectors, lessons.suspects, lessons.open_pairs if thorough else []):
-                found = generation.objections(plan, [pair for pair in circle if pair not in asked], relaxed=True)
-                asked |= set(circle)
-                found = {pair: each for pair, each in found.items() if max(each.shortfall, each.excess) > slight}
-                if lessons.cut(plan, found):
-                    generation.save()
-                    objectors = list(found)
-                    break
-            else:
+            if relative_gap(answer.objective, before) <= _STALL * generation.options.gap:
                 break
+            before, plan = answer.objective, self.master.plan(self.program.model_values(answer.x))
+            plan[self._linked] += _NUDGE * (self._middle - plan[self._linked])
+            found = self._first_objections(plan, objectors, lessons.suspects, lessons.open_pairs if bounds else [])
+            if not lessons.cut(plan, found):
+                break
+            objectors = list(found)
+            generation.save()
         return answer
 
+    def _first_objections(self, plan: Floats, *circles: list[Pair]) -> dict[Pair, Verdict]:
+        """Of the first of these ever wider circles that has any."""
+        asked: set[Pair] = set()
+        for circle in circles:
+            found = self.generation.objections(plan, [pair for pair in circle if pair not in asked], "relaxed")
+            asked.update(circle)
+            if found := {pair: each for pair, each in found.items() if each.cut is not None}:
+                return found
+        return {}
+
+    def _finished(self) -> bool:
+        """Seeks a secure dispatch for the whole numbers that are fixed. False if it turned out that there is none."""
+        generation, objectors = self.generation, self.lessons.suspects
+        for _ in range(_MOST_PASSES):
+            if (answer := self._solved()).x is None:
+                return generation.watch.is_over
+            generation.raise_bound(None, "dispatch")
+            values = self.compiled.values_at(answer.x)
+            plan = self.master.plan(values)
+            found = generation.objections(plan, objectors, "rounded")
+            found = found or generation.examine(self.master, values, "rounded")
+            cuts = [cut for each in found.values() for cut in (each.cut, each.advice) if cut is not None]
+            if not cuts:
+                break
+            self._add(Affine.stack(cuts) + _MARGIN)
+            self.lessons.cut(plan, found)
+            objectors = list(found)
+            generation.save()
+        return True
+
+    def _add(self, cuts: Affine) -> None:
+        if len(cuts):
+            self._session.add_rows(self.program.translated(self.master.translated(cuts)))
+
     def _solved(self) -> Answer:
-        if self._sent < len(self.lessons.cuts):
-            self._session.add_rows(self.program.translated(self.master.translated(self.lessons.cut_rows(self._sent))))
-            self._sent = len(self.lessons.cuts)
+        self._add(self.lessons.cut_rows(self._sent))
+        self._sent = len(self.lessons.cuts)
         self.generation.rounds += 1
         return self._session.solve(self.generation.watch)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridlang.model.arrays import Floats
-from gridlang.solve.outages.check import Verdict
+from gridlang.solve.outages.check import Effort, Verdict
 from gridlang.solve.outages.lessons import Lessons
 from gridlang.solve.outages.search import suspect
 from gridlang.solve.outages.sweep import Pair, Sweep
@@ -29,11 +29,13 @@ class Findings:
     choices: dict[int, Floats] = field(default_factory=dict)  # For each part, the last whole numbers that served.
 
 
-def examined(lessons: Lessons, sweep: Sweep, plan: Floats, held: Collection[Pair], watch: Watch) -> Findings:
+def examined(
+    lessons: Lessons, sweep: Sweep, plan: Floats, held: Collection[Pair], watch: Watch, effort: Effort = "exact"
+) -> Findings:
     """`held` are vouched for already. What the search finds joins the list."""
     findings, parts = Findings(plan.copy()), range(lessons.separation.parts)
     pairs = [pair for pair in itertools.product(range(1, len(lessons.outcomes)), parts) if pair not in held]
-    _check(findings, lessons, sweep, plan, pairs, watch)
+    _check(findings, lessons, sweep, plan, pairs, watch, effort)
     for part in parts if lessons.is_partial else ():
         choices = [findings.choices[part]] if part in findings.choices else []
         while findings.is_secure:
@@ -43,18 +45,24 @@ def examined(lessons: Lessons, sweep: Sweep, plan: Floats, held: Collection[Pair
                 findings.is_secure = found
                 break
             outcome = lessons.add(found)
-            _check(findings, lessons, sweep, plan, [(outcome, each) for each in parts], watch)
+            _check(findings, lessons, sweep, plan, [(outcome, each) for each in parts], watch, effort)
             if part in findings.choices and not any(np.array_equal(each, findings.choices[part]) for each in choices):
                 choices.append(findings.choices[part])
     return findings
 
 
 def _check(
-    findings: Findings, lessons: Lessons, sweep: Sweep, plan: Floats, pairs: Sequence[Pair], watch: Watch
+    findings: Findings,
+    lessons: Lessons,
+    sweep: Sweep,
+    plan: Floats,
+    pairs: Sequence[Pair],
+    watch: Watch,
+    effort: Effort,
 ) -> None:
     shows_all = len(lessons.outcomes) * np.sum(lessons.separation.column_part >= 0) <= MOST_SHOWN
     shaping, heard = {outcome for outcome, _ in lessons.ruled_out}, 0
-    verdicts = sweep.verdicts(plan, lessons.outcomes.values, pairs, watch)
+    verdicts = sweep.verdicts(plan, lessons.outcomes.values, pairs, watch, effort)
     for outcome, group in itertools.groupby(verdicts, key=lambda each: each[0][0]):
         together = dict(group)
         is_shown = shows_all or outcome in shaping or any(each.objects for each in together.values())

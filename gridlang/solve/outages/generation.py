@@ -17,7 +17,7 @@ from gridlang.reformulate.outages.separation import Separation
 from gridlang.solve.certain import solve_certain
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
-from gridlang.solve.outages.check import Verdict
+from gridlang.solve.outages.check import Effort, Verdict
 from gridlang.solve.outages.examination import examined
 from gridlang.solve.outages.lessons import Lessons
 from gridlang.solve.outages.sweep import Pair, Sweep, sweeping
@@ -74,10 +74,10 @@ class Generation:
         self.last = solve_certain(model, options, start=self.start, duals=False, watch=self.watch.quiet())
         return self.last
 
-    def examine(self, master: Master, values: Floats) -> dict[Pair, Verdict]:
+    def examine(self, master: Master, values: Floats, effort: Effort = "exact") -> dict[Pair, Verdict]:
         """The objections to a plan. One that survives them all becomes the best, if it is."""
         held = master.held_pairs
-        findings = examined(self.lessons, self.sweep, master.plan(values), held, self.watch)
+        findings = examined(self.lessons, self.sweep, master.plan(values), held, self.watch, effort)
         if findings.is_secure:
             values, ceilings = values.copy(), master.separation.ceilings
             values[ceilings] = findings.plan[ceilings]
@@ -91,8 +91,8 @@ class Generation:
                 self.raise_bound(None, "secure")
         return {pair: each for pair, each in findings.objections.items() if pair not in self.lessons.held}
 
-    def objections(self, plan: Floats, pairs: Sequence[Pair], relaxed: bool = False) -> dict[Pair, Verdict]:
-        verdicts = self.sweep.verdicts(plan, self.lessons.outcomes.values, pairs, self.watch, relaxed)
+    def objections(self, plan: Floats, pairs: Sequence[Pair], effort: Effort = "exact") -> dict[Pair, Verdict]:
+        verdicts = self.sweep.verdicts(plan, self.lessons.outcomes.values, pairs, self.watch, effort)
         return {pair: verdict for pair, verdict in verdicts if verdict.objects}
 
     def save(self) -> None:

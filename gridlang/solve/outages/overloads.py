@@ -11,7 +11,7 @@ from gridlang.model.arrays import Floats
 from gridlang.reformulate.outages.limits import with_soft_limits
 from gridlang.reformulate.outages.separation import Separation
 from gridlang.solve.options import Options
-from gridlang.solve.outages.check import Check, Question
+from gridlang.solve.outages.check import Check, Effort, Question
 from gridlang.solve.verify import TOLERANCE
 from gridlang.solve.watch import Watch
 
@@ -31,13 +31,13 @@ class Overloads:
         self._separation, self._options = separation, options
         self._checks: dict[int, Check] = {}
 
-    def of(self, plan: Floats, outage: Floats, part: int, watch: Watch, relaxed: bool = False) -> list[Overload]:
+    def of(self, plan: Floats, outage: Floats, part: int, watch: Watch, effort: Effort = "exact") -> list[Overload]:
         """The largest first. None if nothing is overloaded, or if time ran out."""
         check = self._check(part)
         model = check.question.model
         given = np.pad(plan, (0, model.width - len(plan)))
         given[self._separation.source.columns] = outage
-        verdict = check.verdict(given, watch, relaxed)
+        verdict = check.verdict(given, watch, effort)
         if not verdict.survives:
             return [] if verdict.survives is None else [NO_DISPATCH]
         beyond, found = verdict.needed, []

@@ -162,7 +162,9 @@ def binding(generation: Generation) -> list[tuple[str, Overload]]:
     for (outcome, part), plan in sorted(lessons.ruled_out.items(), key=lambda each: each[0][::-1]):
         # A relaxation's plan counts without what it builds only in part.
         plan, outage = np.where(is_whole, np.floor(plan + TOLERANCE), plan), lessons.outcomes.values[outcome]
-        passed = [] if watch.is_over else overloads.of(plan, outage, part, watch, relaxed=bool(lessons.cuts))
+        passed = (
+            [] if watch.is_over else overloads.of(plan, outage, part, watch, "relaxed" if lessons.cuts else "exact")
+        )
         passed = passed or ([] if watch.is_over else overloads.ceilings_of(part)) or [Overload("")]
         found += [(str(lessons.outcomes.axis.labels[outcome]), each) for each in passed]
     named = {name for name, each in found if each.limit}

@@ -24,7 +24,9 @@ from gridlang.solve.watch import Watch
 # The paper takes 2 of 37 contingencies as critical, and 6 of 100.
 _CRITICAL_SHARE, _FEWEST_CRITICAL, _MOST_CRITICAL = 0.06, 2, 6
 
-_HEURISTIC = "This is a heuristic's plan. It survives every contingency, but nothing bounds how far it is from the best."
+_HEURISTIC = (
+    "This is a heuristic's plan. It survives every contingency, but nothing bounds how far it is from the best."
+)
 
 
 def plan_stagewise(whole: Separation, options: Options, watch: Watch) -> Solution:

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.reformulate.outages.separation import Separation
 from gridlang.reformulate.outcomes import MOST_LISTED, count_of
 from gridlang.solve.executor import Placed, executor_for
 from gridlang.solve.options import Options
-from gridlang.solve.outages.check import Check, Question, Verdict
+from gridlang.solve.outages.check import Check, Effort, Question, Verdict
 from gridlang.solve.watch import Watch
 
 Pair = tuple[int, int]  # An outcome and a part.
@@ -35,7 +36,7 @@ class Sweep:
     placed: Placed[Sequence[Check]]
 
     def verdicts(
-        self, plan: Floats, outages: Floats, pairs: Sequence[Pair], watch: Watch, relaxed: bool = False
+        self, plan: Floats, outages: Floats, pairs: Sequence[Pair], watch: Watch, effort: Effort = "exact"
     ) -> Iterator[tuple[Pair, Verdict]]:
         """`outages` has a row for each outcome. Fewer verdicts come back if time runs out."""
         entries, workers, pairs = self.separation.source.columns, len(self.placed), sorted(pairs)
@@ -44,7 +45,7 @@ class Sweep:
                 return
             shares = np.array_split(np.array(pairs[start : start + _BATCH * workers]), workers)
             jobs = [(worker, _Batch(share[:, 1], outages[share[:, 0]])) for worker, share in enumerate(shares)]
-            replies = self.placed.call_each(_verdicts, jobs, plan, entries, relaxed, watch)
+            replies = self.placed.call_each(_verdicts, jobs, plan, entries, effort, watch)
             for share, verdicts in zip(shares, replies, strict=True):
                 yield from zip(map(tuple, share.tolist()), verdicts, strict=False)
 
@@ -59,16 +60,21 @@ def sweeping(separation: Separation, options: Options) -> Iterator[Sweep]:
 
 
 def _verdicts(
-    checks: Sequence[Check], batch: _Batch, plan: Floats, entries: Ints, relaxed: bool, watch: Watch
+    checks: Sequence[Check], batch: _Batch, plan: Floats, entries: Ints, effort: Effort, watch: Watch
 ) -> list[Verdict]:
     verdicts, given = [], plan.copy()
     for part, outage in zip(batch.parts, batch.outages, strict=True):
         if watch.is_over:
             break
         given[entries] = outage
-        verdict = checks[part].verdict(given, watch, relaxed)
-        if verdict.cut is not None:
-            lost, rest = verdict.cut.split(np.isin(np.arange(len(given)), entries))
-            verdict = replace(verdict, cut=rest + lost.at(given))
-        verdicts.append(verdict)
+        verdict = checks[part].verdict(given, watch, effort)
+        cut, advice = (_at_outage(each, entries, given) for each in (verdict.cut, verdict.advice))
+        verdicts.append(replace(verdict, cut=cut, advice=advice))
     return verdicts
+
+
+def _at_outage(cut: Affine | None, entries: Ints, given: Floats) -> Affine | None:
+    if cut is None:
+        return None
+    lost, rest = cut.split(np.isin(np.arange(len(given)), entries))
+    return rest + lost.at(given)
