@@ -27,6 +27,7 @@ from gridlang.solve.solution import Solution
 METHODS = {
     "direct": "direct",
     "benders": "benders",
+    "admm": "admm",
     "blocks": "blocks",
     "contingencies": "contingencies",
     "ccg": "ccg",
