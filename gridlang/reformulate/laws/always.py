@@ -8,7 +8,8 @@ import numpy as np
 
 from gridlang.errors import Diagnostic, GridError
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags
+from gridlang.model.arrays import Flags, Floats
+from gridlang.model.evaluation import intervals
 from gridlang.model.model import Record
 from gridlang.model.rows import Rows
 from gridlang.reformulate.rules.substitution import Exposed, Rules
@@ -19,7 +20,8 @@ _LEAST_SQUARES_FOUND = 2  # LSMR's verdict on equations that have no solution.
 def hold_always(rules: Rules, firm: Sequence[Exposed]) -> list[Diagnostic]:
     """Returns a warning for each inequality that thereby keeps a rule from reacting."""
     flat = [rules.hold_everywhere(each) for each in firm]
-    faults = [_hopeless(rules, each, lost) for each in firm if (lost := _is_beyond_decisions(each)).any()]
+    bounds = _bounds_once_flat(rules, flat)
+    faults = [_hopeless(rules, each, lost) for each in firm if (lost := _is_beyond_decisions(each, bounds)).any()]
     if not faults and not all(each.rows.equal for each in firm):
         conflicts = zip(firm, _conflicts(flat), strict=True)
         faults = [_hopeless(rules, each, lost) for each, lost in conflicts if lost.any() and not each.rows.equal]
@@ -31,9 +33,20 @@ def hold_always(rules: Rules, firm: Sequence[Exposed]) -> list[Diagnostic]:
     return list(dict.fromkeys(_frozen(each.rows) for each in firm if not each.rows.equal))
 
 
-def _is_beyond_decisions(exposed: Exposed) -> Flags:
+def _bounds_once_flat(rules: Rules, flat: Sequence[Rows]) -> tuple[Floats, Floats]:
+    """A decision that an uncertain figure multiplies, with nothing to cancel it, is zero."""
+    lower, upper = intervals(rules.draft.blocks)
+    for rows in (rows for rows in flat if not rows.conditions):
+        zero = rows.body.take((rows.body.term_counts == 1) & (rows.body.constant == 0)).matrix.indices
+        lower[zero] = upper[zero] = 0
+    return lower, upper
+
+
+def _is_beyond_decisions(exposed: Exposed, bounds: tuple[Floats, Floats]) -> Flags:
     """For each slope. A row that can be switched off has that way out."""
     fixed = exposed.forms.slopes.is_constant
+    if not exposed.rows.equal:
+        fixed |= (exposed.rows.body.interval(*bounds)[0] > 0)[exposed.forms.rows]
     for condition in exposed.rows.conditions:
         fixed &= (condition.is_constant & (condition.constant == 1))[exposed.forms.rows]
     return fixed

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from gridlang.model.model import Model
+from gridlang.model.columns import Variables
+from gridlang.model.draft import Draft
+from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Chance, Law, Uncertainty
 from gridlang.reformulate.epigraphs import with_pieces_apart
 from gridlang.reformulate.laws.always import hold_always
@@ -43,10 +45,22 @@ def under_dual_rules(model: Model) -> Model:
 
 def _with_chances(model: Model, hold: Callable[[Rules, list[Exposed], Chance], None]) -> tuple[Rules, list[Exposed]]:
     """Also returns the uncertain rows that may not fail."""
-    rules = Rules(with_pieces_apart(model), Factors.of_laws(laws_of(model)), statistic)
+    rules = Rules(with_pieces_apart(_with_choices_made(model)), Factors.of_laws(laws_of(model)), statistic)
     firm = rules.exposed
     for chance in model.chances:
         named = [each for each in firm if each.rows.origin.name in chance.names and not each.rows.equal]
         hold(rules, named, chance)
         firm = [each for each in firm if each not in named]
     return rules, firm
+
+
+def _with_choices_made(model: Model) -> Model:
+    """The binaries of an `or` would follow the outcome, which no affine rule can."""
+    draft, laws = Draft(model), {source.name for source in laws_of(model)}
+    for block in model.of_kind(Variables):
+        others = tuple(sight for sight in block.sights if sight.source not in laws)
+        if block.role == "helper" and block.integer and len(others) < len(block.sights):
+            draft.swap(block, replace(block, sights=others))
+            detail = "the same alternative must serve at every outcome of the law"
+            draft.records.append(Record("fixed choice", block.origin, "conservative", detail))
+    return draft.finish()

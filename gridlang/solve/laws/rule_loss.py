@@ -50,8 +50,9 @@ def with_rule_loss(model: Model, solution: Solution, solve: Solve) -> Solution:
 def _why_no_bound(model: Model, solution: Solution) -> str | None:
     if any("risk" in record.figures for record in solution.model.records):
         return "rows with a `chance` are not convex in rules of any shape, so duality may fail"
-    if any(isinstance(source.form, Region) for source in model.uncertainties):
-        return "the rewrites for a set may be cautious"
+    cautious = {record.rule for record in solution.model.records if record.effect == "conservative"} - {"affine rule"}
+    if cautious or any(isinstance(source.form, Region) for source in model.uncertainties):
+        return "the dual rule's own problem may be rewritten cautiously"
     live = pressure_on(model).live
     if any(node.op is Op.CVAR and live[node.place].any() for node in model.of_kind(Node)):
         return "a rule of another shape can have a thinner tail than its affine part"

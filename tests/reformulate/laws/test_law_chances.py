@@ -197,3 +197,21 @@ def test_what_has_no_sound_rewrite_is_refused_at_its_line(mode, supply, cost, li
 def test_a_gaussian_level_below_one_half_is_not_convex():
     found = refusal(RULED.format(mode="by affine", supply="gas + traded", cost="gas") + "chance 40%: gas")
     assert "below 50%" in found.message and found.span.line == 8
+
+
+def test_a_row_that_only_an_uncertain_yield_can_meet_cannot_hold_always():
+    found = refusal("uncertain share ~ normal(mean = 0.4, sd = 0.1)\nvar size\nrequire deliver: share * size >= 100")
+    assert "`deliver` cannot hold always" in found.message
+
+
+def test_one_alternative_of_an_or_serves_all_outcomes():
+    solved = solve("""
+    uncertain load ~ normal(mean = 10, sd = 1)
+    var near in 0 .. 100
+    var far in 0 .. 100
+    require cover: near >= load or far >= 2 * load
+    chance 90%: cover
+    minimize 3 * near + far
+    """)
+    assert solved["near"] == near([0]) and 0.9 <= NormalDist(20, 2).cdf(solved["far"][0]) < 0.96
+    assert ("fixed choice", "conservative") in {(each.rule, each.effect) for each in solved.solution.model.records}
