@@ -33,7 +33,7 @@ def test_an_audit_finds_the_overloads_that_a_power_flow_does(tmp_path):
 @pytest.mark.parametrize("method", ["direct", "contingencies"])
 def test_a_secure_plan_passes_its_audit_but_not_a_harder_one(method):
     text = CORRIDOR + ONE_OUT + "adapt plants.output to fault\n" + NOMINAL
-    text += "require: abs(plants.output - nominal(plants.output)) <= 10 MW"
+    text += "require rule: abs(plants.output - nominal(plants.output)) <= 10 MW"
     program = gridlang.compile_text(text)
     plan = program.solve(method=method)
     assert set(program.evaluate(plan).tables["audit"]["survives"]) == {"yes"}
@@ -56,6 +56,6 @@ def test_an_audit_gives_each_contingency_its_cost(monkeypatch, most_listed):
 def test_an_audit_holds_each_contingency_to_a_requirement_on_the_worst():
     text = FLEET + "minimize investment + nominal(sum(hourly))\n"
     plan = gridlang.compile_text(text).solve()
-    audit = gridlang.compile_text(text + "require: worst(expected(sum(shed))) <= 150 MW").evaluate(plan).tables["audit"]
+    audit = gridlang.compile_text(text + "require rule: worst(expected(sum(shed))) <= 150 MW").evaluate(plan).tables["audit"]
     assert set(audit["survives"]) == {"yes", "no"}
     assert audit["expected(sum(shed)) (MW)"].max() <= 150

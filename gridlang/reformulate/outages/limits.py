@@ -11,6 +11,7 @@ from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import Op, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.evaluation import intervals
+from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.model.units import Dimension
@@ -28,12 +29,12 @@ def with_soft_limits(model: Model, own: Ints, unheeded: Ints) -> tuple[Model, In
     """
     columns = np.arange(model.width)
     is_own, (lower, upper) = np.isin(columns, own), intervals(model.blocks)
+    survey = Survey(model)
     smooth = is_own & ~model.is_integer()
     two_way = smooth & (lower < 0) & (upper > 0)
-    ranged = smooth & (lower < upper) & ~_is_free_factor(model)
+    ranged = smooth & (lower < upper) & ~_is_free_factor(survey)
     stated = [rows.take(~rows.mentions(np.isin(columns, unheeded))) for rows in model.rows]
-    # A row of whole numbers alone, such as a budget of switches, is a rule rather than a limit.
-    is_limit = [(rows.body.mentions(smooth) | ~rows.body.mentions(is_own)) & (not rows.equal) for rows in stated]
+    is_limit = [_is_limit(rows, survey, is_own) for rows in stated]
     limits = [rows.take(marked) for rows, marked in zip(stated, is_limit, strict=True)]
     limits = [rows for rows in (*limits, *_ranges(model, ranged)) if len(rows)]
     sizes: dict[Dimension, float] = {}
@@ -55,9 +56,18 @@ def with_soft_limits(model: Model, own: Ints, unheeded: Ints) -> tuple[Model, In
     return draft.finish(), np.arange(model.width, draft.width), np.concatenate(prices)
 
 
-def _is_free_factor(model: Model) -> Flags:
+def _is_limit(rows: Rows, survey: Survey, is_own: Flags) -> Flags:
+    """A row of whole numbers alone, such as a budget of switches, is a rule. A cone would not survive a slack."""
+    _, columns, coefficients = rows.body.terms()
+    bent = survey.bilinear[columns] | (survey.is_op(Op.SQUARE)[columns] & (coefficients < 0))
+    reacts = with_dependents(survey.model.blocks, is_own)
+    is_rule = rows.body.mentions(reacts) & ~rows.body.mentions(reacts & ~survey.discrete)
+    return ~is_rule & rows.body.keep_terms(bent).is_constant & (not rows.equal)
+
+
+def _is_free_factor(survey: Survey) -> Flags:
     """A row on such a variable would make its product non-convex."""
-    survey, is_factor = Survey(model), np.zeros(model.width, bool)
+    is_factor = np.zeros(survey.model.width, bool)
     for products in survey.of_op(Op.PRODUCT):
         for operand in products.operands:
             is_factor[operand.matrix.indices] = True

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridlang.errors import GridError
 from gridlang.model.arrays import Floats
 from gridlang.reformulate.outages.limits import with_soft_limits
 from gridlang.reformulate.outages.separation import Separation
@@ -37,7 +38,10 @@ class Overloads:
         model = check.question.model
         given = np.pad(plan, (0, model.width - len(plan)))
         given[self._separation.source.columns] = outage
-        verdict = check.verdict(given, watch, effort)
+        try:
+            verdict = check.verdict(given, watch, effort)
+        except GridError:
+            return []  # Some rewrite rested on the limits. That must not cost the caller its result.
         if not verdict.survives:
             return [] if verdict.survives is None else [NO_DISPATCH]
         beyond, found = verdict.needed, []

@@ -50,7 +50,7 @@ def solved(text, method=None, **options):
         (NOMINAL, 120),
         ("adapt plants.output to fault\n" + NOMINAL, 150),
         ("adapt plants.output to fault\nminimize worst(operating_cost)", 120),
-        ("adapt plants.output to fault\nrequire: abs(plants.output - nominal(plants.output)) <= 10 MW\n" + NOMINAL, 130),
+        ("adapt plants.output to fault\nrequire rule: abs(plants.output - nominal(plants.output)) <= 10 MW\n" + NOMINAL, 130),
     ],
     ids=["preventive", "corrective", "worst cost", "limited redispatch"],
 )
@@ -68,7 +68,7 @@ outage second: 1 of lines
 param emergency = first or second
 adapt lines.flow, buses.angle to first, second
 adapt plants.output to first
-require: abs(plants.output - nominal(plants.output)) <= {redispatch} MW
+require rule: abs(plants.output - nominal(plants.output)) <= {redispatch} MW
 """
     assert solved(CORRIDOR + text + NOMINAL, method).objective == near(cost_of_importing(imported))
 
@@ -179,7 +179,7 @@ def test_separate_budgets_with_scenarios_match_enumeration(monkeypatch, searched
 
 
 def test_a_requirement_on_the_worst_case_holds_in_every_contingency():
-    text = FLEET + "require: worst(expected(sum(shed))) <= 40 MW\nminimize investment + nominal(sum(hourly))"
+    text = FLEET + "require rule: worst(expected(sum(shed))) <= 40 MW\nminimize investment + nominal(sum(hourly))"
     assert solved(text).objective == near(solved(text, "direct").objective)
 
 
@@ -195,7 +195,7 @@ set plants: Plant = 1..60 { capacity = 1 MW * position(plants) }
 outage fault: 6 of plants
 var firm: MW in 0 .. inf
 adapt plants.output to fault
-require: supply + firm >= 1800 MW
+require rule: supply + firm >= 1800 MW
 minimize firm
 """
     assert solved(text).objective == near(1800 - sum(range(55)))
@@ -210,7 +210,7 @@ def test_a_result_too_large_to_show_says_what_it_leaves_out(monkeypatch):
 
 def test_a_study_that_only_a_contingency_bounds_is_not_called_unbounded():
     text = CORRIDOR + ONE_OUT + "var sold: MW\nvar kept: MW in 0 .. 5\nadapt kept to fault\nmaximize sold\n"
-    assert solved(text + "require: fault * sold <= kept\nrequire: sold >= 0").objective == near(5)
+    assert solved(text + "require rule: fault * sold <= kept\nrequire floor: sold >= 0").objective == near(5)
 
 
 def test_with_no_time_there_is_no_plan():
