@@ -30,6 +30,7 @@ METHODS = {
     "admm": "admm",
     "blocks": "blocks",
     "contingencies": "contingencies",
+    "stagewise": "stagewise",
     "ccg": "ccg",
     "eccg": "eccg",
 }
