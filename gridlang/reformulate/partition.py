@@ -120,7 +120,7 @@ def find_partition(lowered: Model, program: Program) -> Partition | None:
     for axis in dict.fromkeys(axis for number in np.unique(block_of) for axis in lowered.blocks[number].origin.axes):
         shared = np.zeros(program.width, bool)
         shared[: len(block_of)] = np.array([axis not in block.origin.axes for block in lowered.blocks])[block_of]
-        found.append(Partition(program, _blocks(edges, shared)))
+        found.append(Partition(program, packed_blocks(edges, shared)))
     return min((each for each in found if each.count > 1), key=lambda each: each.largest_piece, default=None)
 
 
@@ -137,7 +137,7 @@ def components(constraints: Affine, shared: Flags) -> Ints:
     return component
 
 
-def _blocks(constraints: Affine, shared: Flags) -> Ints:
+def packed_blocks(constraints: Affine, shared: Flags) -> Ints:
     block = components(constraints, shared)
     if shared.all():
         return block

@@ -125,7 +125,7 @@ def solve_program(
 ) -> Answer:
     """A checked answer. `objective` is the place that messages and records point to."""
     solver = chosen_solver(program, options, objective.span)
-    task = Task(program, watch, options.gap, solver, judge, start)
+    task = Task(program, watch, options.gap, solver, judge, start, options.lean)
     if program.contradiction is not None:
         note = f"{program.contradiction.span}: {program.contradiction.message}."
         return Answer("infeasible", program, "none", notes=(note,))

@@ -29,7 +29,7 @@ def solve_integers(task: Task) -> Answer:
         if task.watch.is_over:
             break
         began = task.watch.seconds
-        found = task.run(attempt)
+        found = task.run(replace(attempt, lean=task.lean))
         if found.status in CLAIMS and best.x is None:
             found = second_opinion(task, found, attempt, task.watch.seconds - began)
             if found.status in CLAIMS:

@@ -37,6 +37,7 @@ class Options:
     scheduler: str | None = None  # The address of a Dask scheduler.
     checkpoint: Path | None = None
     resume: bool = False
+    lean: bool = False  # Set by a method, for small searches that are quicker without the solver's heuristics.
 
     def with_default_gap(self, gap: float | None) -> Options:
         return replace(self, gap=gap) if gap is not None and isinstance(self.gap, _Unstated) else self

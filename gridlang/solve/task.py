@@ -33,6 +33,7 @@ class Task:
     solver: str | None = None
     judge: Judge | None = None  # None: the program's own rows and objective.
     start: Floats | None = None
+    lean: bool = False
 
     @cached_property
     def scaling(self) -> Scaling:

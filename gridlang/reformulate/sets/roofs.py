@@ -8,9 +8,12 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
+from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import Op
+from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
+from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.rewrite import Rewrite
 from gridlang.reformulate.survey import Survey
 
@@ -47,3 +50,30 @@ def with_roofs(model: Model) -> tuple[Model, Roofs]:
     roofed = draft.finish()
     rows = Affine.stack([each.body for each in roofed.rows[len(model.rows) :]]) if len(roof) else shift.take(node)
     return roofed, Roofs(roof[priced], (weights[node] * sense)[priced], rows.take(priced))
+
+
+def with_roofs_apart(model: Model, roofs: Roofs, part: Ints) -> tuple[Model, Roofs]:
+    """The worst of a sum of independent parts is the sum of their worsts. A column that does not move has part -1."""
+    row, column, coefficient = roofs.rows.terms()
+    moves = part[column] >= 0
+    pairs, piece = np.unique(np.column_stack([row, part[column]])[moves], axis=0, return_inverse=True)
+    draft, owner = Draft(model), pairs[:, 0]
+    stated = model.block_of(int(roofs.columns[0])).origin
+    origin = Origin.whole(stated.name, stated.span, (Axis("part", tuple(range(1, len(owner) + 1))),), stated.unit)
+    made = draft.variables(origin).columns
+    costs = Affine.of_terms(piece.ravel(), column[moves], coefficient[moves], np.zeros(len(made)))
+    rows = costs - Affine.of_columns(made)
+    # Each old roof gives way to the new ones, and to the terms that do not move.
+    change = roofs.rows.keep_terms(~moves) + Affine.of_columns(made).sum_into(owner, len(roofs.columns))
+    change = change.sum_into(roofs.columns, model.width)
+
+    def renewed(expression: Affine) -> Affine:
+        return expression + expression.linear.substituted(change)
+
+    is_old = np.isin(np.arange(model.width), roofs.columns)
+    kept = (each.take(~each.mentions(is_old)) for each in model.rows)
+    draft.rows = [*filter(len, kept), Rows(origin, rows)]
+    draft.objective = replace(model.objective, cost=renewed(model.objective.cost))
+    draft.outputs = [replace(each, expression=renewed(each.expression)) for each in model.outputs]
+    finished = with_fixed(draft.finish(), roofs.columns, np.zeros(len(roofs.columns)))
+    return finished, Roofs(made, roofs.weights[owner], rows)

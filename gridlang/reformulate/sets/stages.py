@@ -25,12 +25,13 @@ from gridlang.reformulate.presence import waived
 from gridlang.reformulate.program import Program, assemble
 from gridlang.reformulate.sets.dependence import earliness, moving, through_nodes
 from gridlang.reformulate.sets.envelopes import Edges, with_envelopes
-from gridlang.reformulate.sets.roofs import Roofs, with_roofs
+from gridlang.reformulate.sets.roofs import Roofs, with_roofs, with_roofs_apart
 from gridlang.reformulate.sets.shape import Shape, columns_of
 from gridlang.reformulate.sets.spelled_rules import with_rules_spelled
 from gridlang.reformulate.survey import Survey
 
 NOMINAL = "nominal"
+_MOST_ROOFS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,26 @@ class Stages:
         stages = Stages(enveloped, tuple(sources), Shape.of(model, sources), roofs, edges)
         stages._require_convexity()
         return stages
+
+    def with_parts_apart(self) -> Stages:
+        """With a roof for each part that neither a row nor a set ties to another, such as a year."""
+        if not len(self.roofs.columns) or len(self.edges.columns) or not self.roofs_stand_alone:
+            return self
+        is_roof = np.isin(np.arange(self.model.width), self.roofs.columns)
+        of_set = self.shape.entries.largest_of(self.shape.part, -1)
+        entries, sets = columns_of(self.sources)[of_set >= 0], self.shape.width
+        by_set = Affine.of_columns(entries).sum_into(of_set[of_set >= 0], sets)
+        part = components(Affine.stack([self._ties.take(~self._ties.mentions(is_roof)), by_set]), ~self.moving)
+        row, column, _ = self.roofs.rows.terms()
+        count = len(np.unique(np.column_stack([row, part[column]])[part[column] != SHARED], axis=0))
+        if not len(self.roofs.columns) < count <= _MOST_ROOFS:
+            return self
+        model, roofs = with_roofs_apart(self.model, self.roofs, part)
+        return replace(self, model=model, roofs=roofs)
+
+    @cached_property
+    def has_integer_recourse(self) -> bool:
+        return bool((self.model.is_kind(Variables) & self.moving & self.model.is_integer()).any())
 
     @cached_property
     def moving(self) -> Flags:
@@ -73,9 +94,12 @@ class Stages:
         axis = Axis(", ".join(source.name for source in self.sources), labels)
         return Outcomes(axis, self.sources, np.vstack([self.nominal, cases]), nominal=0, by_step=by_step)
 
-    def master(self, cases: Floats) -> Expansion:
-        """The study over the nominal outcome and these."""
-        return expand(self.model, self.outcomes(cases, self.steps_stand_alone))
+    def master(self, cases: Floats, with_nominal: bool = True) -> Expansion:
+        """The study over the nominal outcome and these. Without it, the first case takes its place."""
+        outcomes = self.outcomes(cases, self.steps_stand_alone)
+        if len(cases) and not with_nominal:
+            outcomes = replace(self.outcomes(cases[1:], self.steps_stand_alone), values=cases)
+        return expand(self.model, outcomes)
 
     def plan_in(self, master: Expansion, values: Floats) -> Floats:
         plan = master.image(Affine.of_columns(np.arange(self.model.width)), 0).at(values)

@@ -66,6 +66,9 @@ def configure(highs: Highs, attempt: Attempt) -> None:
     if attempt.careful:
         tolerances = ("mip_feasibility_tolerance", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
         settings |= dict.fromkeys(tolerances, 1e-9)
+    if attempt.lean:
+        heuristics = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+        settings |= dict.fromkeys(("mip_allow_restart", *(f"mip_heuristic_run_{name}" for name in heuristics)), False)
     if not attempt.presolve:
         settings["presolve"] = "off"
     for name, value in settings.items():

@@ -18,6 +18,7 @@ class Attempt:
     scaled: bool = True
     careful: bool = False  # Tighter tolerances than the solver's own.
     presolve: bool = True
+    lean: bool = False  # No restarts, and no heuristics that search programs of their own.
     rough: bool = False  # A solve that stops at the gap, and is verified to a looser tolerance.
 
 

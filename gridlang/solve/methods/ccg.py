@@ -68,6 +68,8 @@ def _searching(model: Model) -> Stages:
         message = "column-and-constraint generation searches sets and outages, and this study has none"
         raise fault(model.objective.origin.span, message, "leave out `--method`")
     stages = Stages.of(model, model.uncertainties)
+    # A master with integers in every copy is quick only if it falls apart.
+    stages = stages.with_parts_apart() if stages.has_integer_recourse else stages
     shape = stages.shape
     for cones in shape.program.cones:
         if cones.tail.mentions(~shape.program.integer).any():

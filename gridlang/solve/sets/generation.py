@@ -15,6 +15,7 @@ from gridlang.reformulate.expansion import Expansion
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.sets.stages import Stages
 from gridlang.reformulate.survey import Survey
+from gridlang.solve.by_stages import ByStages
 from gridlang.solve.certain import Search, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
@@ -28,6 +29,7 @@ from gridlang.solve.watch import Watch
 
 # Shares of the gap that the master may leave open, and that a proof may add.
 _MASTER_SHARE, _PROOF_SHARE = 0.6, 0.3
+_ROUGH_GAP = 0.05
 _MASTER_TIME = 0.7  # Of what remains: a plan is of no use without the time to prove it.
 _LEAST_PROOF_SECONDS = 5.0
 _NOTABLE = 1e-7
@@ -37,7 +39,11 @@ _BOX = 1e7
 class Master(Enum):
     WHOLE = auto()
     RELAXED = auto()  # The recourse's integers are continuous: a bound, and a plan worth examining.
+    ROUGH = auto()  # The same, to a wide gap: enough to find cases by.
     HELD = auto()  # The plan's integers stay as they are: no bound, but quick rounds towards a robust plan.
+
+
+_RELAXING = (Master.ROUGH, Master.RELAXED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +69,15 @@ class Generation:
         decided = model.is_kind(Variables) & ~stages.moving
         decided[stages.roofs.columns] = False
         self._decided, self._whole = decided, decided & model.is_integer()
-        has_integer_recourse = (model.is_kind(Variables) & stages.moving & model.is_integer()).any()
+        has_integer_recourse = stages.has_integer_recourse
         self._may_hold = self._whole.any() and (decided & ~self._whole).any() and not has_integer_recourse
         self._fullest = Master.RELAXED if has_integer_recourse and not Survey(model).of_op(Op.NOMINAL) else Master.WHOLE
+        # The nominal outcome is seldom the worst, and its integers would slow every master. It joins when they stall.
+        self._with_nominal = self._fullest is Master.WHOLE
+        if has_integer_recourse:
+            self.search = ByStages(search)
+        if self._fullest is Master.RELAXED and len(stages.roofs.columns) > 1:
+            self._fullest = Master.ROUGH
 
     @property
     def is_closed(self) -> bool:
@@ -102,7 +114,7 @@ class Generation:
     def _round(self, kind: Master) -> Master | None:
         """What the next master should be, if another can help."""
         self.rounds += 1
-        master = self.stages.master(self.cases.points)
+        master = self.stages.master(self.cases.points, self._with_nominal)
         solution = self._solved(master, kind)
         if solution.status == "unbounded" and kind is not Master.HELD:
             if self._seed():
@@ -118,18 +130,23 @@ class Generation:
 
         values = widened(self.stages, master, solution.values, self.watch) if self.tactics.widening else solution.values
         plan = self.stages.plan_in(master, values)
-        if kind is Master.RELAXED and not self._has_whole_recourse(plan):
+        if not self._with_nominal and not self._has_whole_recourse(plan):
             return self._after_stall(kind, solution)
-        kept = None if kind is Master.RELAXED else replace(solution, model=master.model, values=values)
+        kept = replace(solution, model=master.model, values=values) if self._with_nominal else None
         if not self._examine(Candidate(plan, solution.objective, master=kept)):
             return self._after_stall(kind, solution)
         promising = self.best is None or self._within_gap(solution.objective, self.bound)
         return Master.HELD if self._may_hold and promising and self.ending is None else self._fullest
 
     def _after_stall(self, kind: Master, solution: Solution) -> Master | None:
-        if kind is Master.RELAXED:
-            self._fullest = Master.WHOLE
         cut_short = solution.status != "optimal" and self.watch.remaining < math.inf
+        if kind in _RELAXING:
+            assert solution.objective is not None
+            is_tight = self.best is None or self._within_gap(self.best.objective, solution.objective, 1 - _MASTER_SHARE)
+            self._fullest = Master.RELAXED if kind is Master.ROUGH and is_tight else Master.WHOLE
+        elif not self._with_nominal and not cut_short:
+            self._with_nominal = True
+            return kind
         return self._fullest if kind is not Master.WHOLE or cut_short else None
 
     def _solved(self, master: Expansion, kind: Master, boxed: bool = False) -> Solution:
@@ -138,12 +155,13 @@ class Generation:
         if kind is Master.HELD:
             assert self.latest is not None
             model = with_fixed(model, np.flatnonzero(self._whole), self.latest.plan[self._whole])
-        elif kind is Master.RELAXED:
+        elif kind in _RELAXING:
             model = _with_copies_relaxed(model, self.stages.model.width)
         if boxed:
             model = _boxed(model, self._decided)
         watch = watch.within(_MASTER_TIME * watch.remaining) if kind is not Master.HELD else watch
-        options = replace(self.options.inner(), gap=self.options.gap * _MASTER_SHARE)
+        gap = max(self.options.gap * _MASTER_SHARE, _ROUGH_GAP * (kind is Master.ROUGH))
+        options = replace(self.options.inner(), gap=gap)
         return solve_certain(model, options, start=start, duals=False, watch=watch.quiet(), search=self.search)
 
     def _has_whole_recourse(self, plan: Floats) -> bool:
@@ -199,9 +217,13 @@ def _with_copies_relaxed(master: Model, first_copy: int) -> Model:
     """An integer that switches rows or multiplies a decision must stay whole, or it could not be lowered."""
     survey, firm = Survey(master), np.zeros(master.width, bool)
     conditions = [each for owner in (*master.rows, *master.of_kind(Variables)) for each in owner.conditions]
-    operands = [each for entries in survey.live for each in entries.operands if entries.node.op is not Op.SUM]
-    for expression in (*conditions, *operands):
+    for expression in conditions:
         firm[expression.matrix.indices] = True
+    for entries in reversed(list(survey.live)):
+        op, columns = entries.node.op, entries.columns
+        convex = op is Op.SUM or (op is Op.LARGEST and not survey.pressure.up[columns].any())
+        for expression in entries.operands if firm[columns].any() or not convex else ():
+            firm[expression.matrix.indices] = True
     blocks = (
         replace(each, integer=False)
         if isinstance(each, Variables) and each.start >= first_copy and not firm[each.place].any()

@@ -124,7 +124,8 @@ def _dispatched(run: Generation, candidate: Candidate) -> Solution | None:
     summed = total(expansion.image(cost.take(np.zeros(count, np.int64)), np.arange(count)))
     model = replace(model, objective=replace(model.objective, cost=summed, squares=Affine.of_constants([])))
     options = replace(run.options.inner(), gap=min(run.options.gap / 100, 1e-4))
-    found = solve_certain(model, options, duals=False, watch=watch, search=with_lazy_rows)
+    search = run.search if stages.has_integer_recourse else with_lazy_rows
+    found = solve_certain(model, options, duals=False, watch=watch, search=search)
     if found.values is None:
         return None
     values = found.values
