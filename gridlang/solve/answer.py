@@ -32,6 +32,7 @@ class Answer:
     violation: Violation | None = None
     notes: tuple[str, ...] = ()
     records: tuple[Record, ...] = ()
+    why_short: str | None = None  # Why the search gave up with time left, unless it was numerical trouble.
 
     @property
     def gap(self) -> float:

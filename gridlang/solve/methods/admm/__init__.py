@@ -25,7 +25,7 @@ from gridlang.solve.task import Task
 from gridlang.solve.watch import Watch
 
 _LIKELY_ROUNDS = 100
-_HEURISTIC = "With integers, ADMM is a heuristic: its plan is verified, but its bound is that of the relaxation."
+_HEURISTIC = "With integers, ADMM is a heuristic. Its plan is verified; its bound is that of relaxed integers."
 
 
 def preview(model: Model, options: Options) -> Model:

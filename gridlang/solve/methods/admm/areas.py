@@ -64,7 +64,7 @@ class Areas:
                 return None, False
             else:
                 cause = "is unbounded by itself" if reply.status == "unbounded" else "ran into numerical trouble"
-                raise Refusal("stopped", f"The problem of area `{name}` {cause}. Try `--method direct`.")
+                raise Refusal("stopped", f"The problem of area `{name}` {cause}.")
         return values, any(reply.changed_choices for reply in replies)
 
     def bound(self, prices: Floats) -> float:

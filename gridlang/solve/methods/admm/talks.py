@@ -27,6 +27,7 @@ _ROUNDS_BETWEEN_PROOFS = 25
 _ROUNDS_OF_CHOOSING = 30
 _SETTLING_STIFFNESS = 1000.0
 _CHOOSING_STIFFNESS = 1.3  # Each round.
+_TRY = "Try `--method direct`."
 
 # With integers relaxed, rounds give only a bound; with them fixed, only a plan.
 _Goal = Literal["both", "bound", "plan", "any plan"]
@@ -58,10 +59,10 @@ class Talks:
                 self._settle(self._consensus)
         except Refusal as refusal:
             if self._best.x is None:
-                return Answer(refusal.status, task.program, "CLARABEL", notes=(str(refusal),))
+                return Answer(refusal.status, task.program, "CLARABEL", notes=(str(refusal),), why_short=_TRY)
         finally:
             self._save()
-        return replace(task.graded(self._best, self._bound), solver="CLARABEL")
+        return replace(task.graded(self._best, self._bound), solver="CLARABEL", why_short=f"ADMM got no further. {_TRY}")
 
     def _choose(self) -> None:
         """The areas choose their integers under ever stiffer terms. Each choice that lasts is made into a plan."""
