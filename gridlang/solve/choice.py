@@ -7,11 +7,10 @@ from importlib.util import find_spec
 
 from gridlang.errors import Span, did_you_mean, fault, listing
 from gridlang.reformulate.program import ProblemClass, Program
-from gridlang.solve.backends.request import Attempt
+from gridlang.solve.backends.request import MANY_LONG_LEGS, Attempt
 from gridlang.solve.options import Options
 
 LARGE_LP = 50_000  # From this many nonzeros on, interior point beats simplex.
-MANY_LONG_LEGS = 20_000  # With many long cones, such as those of decision rules, the last digits cost the most.
 
 _CLASSES: dict[str, set[ProblemClass]] = {
     "HIGHS": {"LP", "QP", "MILP"},
@@ -73,7 +72,8 @@ def attempts_for(program: Program, solver: str | None, gap: float, well_scaled: 
     as_written = well_scaled and bool(program.cones) and not program.long_legs
     attempts = [way for name in solvers for way in _ways_to_run(name, gap, nonzeros >= LARGE_LP, as_written)]
     if program.long_legs and solvers[0] == "CLARABEL":
-        rough = Attempt("CLARABEL", min(gap, 1e-4) / 10, rough=True)
+        # The gap that dual values prove is up to three times the solver's own.
+        rough = Attempt("CLARABEL", min(gap, 1e-3) / 5, rough=True)
         attempts.insert(0 if program.long_legs >= MANY_LONG_LEGS else 3, rough)
     return attempts
 

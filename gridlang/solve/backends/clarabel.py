@@ -13,7 +13,7 @@ from gridlang.model.arrays import Floats
 from gridlang.reformulate.polyhedron import slopes_as_stated, standard_form
 from gridlang.reformulate.program import Program
 from gridlang.solve.answer import Answer
-from gridlang.solve.backends.request import Request
+from gridlang.solve.backends.request import MANY_LONG_LEGS, Request
 
 _VERDICTS: dict[str, Any] = {
     "PrimalInfeasible": "infeasible",
@@ -89,9 +89,11 @@ def _settings(request: Request) -> Any:
     settings.verbose = False
     # Its own choice for large programs, faer, took three times as long on an expansion plan.
     settings.direct_solve_method = "qdldl"
-    if request.attempt.rough:
-        # Long cones make dense blocks, which faer is made for. Unrefined steps are good for about six digits.
+    if request.program.long_legs >= MANY_LONG_LEGS:
+        # But long cones make the dense blocks that faer is made for.
         settings.direct_solve_method, settings.max_threads = "faer", 1
+    if request.attempt.rough:
+        # Unrefined steps are good for about five digits.
         settings.iterative_refinement_enable = False
     elif request.attempt.careful:
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11

@@ -8,6 +8,8 @@ from gridlang.model.arrays import Floats
 from gridlang.reformulate.program import Program
 from gridlang.solve.watch import Watch
 
+MANY_LONG_LEGS = 20_000  # With many long cones, such as those of decision rules, the last digits cost the most.
+
 
 @dataclass(frozen=True)
 class Attempt:
