@@ -195,6 +195,8 @@ def _refuse_gaps(sheet: Sheet, body: list[int]) -> None:
     """In a lone column of numbers an empty row may be a blank cell, and skipping it would shift all that follow."""
     gaps = [row + 1 for row, following in pairwise(body) if following > row + 1]
     double_spaced = len(gaps) == len(body) - 1 > 1
+    if body and body[0] and sheet.rows[body[0] - 1] == [""]:  # An empty cell, where an empty line would have none.
+        gaps.insert(0, body[0] - 1)
     if gaps and not double_spaced and is_number(sheet.rows[body[0]][0]):
         message = f"row {gaps[0] + 1} is empty, and in a single column that may be a missing value"
         raise fault(sheet.locate(0, gaps[0]), message, "delete the row, or give it a value")

@@ -15,7 +15,7 @@ from gridlang.elaborate.scopes import MemberScope, Scope
 from gridlang.elaborate.values import Value
 from gridlang.errors import Diagnostic, GridError, Span, did_you_mean, fault, listing, note
 from gridlang.model.arrays import Flags, Ints
-from gridlang.model.axes import Axis
+from gridlang.model.axes import Axis, Label
 from gridlang.model.units import PURE, Unit
 from gridlang.syntax.expressions import Call
 
@@ -74,10 +74,21 @@ def label_positions(column: Column, axis: Axis, required: Flags | bool = True) -
     """The position on `axis` of each cell, or -1 where that is allowed."""
     labels = column.labels()
     positions = find_labels(axis, labels)
+    if len(lost := np.flatnonzero((positions < 0) & required)):
+        positions[lost] = _in_any_case(axis, [labels[row] for row in lost])
     if len(lost := np.flatnonzero((positions < 0) & required)[:MOST_FAULTY_CELLS]):
         faults = [no_such_label(axis, labels[row], column.cell_span(row), cell_place(column, row)) for row in lost]
         raise GridError(*(error.diagnostics[0] for error in faults))
     return positions
+
+
+def _in_any_case(axis: Axis, labels: list[Label]) -> list[int]:
+    """The position of the one label that differs from each only in letter case, or -1."""
+    known: dict[str, int] = {}
+    for position, label in enumerate(axis.labels):
+        folded = spelled(label).casefold()
+        known[folded] = -1 if folded in known else position
+    return [known.get(spelled(label).casefold(), -1) for label in labels]
 
 
 def blank_cells(column: Column, name: str, hint: str, declared: Span) -> GridError:

@@ -75,6 +75,7 @@ def test_a_table_saved_another_way_reads_the_same(read, way):
         ("index,name,p\n1,a,1\n2,b,2\n3,Total,3\n", 4, "totals"),
         ("name,2030\na,1\nb,2\nTotal,2033\n", 4, "totals"),
         ("load\n1\n2\n\n4\n", 4, "missing value"),
+        ('load\n""\n2\n', 2, "missing value"),
         ("name,p\na,1\nb,2\nTotal,3\n", 4, "totals"),
         ("name\nМосква\n".encode("cp1251"), 2, "encoding ="),
         ("name\nWrocław\n".encode("cp1250"), 2, "encoding ="),

@@ -99,3 +99,9 @@ def test_a_headers_unit_may_be_in_another_letter_case(header, unit, figure):
 @pytest.mark.parametrize(("header", "unit"), [("p (mW)", "MW"), ("P (MT)", "t")])
 def test_a_headers_unit_is_not_guessed_where_its_case_matters(header, unit):
     assert "unknown unit" in faults(with_header(header, unit))[0].message
+
+
+def test_a_cell_finds_its_label_in_another_letter_case_unless_two_fit():
+    text = 'axis zone = {}\nparam p[zone] = table("""\nzone, p\nNORTH, 1\n""", missing = 0)\nreport answer = p'
+    assert figures(text.format('["south", "North"]')) == [0, 1]
+    assert "no label `NORTH`" in faults(text.format('["north", "North"]'))[0].message
