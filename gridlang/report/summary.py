@@ -4,22 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from gridlang.data.saved import Columns, SavedResult, SavedTable, plain
-from gridlang.report.records import row_records, without_blanks
-from gridlang.report.snapshot import additions
+from gridlang.report.plan import (
+    MOST_COLUMNS,
+    TREE,
+    TREE_BUILDS,
+    Branch,
+    are_means,
+    branches,
+    built_tables,
+    crosswise_headers,
+    decision_tree,
+)
+from gridlang.report.records import without_blanks
 from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections, titled
 from gridlang.resources import short_place
 
 MOST_ROWS = 24
 MOST_BUILT = 60
-_MOST_COLUMNS = 8
-TREE, TREE_BUILDS, SAMPLES = "tree", "tree_builds", "samples"  # Tables of a method that are drawn rather than listed.
 _NOISE = 1e-9  # Of a table's largest figure.
 
 VERDICTS = {
@@ -38,8 +46,11 @@ def summary_text(result: SavedResult) -> str:
         ("Read with care", _sentences(summary["caveats"])),
         ("Warnings", _sentences(warning_lines(summary))),
         ("Objective by part", _parts(summary)),
-        ("Decision tree", _tree(result)) if branches(result) else ("Built", _built(result)),
-        ("Reports", _reports(result)),
+        ("Decision tree", _tree(result))
+        if branches(result)
+        else ("Built" + ", on average" * are_means(result), _built(result)),
+        ("Reports", _figures(result.with_role("report"))),
+        ("Decisions", _figures(_few_decisions(result))),
         *((heading(name), table_lines(columns)) for name, columns in other_tables(result).items()),
         ("Notes", _sentences(summary["notes"])),
     )
@@ -64,31 +75,16 @@ def warning_lines(summary: Mapping[str, Any]) -> list[str]:
     return [f"{each['message']} ({short_place(each['file'], each['line'])})" for each in summary["warnings"]]
 
 
-def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> list[str]:
+def table_lines(columns: Columns, indent: int = 2, most: int | None = MOST_ROWS) -> list[str]:
     """A table that is too long to read is only counted."""
     length = max(map(len, columns.values()), default=0)
-    if length > most:
+    if most is not None and length > most:
         return [f"{' ' * indent}{counted(length, 'row')}: `--out` saves them"]
     columns = without_blanks(columns)
     cells = [plain(column) for column in columns.values()]
     right = [at for at, column in enumerate(cells) if all(isinstance(cell, Real | None) for cell in column)]
     rows = [list(map(figure, row)) for row in zip(*cells, strict=True)]
     return aligned([list(columns), *rows], right, indent) if rows else []
-
-
-def built_rows(result: SavedResult) -> list[tuple[str, str, str, str, str]]:
-    """The set, the member, where, how much, and when. Of a whole member there is no amount."""
-    rows = []
-    for table in map(additions, result.with_role("build")):
-        owner, _, what = table.name.removesuffix(".added").partition(".")
-        member, *times, amounts = table.columns().items()
-        members, refs = table.positions()[0], {ref.own_name: ref.shown for ref in result.refs_of(table.axes[0])}
-        for entry in np.lexsort(table.positions()[:1] + table.positions()[:0:-1]):
-            amount = "" if what == "present" else f"{what} +{quantity(float(amounts[1][entry]), table.unit)}"
-            when = ", ".join(f"{axis} {labels[entry]}" for axis, labels in times)
-            where = ", ".join(f"{name} {labels[members[entry]]}" for name, labels in refs.items())
-            rows.append((owner, str(member[1][entry]), where, amount, when))
-    return rows
 
 
 def other_tables(result: SavedResult) -> dict[str, Columns]:
@@ -101,40 +97,7 @@ def heading(name: str) -> str:
     return printable(name[:1].upper() + name[1:].replace("_", " "))
 
 
-@dataclass(frozen=True)
-class Branch:
-    """A node of the decision tree."""
-
-    title: str
-    probability: float
-    builds: list[str]
-    children: list[Branch]
-
-
-def branches(result: SavedResult) -> bool:
-    """Whether the plan is best shown as a tree. It is not if candidates are the same in every scenario."""
-    builds = result.with_role("build")
-    return TREE in result.extras and (any(each.axes[-1].outcomes for each in builds) or not builds)
-
-
-def decision_tree(result: SavedResult) -> Branch:
-    nodes: dict[int, Branch] = {}
-    for row in row_records(result.extras[TREE]):
-        paths = (
-            "all scenarios" if row["parent"] < 0 else f"scenario{'s' * ('|' in row['scenarios'])} {row['scenarios']}"
-        )
-        title = f"stage {row['stage']}, {paths}" if row["stage"] else paths
-        nodes[row["node"]] = Branch(title, row["probability"], [], [])
-        if row["parent"] >= 0:
-            nodes[row["parent"]].children.append(nodes[row["node"]])
-    for row in row_records(result.extras.get(TREE_BUILDS, {})):
-        owner, _, what = row["name"].partition(".")
-        amount = "" if what == "present" else f"{what} +{quantity(row['amount'], row['unit'], 4)}"
-        nodes[row["node"]].builds.append(" ".join(f"{owner} {row['member']} {amount}".split()))
-    return nodes[0]
-
-
-def without_noise(table: SavedTable) -> np.ndarray:
+def _without_noise(table: SavedTable) -> np.ndarray:
     values = table.values
     return np.where(np.abs(values) < _NOISE * np.abs(values[np.isfinite(values)]).max(initial=0), 0.0, values)
 
@@ -156,11 +119,8 @@ def _parts(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _built(result: SavedResult) -> list[str]:
-    rows = built_rows(result)
-    if not rows:
-        return ["  nothing"] if result.with_role("build") else []
-    used = [at for at in range(len(rows[0])) if any(row[at] for row in rows)]
-    return _cut_short(aligned([[row[at] for at in used] for row in rows]))
+    lines = [line for columns in built_tables(result) for line in ("", *_cut_short(table_lines(columns, most=None)))]
+    return lines[1:] or ["  nothing"] * bool(result.with_role("build"))
 
 
 def _tree(result: SavedResult) -> list[str]:
@@ -179,25 +139,39 @@ def _cut_short(lines: list[str]) -> list[str]:
     )
 
 
-def _reports(result: SavedResult) -> list[str]:
-    reports = result.with_role("report")
-    lines = aligned([(each.name, figure(each.shown[0]), each.unit) for each in reports if not each.axes], [1])
-    for table in (each for each in reports if each.axes):
-        table = replace(table, values=without_noise(table))
-        lines.append(f"  {titled(table.name, table.unit)}")
-        columns = _crosswise(table) or table.columns()
-        known = table.shown[~np.isnan(table.values)]
-        if len(next(iter(columns.values()))) > MOST_ROWS and len(known):
-            ends = f"from {figure(known.min())} to {figure(known.max())}"
-            lines.append(f"    {counted(len(table.values), 'figure')} {ends}: `--out` saves them")
-        else:
-            lines += table_lines(columns, indent=4)
+def _few_decisions(result: SavedResult) -> list[SavedTable]:
+    """Of a small study that would otherwise show nothing of its plan."""
+    tables = result.with_role("variable")
+    is_shown = result.with_role("report", "build") or TREE in result.extras
+    return [] if is_shown or sum(len(each.values) for each in tables) > 3 * MOST_ROWS else tables
+
+
+def _figures(tables: list[SavedTable]) -> list[str]:
+    lines = aligned([(each.name, figure(each.shown[0]), each.unit) for each in tables if not each.axes], [1])
+    for table in (each for each in tables if each.axes):
+        lines += [f"  {titled(table.name, table.unit)}", *_array(replace(table, values=_without_noise(table)))]
     return lines
+
+
+def _array(table: SavedTable) -> list[str]:
+    """A long one that is mostly zeros goes without those. Any other long one is only described."""
+    zeros = table.values == 0
+    columns, rest = _crosswise(table) or table.columns(), []
+    if zeros.all() and len(zeros) > 1:
+        return [f"    all {len(zeros):,} are 0"]
+    if len(next(iter(columns.values()))) > MOST_COLUMNS and zeros.mean() > 0.5:
+        columns = replace(table, points=table.points[~zeros], values=table.values[~zeros]).columns()
+        rest = [f"    the other {zeros.sum():,} are 0"]
+    known = table.shown[~np.isnan(table.values)]
+    if len(next(iter(columns.values()))) > MOST_ROWS and len(known):
+        ends = f"from {figure(known.min())} to {figure(known.max())}"
+        return [f"    {counted(len(zeros), 'figure')} {ends}: `--out` saves them"]
+    return table_lines(columns, indent=4) + rest
 
 
 def _crosswise(table: SavedTable) -> Columns | None:
     """With a column for each label of its last short axis, where that saves rows."""
-    short = [at for at, axis in enumerate(table.axes) if 1 < len(axis) <= _MOST_COLUMNS and not axis.outcomes]
+    short = [at for at, axis in enumerate(table.axes) if 1 < len(axis) <= MOST_COLUMNS and not axis.outcomes]
     if not short or math.prod(table.shape) == table.shape[short[-1]]:
         return None
     across, others = table.axes[short[-1]], (*table.axes[: short[-1]], *table.axes[short[-1] + 1 :])
@@ -205,5 +179,5 @@ def _crosswise(table: SavedTable) -> Columns | None:
     rows = np.flatnonzero(~np.isnan(figures).all(axis=1))
     labels = replace(table, axes=others, points=rows, values=figures[rows, 0]).columns()
     del labels["value"]
-    headers = [f"{across.name} {across.labels[0]}", *map(str, across.labels[1:])]
+    headers = crosswise_headers(across)
     return labels | dict(zip(headers, figures[rows].T, strict=True)) if not labels.keys() & set(headers) else None

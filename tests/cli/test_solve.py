@@ -18,8 +18,20 @@ def test_the_summary_says_what_it_costs_and_what_is_built_where_and_when():
     assert ran.lines[:2] == ["Status optimal", "Objective 4,000 USD"]
     parts = ran.lines[ran.lines.index("Objective by part") + 1 :][:3]
     assert parts == ["running: plants 2,500.00 USD", "investment: new_cables 1,500.00 USD", "total 4,000.00 USD"]
-    assert ran.lines[ran.lines.index("Built") + 1 :][:2] == ["new_cables second from hills, to town stage 2040", ""]
+    assert ran.lines[ran.lines.index("Built") + 1 :][1:3] == ["new_cables second from hills, to town stage 2040", ""]
     assert {"made 0.25 GWh", "places stage hour 1 2", "town 2040 10 10"} <= set(ran.lines)
+
+
+def test_sizes_have_a_column_for_each_stage(tmp_path):
+    component = "component P {\nparam size: GW\n}\naxis year = [2030, 2040, 2050]\nparam need[year]: GW = [1, 1, 3]"
+    plan = 'candidate p[year]: P sizing size = ["a"]\nrequire r: p.size >= need\nminimize sum(p.size)'
+    lines = gridlang("solve", written(tmp_path, f"{component}\n{plan}")).lines
+    assert lines[-2:] == ["set member adds year 2030 2040 2050", "p a size (GW) 1 0 2"]
+
+
+def test_a_small_plan_is_shown_and_a_sparse_one_without_its_zeros(tmp_path):
+    study = written(tmp_path, "axis a = 1..40\nvar x[a] in 0 .. 1\nmaximize sum(x * (a - 38.5))")
+    assert gridlang("solve", study).lines[-6:] == ["Decisions", "x", "a value", "39 1", "40 1", "the other 38 are 0"]
 
 
 def test_json_has_the_keys_that_scripts_rely_on():

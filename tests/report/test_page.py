@@ -89,13 +89,18 @@ minimize sum(units.output)
     ("kind", "expected"),
     [
         ('"small" if position(self) <= 20 else "large"', {"small": "210", "large": "610"}),
-        ('"{self}"', {"units 40": "40", "other units": "435"}),
+        ('""', {"units 40": "40", "other units": "435"}),
     ],
 )
 def test_many_members_are_grouped_and_still_add_up(kind, expected):
     figures = hints(page(FLEET.format(hours=2, kind=kind))["Dispatch"])["hour 1"]
     assert figures.pop("demand") == "820" and sum(map(float, figures.values())) == 820
     assert len(figures) <= 12 and figures.items() >= expected.items()
+
+
+def test_a_rare_peak_does_not_flatten_the_rest_and_is_not_hidden():
+    found = page("axis h = 1..200\nreport price = 9000 if h == 7 else 10 + mod(h, 2)\nminimize 0")["Reports"]
+    assert having(found, "end")[-1].text == "25" and "from 10 to 9,000" in words(found)
 
 
 def test_a_long_axis_is_cut_into_panes():

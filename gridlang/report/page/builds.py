@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element
 
 from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.report.page.charts import stacks
-from gridlang.report.page.markup import Content, note, table_of_rows, tabs, tag
+from gridlang.report.page.markup import Content, note, table, tabs, tag
 from gridlang.report.page.series import stacked
+from gridlang.report.plan import Branch, are_means, branches, built_tables, decision_tree
 from gridlang.report.snapshot import additions
-from gridlang.report.summary import Branch, branches, built_rows, decision_tree
 from gridlang.report.text import percent, titled
 
 _MOST_BRANCHES = 16  # From one node.
@@ -20,19 +20,20 @@ _MOST_BUILDS = 12  # At one node.
 def built(result: SavedResult) -> Iterator[Content]:
     if not result.with_role("build"):
         return
-    rows = built_rows(result)
-    if not rows:
+    listed = built_tables(result)
+    if not listed:
         yield note("Nothing is built.")
         return
     alike: dict[tuple, list[SavedTable]] = {}
-    for table in result.with_role("build"):
-        along = _along(table)
-        if len(additions(table).values) and (table.unit or any(len(axis) > 1 and not axis.outcomes for axis in along)):
-            alike.setdefault((table.unit, along), []).append(table)
+    for build in result.with_role("build"):
+        along = _along(build)
+        if len(additions(build).values) and (build.unit or any(len(axis) > 1 and not axis.outcomes for axis in along)):
+            alike.setdefault((build.unit, along), []).append(build)
     if alike:
         yield tabs([_chart(result, tables) for tables in sorted(alike.values(), key=lambda each: not each[0].unit)])
     if not branches(result):
-        yield table_of_rows(("set", "member", "where", "how much", "when"), rows)
+        yield from map(table, listed)
+    yield note("What is built follows a rule. These are its means." * are_means(result))
 
 
 def _along(table: SavedTable) -> tuple:

@@ -20,6 +20,7 @@ _MOST_LINES = 8
 _MOST_BARS, _HIGHEST = 16, 5
 _MOST_SWITCHES = 80
 _FEW_POINTS = 5
+_SPIKY = 8
 _MOST_COLUMNS = 36  # With gaps between them.
 
 
@@ -35,7 +36,10 @@ def chart_of(table: SavedTable, most_panes: int = MOST_PANES) -> Element:
     if len(series.names) > 1 and not table.unit and set(np.unique(np.nan_to_num(values).round(6))) in ({1}, {0, 1}):
         return _switches(series, title, most_panes)
     draw = _spread if len(series.names) > _MOST_LINES else _columns if values.shape[1] <= _FEW_POINTS else _lines
-    return draw(series, title, most_panes)
+    low, high = _range(values)
+    is_cut = draw is not _columns and (extent(values)[0] < low or extent(values)[1] > high)
+    reach = f"Rare peaks are cut off. The figures run from {figure(np.nanmin(values))} to {figure(np.nanmax(values))}."
+    return tag("div", draw(series, title, most_panes), note(reach * is_cut))
 
 
 def stacks(series: Series, title: str, line: tuple[str, Floats] | None = None) -> Element:
@@ -143,7 +147,7 @@ def _ranking(series: Series, title: str, unit: str) -> Element:
     else:
         known = known[np.argsort(-values[known], kind="stable")]
         ticks = round_ticks(0, len(known), 10)
-        plot = Plot.of_figures(title, (0, len(known)), _range(values))
+        plot = Plot.of_figures(title, (0, len(known)), extent(values))
         plot.number_across(ticks[ticks <= len(known)], "from the highest down")
         plot.steps("line.c0", np.arange(len(known) + 1.0), values[known])
         head = plot.svg
@@ -153,6 +157,9 @@ def _ranking(series: Series, title: str, unit: str) -> Element:
 
 
 def _range(values: Floats) -> tuple[float, float]:
-    """From zero, unless that would flatten the figures, as it would voltages."""
+    """From zero, unless that would flatten the figures, as it would voltages. Nor may rare peaks, as prices have."""
     low, high = extent(values)
-    return (low, high) if 0.7 * high < low < 0.999 * high else extent(values, 0)
+    bottom, top = np.nanpercentile(values, [2, 98]).tolist()
+    if (usual := max(abs(bottom), abs(top))) and high - low > _SPIKY * usual:
+        low, high = max(low, -2 * usual), min(high, 2 * usual)
+    return (low, high) if 0.7 * high < low < 0.999 * high else extent([low, high, 0])

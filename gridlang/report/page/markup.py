@@ -12,7 +12,7 @@ from gridlang.report.records import without_blanks
 from gridlang.report.text import figure
 
 MOST_ROWS = 300
-_ROWS_IN_VIEW = 14
+_ROWS_IN_VIEW = 24
 
 Content = Element | str | None
 

@@ -13,7 +13,7 @@ from gridlang.report.balances import balances_of
 from gridlang.report.page.charts import chart_of, stacks
 from gridlang.report.page.links import ends_of
 from gridlang.report.page.markup import Content, cut_short, note, table_of_rows, tabs, tag
-from gridlang.report.page.series import NOISE, stacked
+from gridlang.report.page.series import NOISE, stacked, with_kinds
 from gridlang.report.page.uncertainty import BAND_ENDS
 from gridlang.report.text import titled
 
@@ -70,8 +70,8 @@ def prices(result: SavedResult) -> Iterator[Content]:
 def _stated_prices(result: SavedResult) -> list[SavedTable]:
     """What the study works out from duals. Its lets count if it reports none, and if they are so much per something."""
     found = [each for each in result.with_role("report", "expression") if each.is_price and len(each.values) > 1]
-    lets = [each for each in found if np.nan_to_num(each.values).any() and each.unit[:1].isalpha()]
-    return [each for each in found if each.role == "report"] or lets
+    lets = [each for each in found if (np.abs(each.values) > 100 * NOISE).any() and each.unit[:1].isalpha()]
+    return [each for each in found if each.role == "report"] or sorted(lets, key=lambda each: -len(each.values))
 
 
 def reports(result: SavedResult) -> Iterator[Content]:
@@ -90,7 +90,7 @@ def decisions(result: SavedResult) -> Iterator[Content]:
     if scalars := [each for each in tables if not each.axes]:
         yield table_of_rows(("decision", "value", "unit"), [(each.name, each.shown[0], each.unit) for each in scalars])
     if arrays := [each for each in tables if each.axes]:
-        yield _charts(arrays, most_panes=5)
+        yield _charts([with_kinds(result, each) for each in arrays], most_panes=5)
 
 
 def _charts(tables: list[SavedTable], **options: int) -> Element:

@@ -67,24 +67,39 @@ def stacked(result: SavedResult, tables: Sequence[SavedTable], along: Sequence[S
     names = [point_name([owner], at) for owner in whole for at in range(len(owner))]
     repeats = Counter(np.array(names, object)[used].tolist())
     names = [f"{owner} {name}" if repeats[name] > 1 else name for owner, name in zip(owners, names, strict=True)]
-    if used.sum() > COLOURS:
-        kinds = [kind for owner in whole for kind in _kinds(result, owner) or [""] * len(owner)]
-        names = [kind or name for kind, name in zip(kinds, names, strict=True)]
+    kinds = [kind for owner in whole for kind in _kinds(result, owner, used.sum() > COLOURS) or [""] * len(owner)]
+    names = [kind or name for kind, name in zip(kinds, names, strict=True)]
     named = [(names[at], owners[at], sizes[at]) for at in np.flatnonzero(used)]
     few = _few(named)
     rests = frozenset([name for name in few if name not in names and name not in owners][:1])
     return replace(_summed(few, values[used], tuple(along)), rests=rests)
 
 
-def _kinds(result: SavedResult, members: SavedAxis) -> list[str] | None:
-    """By a text or a reference with few distinct values, unless that only says where the members are."""
+def with_kinds(result: SavedResult, table: SavedTable) -> SavedTable:
+    """Members that only have numbers are named by their kinds too."""
+    if not table.axes or not (kinds := _kinds(result, members := table.axes[0], are_many=False)):
+        return table
+    labels = tuple(f"{members.name} {label}: {kind}" for label, kind in zip(members.labels, kinds, strict=True))
+    return replace(table, axes=(replace(members, labels=labels), *table.axes[1:]))
+
+
+def _kinds(result: SavedResult, members: SavedAxis, are_many: bool) -> list[str] | None:
+    """By a text or a reference with few distinct values, unless that only says where the members are.
+
+    They are wanted where there are too many members to tell apart, or where members only have numbers.
+    """
+    are_numbered = all(isinstance(label, int) for label in members.labels)
+    if not (are_many or are_numbered):
+        return None
     places = {share.name.partition(".")[0] for share in result.with_role("share")}
     texts = [
         each for each in result.of_set(members, "param") if each.axes == (members,) and each.values.dtype == object
     ]
     refs = [ref for ref in result.refs_of(members) if ref.target and not places & {ref.target.name, *ref.target.sets}]
-    found = (list(map(str, table.shown)) for table in (*texts, *refs) if len(table.values) == len(members))
-    return next((kinds for kinds in found if len(set(kinds)) <= min(2 * COLOURS, len(members) / 2 + 1)), None)
+    found = [list(map(str, table.shown)) for table in (*texts, *refs) if len(table.values) == len(members)]
+    found = [kinds for kinds in found if any(kinds)]
+    few = [kinds for kinds in found if len(set(kinds)) <= min(2 * COLOURS, len(members) / 2 + 1)]
+    return next(iter(few or found * are_numbered), None)
 
 
 def _few(named: list[tuple[str, str, float]]) -> list[str]:

@@ -55,13 +55,17 @@ class Timeline:
         inner, outer = self.axes[-1], self.axes[:-1]
         groups, room = len(self) // len(inner), plot.right - plot.left
         labels, every = _fitting([str(label) for label in inner.labels], room / groups)
-        if every < len(inner) or groups == 1 or len(inner) == 1:
-            shown = np.add.outer(np.arange(groups) * len(inner), np.arange(0, len(inner), every)).ravel()
-            plot.label_across(shown + 0.5, labels[::every] * groups)
+        # A label too near the end of its group would run into the first of the next.
+        inside = np.arange(0, len(inner) - (every - 1) * (groups > 1), every)
+        if len(inside) > 1 or groups == 1 or len(inner) == 1:
+            shown = np.add.outer(np.arange(groups) * len(inner), inside).ravel()
+            plot.label_across(shown + 0.5, [labels[at] for at in inside] * groups)
         if outer:
+            while len(outer) > 1 and _fitting([point_name(outer, at) for at in range(groups)], room)[1] > 1:
+                outer, groups = outer[:-1], groups // len(outer[-1])
             labels, every = _fitting([point_name(outer, group) for group in range(groups)], room)
-            plot.label_across((np.arange(0, groups, every) + 0.5) * len(inner), labels[::every], row=1)
-            plot.rules("grid", np.arange(1, groups if groups <= 60 else 0) * len(inner))
+            plot.label_across((np.arange(0, groups, every) + 0.5) * len(self) / groups, labels[::every], row=1)
+            plot.rules("grid", np.arange(len(inner), len(self) if len(self) <= 60 * len(inner) else 0, len(inner)))
         else:
             plot.label_across([len(self) / 2], [inner.name], row=1)
         return plot

@@ -12,13 +12,14 @@ from gridlang.data.saved import SavedResult, SavedTable, as_array
 from gridlang.model.arrays import Floats
 from gridlang.report.page.markup import Content, cut_short, legend, note, prose, table, tabs, tag
 from gridlang.report.page.plot import Plot, Size, extent, round_ticks, side_by_side, size_for
-from gridlang.report.page.series import NOISE, Series
+from gridlang.report.page.series import NOISE, Series, with_kinds
 from gridlang.report.page.timeline import timelines
-from gridlang.report.summary import SAMPLES, heading
+from gridlang.report.summary import heading
 from gridlang.report.text import counted, figure, titled
 
 _MOST_TABLES, _MOST_SERIES, _MOST_POINTS = 12, 6, 200
 _BINS = 40
+SAMPLES = "samples"
 BAND_ENDS = ("sd", "lower", "upper")  # Of the names of the tables beside a decision that reacts.
 
 _Band = tuple[str, str, Floats, Floats]  # Its words, its classes, and its two edges.
@@ -30,19 +31,19 @@ def bands(result: SavedResult) -> Iterator[Content]:
     for middle in dict.fromkeys(named[each.name] for each in result.with_role("variable", "report")):
         others = {end: found for end in BAND_ENDS if (found := named.get(f"{middle.name}.{end}"))}
         is_banded = "sd" in others or len(others) == 2
-        if is_banded and len(charts) < _MOST_TABLES and (chart := _banded(middle, others)) is not None:
+        if is_banded and len(charts) < _MOST_TABLES and (chart := _banded(result, middle, others)) is not None:
             charts.append((middle.name, chart))
     if charts:
         yield tabs(charts)
 
 
-def _banded(middle: SavedTable, others: dict[str, SavedTable]) -> Element | None:
+def _banded(result: SavedResult, middle: SavedTable, others: dict[str, SavedTable]) -> Element | None:
     if middle.axes and middle.axes[-1].outcomes and not any(each.axes == middle.axes for each in others.values()):
         first = middle.by_outcome().dense()[..., 0].ravel() * middle.scale  # The nominal outcome comes first.
         middle = replace(middle, axes=middle.axes[:-1], points=np.arange(len(first)), values=first)
     if any(each.axes != middle.axes for each in others.values()):
         return None
-    series = Series.of(middle)
+    series = Series.of(with_kinds(result, middle))
     figures = {end: Series.of(each).values * each.scale / middle.scale for end, each in others.items()}
     if sd := "sd" in figures:
         mean, spread = series.values, figures["sd"]

@@ -1,0 +1,113 @@
+"""What a plan builds, where and when: as tables, or as a decision tree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridlang.data.saved import Columns, SavedAxis, SavedResult, SavedTable
+from gridlang.report.records import row_records
+from gridlang.report.snapshot import additions
+from gridlang.report.text import quantity, titled
+
+TREE, TREE_BUILDS = "tree", "tree_builds"
+MOST_COLUMNS = 8
+
+
+def built_tables(result: SavedResult) -> list[Columns]:
+    """Members that come whole or at once have a row for each addition. Sizes have a column for each stage."""
+    tables: dict[SavedAxis | None, list[dict[str, Any]]] = {}
+    for build in (each for each in map(additions, result.with_role("build")) if len(each.values)):
+        size, times = build.own_name.removesuffix(".added"), build.axes[1:]
+        if size != "present" and len(times) == 1 and 1 < len(times[0]) <= MOST_COLUMNS and not times[0].outcomes:
+            tables.setdefault(times[0], []).extend(_by_stage(result, build, size))
+        else:
+            tables.setdefault(None, []).extend(_by_addition(result, build, size))
+    return [{header: [row[header] for row in rows] for header in rows[0]} for rows in tables.values()]
+
+
+def are_means(result: SavedResult) -> bool:
+    """Whether what is built follows a rule, so that the figures are its means."""
+    spreads = (
+        result.find(build.name.removesuffix("added") + "sd", "expression") for build in result.with_role("build")
+    )
+    return any(each is not None and np.nan_to_num(each.values).any() for each in spreads)
+
+
+def crosswise_headers(axis: SavedAxis) -> list[str]:
+    return [f"{axis.name} {axis.labels[0]}", *map(str, axis.labels[1:])]
+
+
+def _members(result: SavedResult, members: SavedAxis) -> list[dict[str, Any]]:
+    """A reference to a member of their own kind does not say where they are."""
+    refs = {
+        ref.own_name: ref.shown
+        for ref in result.refs_of(members)
+        if ref.target and ref.target.name not in (members.name, *members.components)
+    }
+    places = (", ".join(f"{name} {labels[at]}" for name, labels in refs.items()) for at in range(len(members)))
+    return [
+        {"set": members.name, "member": str(label), "where": place}
+        for label, place in zip(members.labels, places, strict=True)
+    ]
+
+
+def _by_stage(result: SavedResult, build: SavedTable, size: str) -> list[dict[str, Any]]:
+    members, amounts, headers = (
+        _members(result, build.axes[0]),
+        np.nan_to_num(build.dense()),
+        crosswise_headers(build.axes[1]),
+    )
+    return [
+        members[at] | {"adds": titled(size, build.unit)} | dict(zip(headers, amounts[at].tolist(), strict=True))
+        for at in np.unique(build.positions()[0])
+    ]
+
+
+def _by_addition(result: SavedResult, build: SavedTable, size: str) -> list[dict[str, Any]]:
+    members, (member, *times), amounts = _members(result, build.axes[0]), build.positions(), build.shown
+    return [
+        members[member[entry]]
+        | {
+            "adds": "" if size == "present" else f"{size} {quantity(float(amounts[entry]), build.unit)}",
+            "when": ", ".join(
+                f"{axis.name} {axis.labels[at[entry]]}" for axis, at in zip(build.axes[1:], times, strict=True)
+            ),
+        }
+        for entry in np.lexsort((member, *reversed(times)))
+    ]
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A node of the decision tree."""
+
+    title: str
+    probability: float
+    builds: list[str]
+    children: list[Branch]
+
+
+def branches(result: SavedResult) -> bool:
+    """Whether the plan is best shown as a tree. It is not if candidates are the same in every scenario."""
+    builds = result.with_role("build")
+    return TREE in result.extras and (any(each.axes[-1].outcomes for each in builds) or not builds)
+
+
+def decision_tree(result: SavedResult) -> Branch:
+    nodes: dict[int, Branch] = {}
+    for row in row_records(result.extras[TREE]):
+        paths = (
+            "all scenarios" if row["parent"] < 0 else f"scenario{'s' * ('|' in row['scenarios'])} {row['scenarios']}"
+        )
+        title = f"stage {row['stage']}, {paths}" if row["stage"] else paths
+        nodes[row["node"]] = Branch(title, row["probability"], [], [])
+        if row["parent"] >= 0:
+            nodes[row["parent"]].children.append(nodes[row["node"]])
+    for row in row_records(result.extras.get(TREE_BUILDS, {})):
+        owner, _, what = row["name"].partition(".")
+        amount = "" if what == "present" else f"{what} +{quantity(row['amount'], row['unit'], 4)}"
+        nodes[row["node"]].builds.append(" ".join(f"{owner} {row['member']} {amount}".split()))
+    return nodes[0]
