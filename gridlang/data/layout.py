@@ -26,7 +26,7 @@ _STARTS_LIKE_A_UNIT = re.compile(
     r"(?:$|[/*^]| of | per )"
 )
 _LOOKALIKES: dict[int, str | int | None] = {
-    **str.maketrans("（）［］０１２３４５６７８９", "()[]0123456789"),
+    **str.maketrans("（）［］．－０１２３４５６７８９", "()[].-0123456789"),
     **dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\n"), " "),
     **dict.fromkeys(map(ord, "\u200b\ufeff")),
 }
