@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from gridlang.errors import Diagnostic
 from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model, Record
@@ -14,6 +15,7 @@ from gridlang.reformulate.laws.always import hold_always
 from gridlang.reformulate.laws.chances import hold_by_chance, hold_by_dual_chance
 from gridlang.reformulate.laws.statistics import statistic
 from gridlang.reformulate.rules.factors import Factors
+from gridlang.reformulate.rules.nodes import CURVED
 from gridlang.reformulate.rules.substitution import Exposed, Rules
 
 
@@ -25,7 +27,7 @@ def without_laws(model: Model) -> Model:
     if not laws_of(model):
         return model
     rules, firm = _with_chances(model, hold_by_chance)
-    warnings = hold_always(rules, firm)
+    warnings = [*hold_always(rules, firm), *_curved_reports(rules)]
     return rules.finish(chances=(), remarks=(*model.remarks, *warnings))
 
 
@@ -64,3 +66,10 @@ def _with_choices_made(model: Model) -> Model:
             detail = "the same alternative must serve at every outcome of the law"
             draft.records.append(Record("fixed choice", block.origin, "conservative", detail))
     return draft.finish()
+
+
+def _curved_reports(rules: Rules) -> Iterator[Diagnostic]:
+    for output in rules.model.outputs:
+        if output.role == "report" and (rules.degree(output.expression) == CURVED).any():
+            message = f"`{output.origin.name}` is shown at the mean outcome, which is not its own mean"
+            yield Diagnostic(output.origin.span, message, "`gridlang evaluate` gives its distribution", "warning")

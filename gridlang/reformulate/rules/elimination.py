@@ -48,10 +48,10 @@ def eliminate_coefficients(survey: Survey) -> Model:
     gone[columns], spent[rows] = True, True
     images = (system.take(rows).split(gone)[1] * (-1 / pivots)).sum_into(columns, model.width)
     draft = Rewrite(survey)
-    for block, used in zip(plain, np.split(spent, np.cumsum([len(each) for each in plain])), strict=False):
-        if holds_any(block.body, gone):
-            draft.rows[draft.rows.index(block)] = _substituted(block.take(~used), gone, images)
-            draft.record("elimination", block.origin.take(used), "the row is solved for a coefficient of a rule")
+    for old, used in zip(plain, np.split(spent, np.cumsum([len(each) for each in plain])), strict=False):
+        if holds_any(old.body, gone):
+            draft.rows[draft.rows.index(old)] = _substituted(old.take(~used), gone, images)
+            draft.record("elimination", old.origin.take(used), "the row is solved for a coefficient of a rule")
     draft.recoveries.append(Solved(columns, images.take(columns)))
     return draft.finish()
 

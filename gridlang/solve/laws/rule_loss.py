@@ -31,7 +31,7 @@ def with_rule_loss(model: Model, solution: Solution, solve: Solve) -> Solution:
         note = f"The dual rule gives no figure for the loss of affine rules: its problem is {dual.status}."
         return with_worst_outcome(model, replace(solution, notes=(*solution.notes, note)), solve)
     doubt, unit = _why_no_bound(model, solution), model.objective.origin.unit
-    table = {
+    table: dict[str, list] = {
         "kind": ["estimate" if doubt else "bound"],
         "loss": [max(solution.objective - dual.bound, 0.0) / unit.scale],
         "unit": [str(unit)],

@@ -8,11 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridlang.elaborate import elaborate_text
+from gridlang.model.evaluation import with_nodes
 from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.one_piece import one_piece
 from gridlang.reformulate.program import assemble
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.saved import solved_rules
+from gridlang.solve.verify import worst_violation
 from tests.studies import near, solve
 
 Z95 = NormalDist().inv_cdf(0.95)
@@ -278,3 +280,27 @@ def test_the_level_holds_in_each_contingency():
     minimize size
     """)
     assert solved.objective == near((100 + 10 * Z95) / 2)
+
+
+@pytest.mark.parametrize("law", ["normal", "moments"])
+def test_the_check_of_a_plan_works_deviations_out_from_the_coefficients(law):
+    solution = solve(f"""
+    uncertain load ~ {law}(mean = 100, sd = 10)
+    var cheap in 0 .. 60
+    var dear
+    adapt cheap, dear to load by affine
+    require meet: cheap + dear == load
+    chance 95%: cheap
+    minimize expected(cheap + 2 * dear)
+    """).solution
+    model, values = solution.model, solution.values.copy()
+    for block in model.blocks:
+        values[block.place] += {"cheap.rule": 0.1, "dear.rule": -0.1}.get(block.origin.name, 0)
+    found = worst_violation(model, with_nodes(model.blocks, values))
+    assert found.place == "cheap.range" and found.relative > 1e-3 > solution.max_violation
+
+
+def test_a_report_that_is_curved_in_the_uncertainty_says_that_it_is_not_a_mean():
+    solved = solve("uncertain load ~ normal(mean = 5, sd = 2)\nreport peak = max(load, 5)\nreport square = load^2")
+    assert (solved["peak"], solved["square"]) == (near([5]), near([29]))
+    assert "`peak` is shown at the mean outcome" in solved.solution.model.remarks[-1].message
