@@ -112,6 +112,8 @@ class _WarmHighs:
         if primal:
             self.highs.setOptionValue("simplex_strategy", 4)
             self.highs.setOptionValue("simplex_primal_edge_weight_strategy", 1)
+            # It can stall for minutes. A solve that is cut short is done afresh.
+            self.highs.setOptionValue("simplex_iteration_limit", 1000 + 2 * self.highs.getNumRow())
         equalities = len(program.equalities)
         self.row_numbers = [np.arange(equalities), equalities + np.arange(len(program.inequalities))]
 

@@ -20,6 +20,7 @@ from gridlang.reformulate.program import assemble
 from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, solve_program
 from gridlang.solve.options import Options
+from gridlang.solve.outages.lean import MANY_LIMITS, LeanSession
 from gridlang.solve.session import Session
 from gridlang.solve.solution import Violation
 from gridlang.solve.verify import TOLERANCE, worst_violation
@@ -110,7 +111,13 @@ class Elastic:
         self.program = replace(eased.relaxed(), contradiction=None)
         warm_options = options if len(self.ceilings) else replace(options, gap=_CLEAR_SHORTFALL / 10)
         origin = question.model.objective.origin
-        self._session = Session(replace(self.program, offset=_OFFSET), origin, warm_options, primal=True)
+        warm = replace(self.program, offset=_OFFSET)
+        if warm.is_linear and len(warm.inequalities) >= MANY_LIMITS:
+            # The last entry of an outage only says that something is out.
+            switches = warm.inequalities.mentions(np.isin(np.arange(warm.width), self.given[:-1]))
+            self._session: Session = LeanSession(warm, origin, warm_options, self.slacks, switches)
+        else:
+            self._session = Session(warm, origin, warm_options, primal=True)
         self._last_choice: Floats | None = None
         self._last_x = np.zeros(self.program.width)
 

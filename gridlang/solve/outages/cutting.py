@@ -58,20 +58,22 @@ class Cutting:
 
         The session is left restricted, and gives no more bounds.
         """
-        built, session = self.built, self._session
-        x = values[self.program.columns[built]]
+        built, others, session, program = self.built, self.others, self._session, self.program
+        x, must_build = values[program.columns[built]], False
         for _ in range(_MOST_PASSES):
             share = x - np.floor(x + TOLERANCE)
             rounded = np.floor(x + TOLERANCE) + (share > max(share.max(initial=0) * _ROUNDED_UP, TOLERANCE))
-            session.set_bounds(built, rounded, self.program.upper[built])
-            session.set_bounds(self.others, self.program.lower[self.others], self.program.upper[self.others])
-            if (answer := self._tightened(bounds=False)).x is None or self.generation.is_over:
+            session.set_bounds(built, rounded, program.upper[built])
+            session.set_bounds(others, program.lower[others], program.upper[others])
+            answer = self._tightened(bounds=False) if must_build else self._solved()
+            if answer.x is None or self.generation.is_over:
                 return
-            x = answer.x[built]
+            x, must_build = answer.x[built], False
             if np.abs(x - x.round()).max(initial=0) <= TOLERANCE:
                 session.fix(built, x.round())
                 if not self._fix_others() or self._finished():
                     return
+                must_build = True
 
     def _fix_others(self) -> bool:
         if not len(self.others):

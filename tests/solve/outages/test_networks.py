@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from gridlang.solve.outages import lessons, rounds
+from gridlang.solve.outages import check, lessons, rounds
 from tests.solve.outages.networks import EXPANSION, confirm_by_power_flow, random_network
 
 EXACT = {"gap": 1e-7}
@@ -33,6 +33,7 @@ def test_generation_agrees_with_one_piece_and_with_a_power_flow(tmp_path_factory
 @pytest.mark.parametrize(("seed", "reactors"), [(0, False), (1, True)])
 def test_cuts_in_place_of_copies_give_the_same_plan(tmp_path, monkeypatch, seed, reactors):
     monkeypatch.setattr(rounds, "LARGE_PART", 0)
+    monkeypatch.setattr(check, "MANY_LIMITS", 0)
     network, phases = random_network(seed), set()
     found = agreed(network.compiled(tmp_path, reactors=reactors), progress=lambda each: phases.add(each.phase))
     assert {"relaxation", "repair", "secure"} <= phases
