@@ -34,7 +34,7 @@ def random_network(seed, buses=4, chords=1, blocks=2):
     ends += [rng.choice(buses, 2, replace=False) for _ in range(chords)]
 
     def branches(prefix):
-        rating = rng.integers(60, 130, len(ends))
+        rating = rng.integers(60, 130, len(ends)) * 1.0
         table = pd.DataFrame(
             [[names[one], names[other]] for one, other in ends],
             columns=["from", "to"],

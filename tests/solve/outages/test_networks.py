@@ -36,14 +36,14 @@ def test_cuts_in_place_of_copies_give_the_same_plan(tmp_path, monkeypatch, seed,
     monkeypatch.setattr(check, "MANY_LIMITS", 0)
     network, phases = random_network(seed), set()
     found = agreed(network.compiled(tmp_path, reactors=reactors), progress=lambda each: phases.add(each.phase))
-    assert {"relaxation", "repair", "secure"} <= phases
+    assert {"relaxation", "dispatch", "secure"} <= phases
     confirm_by_power_flow(network, found)
 
 
 @pytest.mark.parametrize("reactors", [False, True])
 def test_a_search_finds_the_double_losses_that_a_list_would(tmp_path, monkeypatch, reactors):
     monkeypatch.setattr(lessons, "MOST_LISTED", 1)
-    network = random_network(7, blocks=1)
+    network = random_network(7, chords=0, blocks=1)
     network.candidates["outage"] = False
     found = agreed(network.compiled(tmp_path, TWO_OUT, reactors=reactors))
     assert found.tables["binding_contingencies"]["contingency"].str.contains("+", regex=False).any()
