@@ -15,7 +15,7 @@ from gridlang.model.axes import Origin
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones
 from gridlang.reformulate.program import RowBlock
-from gridlang.report.inspection import Preview, record_lines
+from gridlang.report.inspection import Preview, records_lines
 from gridlang.report.text import aligned, printable
 from gridlang.resources import short_place
 
@@ -41,7 +41,7 @@ def shown_lines(stated: Model, preview: Preview, name: str) -> Iterator[str]:
         yield from ("", "The compiler's own variables", *legend)
     if records := [record for record in preview.records if is_shown(record.origin)]:
         yield from ("", "Reformulations")
-        yield from (line for record in records for line in record_lines(record))
+        yield from records_lines(records)
 
 
 def _meant(stated: Model, preview: Preview, name: str) -> list[Origin]:

@@ -20,6 +20,7 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.report.snapshot import saved_axis
 
+MOST_FIGURES = 20_000_000  # Of a table that is made dense to be drawn.
 _CANCELS = 1e-9
 
 
@@ -70,9 +71,9 @@ def _gathers(origin: Origin, blocks: list[Variables]) -> bool:
 
 
 def _extends(table: SavedTable, variable: Origin) -> bool:
-    """Whether it has the variable's axes, and after them only outcomes."""
+    """Whether it has the variable's axes, and after them only outcomes, and not too many."""
     own = [axis.name for axis in variable.axes if not axis.silent]
-    return [axis.name for axis in table.axes if not axis.outcomes] == own
+    return [axis.name for axis in table.axes if not axis.outcomes] == own and math.prod(table.shape) <= MOST_FIGURES
 
 
 def _points_on(axes: tuple[Axis, ...], origin: Origin) -> np.ndarray:

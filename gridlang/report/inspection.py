@@ -110,11 +110,20 @@ def inspection_text(preview: Preview) -> str:
         ("Variables", aligned(decisions, [1])),
         ("Requirements", _requirement_lines(program)),
         ("Ranges of magnitude, in MW, h, t and USD, before scaling", _range_lines(program)),
-        ("Reformulations", [line for record in preview.records for line in record_lines(record, _MOST_FIGURES)]),
+        ("Reformulations", records_lines(preview.records, _MOST_FIGURES)),
     )
 
 
-def record_lines(record: Record, most: int | None = None) -> list[str]:
+def records_lines(records: Sequence[Record], most: int | None = None) -> list[str]:
+    """A rule that is used several times running is explained once."""
+    details = ["", *(record.detail for record in records)]
+    unexplained = (
+        replace(each, detail="") if each.detail == last else each for each, last in zip(records, details, strict=False)
+    )
+    return [line for record in unexplained for line in _record_lines(record, most)]
+
+
+def _record_lines(record: Record, most: int | None) -> list[str]:
     """With its figures entry by entry, unless there are more than `most`."""
     origin = record.origin
     count = f" × {len(origin):,}" * (len(origin) > 1)

@@ -75,16 +75,19 @@ def warning_lines(summary: Mapping[str, Any]) -> list[str]:
     return [f"{each['message']} ({short_place(each['file'], each['line'])})" for each in summary["warnings"]]
 
 
-def table_lines(columns: Columns, indent: int = 2, most: int | None = MOST_ROWS) -> list[str]:
-    """A table that is too long to read is only counted."""
-    length = max(map(len, columns.values()), default=0)
-    if most is not None and length > most:
-        return [f"{' ' * indent}{counted(length, 'row')}: `--out` saves them"]
+def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> list[str]:
+    """Of a table that is too long to read, only the head."""
     columns = without_blanks(columns)
-    cells = [plain(column) for column in columns.values()]
+    length = max(map(len, columns.values()), default=0)
+    shown = length if length <= most else most // 2
+    cells = [plain(column[:shown]) for column in columns.values()]
     right = [at for at, column in enumerate(cells) if all(isinstance(cell, Real | None) for cell in column)]
     rows = [list(map(figure, row)) for row in zip(*cells, strict=True)]
-    return aligned([list(columns), *rows], right, indent) if rows else []
+    return aligned([list(columns), *rows], right, indent) + _more(length - shown, indent) if rows else []
+
+
+def _more(count: int, indent: int = 2) -> list[str]:
+    return [f"{' ' * indent}and {count:,} more: `--out` saves them"] * (count > 0)
 
 
 def other_tables(result: SavedResult) -> dict[str, Columns]:
@@ -119,7 +122,7 @@ def _parts(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _built(result: SavedResult) -> list[str]:
-    lines = [line for columns in built_tables(result) for line in ("", *_cut_short(table_lines(columns, most=None)))]
+    lines = [line for columns in built_tables(result) for line in ("", *table_lines(columns, most=MOST_BUILT))]
     return lines[1:] or ["  nothing"] * bool(result.with_role("build"))
 
 
@@ -130,13 +133,8 @@ def _tree(result: SavedResult) -> list[str]:
         for child in branch.children:
             yield from lines(child, depth + 1)
 
-    return _cut_short(list(lines(decision_tree(result), 1)))
-
-
-def _cut_short(lines: list[str]) -> list[str]:
-    return lines[:MOST_BUILT] + [f"  and {len(lines) - MOST_BUILT:,} more: `--out` saves them"] * (
-        len(lines) > MOST_BUILT
-    )
+    every = list(lines(decision_tree(result), 1))
+    return every[:MOST_BUILT] + _more(len(every) - MOST_BUILT)
 
 
 def _few_decisions(result: SavedResult) -> list[SavedTable]:

@@ -12,7 +12,7 @@ from typing import Any
 from gridlang.data.saved import Columns, SavedResult, as_json
 from gridlang.errors import Diagnostic
 from gridlang.report.records import diagnostic_record
-from gridlang.report.summary import table_lines
+from gridlang.report.summary import VERDICTS, table_lines
 from gridlang.report.text import printable, sections, titled
 
 _MOST_ENTRIES = 12  # A report with axes gets a column for each entry, if they are so few.
@@ -48,7 +48,7 @@ def sweep_columns(trials: Sequence[Trial], brief: bool = False) -> Columns:
         cells = {"status": trial.status, titled("objective", unit): summary.get("objective")}
         cells |= {} if brief else {titled("bound", unit): summary.get("bound")}
         cells |= {"gap (%)": None if summary.get("gap") is None else round(100 * summary["gap"], 6)}
-        cells |= {} if brief else {"seconds": summary.get("seconds")}
+        cells |= {} if brief else {"seconds": round(summary["seconds"], 2) if summary else None}
         parts = {} if brief or len(summary.get("parts", ())) < 2 else summary["parts"]
         for group, prefix in (
             (trial.reports, "report"),
@@ -83,6 +83,7 @@ def cautions(trials: Sequence[Trial]) -> list[str]:
             *(each["message"] for each in trial.summary.get("warnings", ())),
         }
     )
+    said.update(VERDICTS["feasible"] for trial in trials if trial.status == "feasible")
     return [f"In {count} of {len(trials)} runs: {text}" for text, count in sorted(said.items())]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import warnings
 from xml.etree.ElementTree import Element
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from gridlang.data.saved import SavedTable
 from gridlang.model.arrays import Floats
+from gridlang.report.balances import MOST_FIGURES
 from gridlang.report.page.markup import bars, cut_short, legend, note, tag
 from gridlang.report.page.plot import Plot, colour, extent, round_ticks
 from gridlang.report.page.series import NOISE, Series
@@ -25,6 +27,8 @@ _MOST_COLUMNS = 36  # With gaps between them.
 
 
 def chart_of(table: SavedTable, most_panes: int = MOST_PANES) -> Element:
+    if math.prod(table.shape) > MOST_FIGURES:
+        return tag("div", note(f"`{table.name}` is too large to draw. Its saved table holds it."))
     series = Series.of(table)
     values = np.where(np.isfinite(series.values), series.values, np.nan)
     values[np.abs(values) < NOISE**1.5 * max(map(abs, extent(values)))] = 0
@@ -118,8 +122,7 @@ def _switches(series: Series, title: str, most_panes: int) -> Element:
             plot.between("area.c0", timeline.edges, *np.where(row, [[level + 0.12], [level + 0.88]], np.nan))
         return plot.svg
 
-    never = len(is_on) - len(rows)
-    about = "A bar stands for 1." + f" The {never:,} that are never 1 are left out." * bool(never)
+    about = "A bar stands for 1." + " Those that are never 1 are left out." * (len(rows) < len(is_on))
     return tag("div", panes(series.along, draw, most_panes), note(about), cut_short(len(shown), len(rows)))
 
 

@@ -23,12 +23,13 @@ _MOST_HINTS = 100
 def point_name(axes: Sequence[SavedAxis], point: int) -> str:
     """Such as `north, hour 3`: a label that is a text speaks for itself."""
     positions = np.unravel_index(point, [len(axis) for axis in axes]) if axes else ()
-    labels = ((axis.name, axis.labels[at]) for axis, at in zip(axes, positions, strict=True))
-    return ", ".join(f"{name} {label}" if _is_number(label) else str(label) for name, label in labels)
+    return ", ".join(_label(axis, str(axis.labels[at])) for axis, at in zip(axes, positions, strict=True))
 
 
-def _is_number(label: object) -> bool:
-    return str(label).replace(".", "").replace("-", "").isdigit()
+def _label(axis: SavedAxis, label: str) -> str:
+    if label.replace(".", "").replace("-", "").isdigit():
+        return f"{axis.name} {label}"
+    return f"{axis.name}: {label}" if axis.outcomes else label
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def convergence(result: SavedResult) -> Iterator[Content]:
     plot = Plot.of_figures(titled("objective", summary["unit"]), (0, ticks[-1]), extent(figures[is_near]))
     plot.number_across(ticks, "seconds")
     plot.between("band.faint.c0", edges, *figures)
-    plot.steps("line.c0", edges, figures[0])
+    plot.steps("line.wide.c0", edges, figures[0])
     plot.steps("line.c1", edges, figures[1])
     if len(history) <= _MOST_HINTS:
         steps = zip(history, *figures.tolist(), strict=True)
@@ -45,7 +45,7 @@ def convergence(result: SavedResult) -> Iterator[Content]:
             ),
         )
     yield plot.svg
-    yield legend([("the best plan so far", "line.c0"), ("the bound", "line.c1")])
+    yield legend([("the best plan so far", "line.wide.c0"), ("the bound", "line.c1")])
     yield note("Figures far from the last are drawn at the edge." * bool((~is_near & ~np.isnan(figures)).any()))
 
 
