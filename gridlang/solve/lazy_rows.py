@@ -23,7 +23,8 @@ from gridlang.solve.session import Session
 from gridlang.solve.task import Task, better
 from gridlang.solve.watch import Watch
 
-LEAST_ELIMINATED = 2_000  # Columns. With fewer, or with under half of all, the whole program is as quick.
+# With fewer columns to eliminate, or a smaller share of all, the whole program is as quick.
+LEAST_ELIMINATED, LEAST_SHARE = 2_000, 0.5
 
 _BROKEN = 1e-8  # As a share of the row's size.
 _NEARLY_BROKEN = -0.03
@@ -33,7 +34,7 @@ _ROWS_AT_ONCE = 2_000
 def with_lazy_rows(compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
     task = Task(compiled.program, watch, options.gap, judge=compiled.judge, start=start)
     angles, flows = _eliminable(compiled.program)
-    if compiled.program.contradiction is None and flows.sum() >= max(LEAST_ELIMINATED, compiled.program.width / 2):
+    if compiled.program.contradiction is None and flows.sum() >= max(LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width):
         answer = _Lazy(compiled, task, options, (angles, flows)).solve()
         if answer.x is not None or answer.status == "infeasible" or watch.is_over:
             return answer
