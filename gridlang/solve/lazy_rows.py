@@ -12,8 +12,11 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.columns import Variables
 from gridlang.reformulate.elimination import Elimination, network_columns
+from gridlang.reformulate.presence import Keys, joint_keys
 from gridlang.reformulate.program import Program
+from gridlang.reformulate.scaling import row_factors
 from gridlang.reformulate.sets.sketch import bounds_as_rows, narrowed, with_rows
 from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, in_one_piece, solve_program
@@ -27,14 +30,18 @@ from gridlang.solve.watch import Watch
 LEAST_ELIMINATED, LEAST_SHARE = 2_000, 0.5
 
 _BROKEN = 1e-8  # As a share of the row's size.
-_NEARLY_BROKEN = -0.03
+# A search with integers is dear to repeat. So it is also given the rows that nearly bind in the relaxation, and looser
+# ones of the same members at other steps and outcomes.
+_NEARLY_BROKEN, _WORTH_HEEDING = -0.3, -0.5
 _ROWS_AT_ONCE = 2_000
 
 
 def with_lazy_rows(compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
     task = Task(compiled.program, watch, options.gap, judge=compiled.judge, start=start)
     angles, flows = _eliminable(compiled.program)
-    if compiled.program.contradiction is None and flows.sum() >= max(LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width):
+    if compiled.program.contradiction is None and flows.sum() >= max(
+        LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width
+    ):
         answer = _Lazy(compiled, task, options, (angles, flows)).solve()
         if answer.x is not None or answer.status == "infeasible" or watch.is_over:
             return answer
@@ -49,6 +56,20 @@ def _eliminable(program: Program) -> tuple[Flags, Flags]:
     return angles & plain, flows & plain
 
 
+def _normalised(rows: Affine) -> Affine:
+    """Elimination leaves a row at any scale, and a search with integers takes rows as they are."""
+    return rows * row_factors(rows, np.ones(rows.width))
+
+
+def _members(compiled: Compiled) -> Keys:
+    """For each column of the program, a key that is the same for one decision of one member."""
+    keys = np.zeros(compiled.lowered.width, np.uint64)
+    for block in compiled.lowered.of_kind(Variables):
+        member = next((block.origin.positions(axis) for axis in block.origin.axes if axis.components), block.columns)
+        keys[block.place] = joint_keys(member, np.full(len(block), block.start))
+    return keys[compiled.program.columns]
+
+
 class _Lazy:
     def __init__(self, compiled: Compiled, task: Task, options: Options, turns: tuple[Flags, Flags]) -> None:
         program = compiled.program
@@ -59,8 +80,15 @@ class _Lazy:
         gone = self.elimination.gone
         limiting = program.inequalities.mentions(gone)
         self.waiting = Affine.stack([program.inequalities.take(limiting), bounds_as_rows(program, gone)])
+        side = self.waiting.split(gone)[0].at(np.ones(program.width)) > 0
+        self.family = joint_keys(
+            _members(compiled)[self.waiting.largest_of(np.where(gone, np.arange(len(gone)), 0), 0)], side
+        )
+        self.heeded = np.zeros(0, np.uint64)
         core = replace(
-            program, equalities=self.elimination.equalities, inequalities=program.inequalities.take(~limiting)
+            program,
+            equalities=_normalised(self.elimination.equalities),
+            inequalities=program.inequalities.take(~limiting),
         )
         self.kept = np.flatnonzero(~gone)
         self.program, self.images = narrowed(core, self.kept, np.zeros(program.width))
@@ -98,11 +126,12 @@ class _Lazy:
             if not len(rows := self._added(found.x)):
                 if anticipate:
                     self._added(found.x, _NEARLY_BROKEN)
+                    self._added(found.x, np.where(np.isin(self.family, self.heeded), _WORTH_HEEDING, np.inf))
                 break
             session.add_rows(rows)
         return found
 
-    def _added(self, x: Floats, least: float = _BROKEN) -> Affine:
+    def _added(self, x: Floats, least: Floats | float = _BROKEN) -> Affine:
         """The rows that join the program, the most broken first."""
         values = self._completed(x)
         row, column, coefficient = self.waiting.terms()
@@ -111,8 +140,9 @@ class _Lazy:
             group_max(terms, row, len(self.waiting), 0.0), np.abs(self.waiting.constant)
         )
         joining = np.zeros(len(miss), bool)
-        joining[np.argsort(-miss)[: min(np.sum(miss > least), _ROWS_AT_ONCE)]] = True
-        rows = self.elimination.reduced(self.waiting.take(joining)).substituted(self.images)
+        joining[np.argsort(np.where(miss > least, -miss, np.inf))[: min(np.sum(miss > least), _ROWS_AT_ONCE)]] = True
+        rows = _normalised(self.elimination.reduced(self.waiting.take(joining))).substituted(self.images)
+        self.heeded, self.family = np.union1d(self.heeded, self.family[joining]), self.family[~joining]
         self.waiting, self.program = self.waiting.take(~joining), with_rows(self.program, rows)
         return rows
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Floats, Ints, group_members
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.sets.shape import Shape
 from gridlang.reformulate.sets.sketch import SEARCH, Sketch, bounds_as_rows, repeated, unnamed
@@ -22,6 +22,7 @@ from gridlang.solve.sets.recourse import TRIAL_TOLERANCE, Recourse
 from gridlang.solve.watch import Watch
 
 _MOST_NONZEROS = 3_000_000
+_MOST_COEFFICIENTS = 20_000
 _ROWS_AT_ONCE = 24
 
 
@@ -32,16 +33,31 @@ class Certificate:
 
 
 def by_affine_rule(recourse: Recourse, unit: Shape, tightness: Floats, watch: Watch) -> Certificate:
-    """`tightness` ranks the inequalities. Loose ones join the program only once a rule breaks them."""
-    program, nothing = recourse.program, Certificate(math.inf, np.zeros((0, unit.width)))
+    """`tightness` ranks the inequalities. If a rule in all entries is too large, each zone heeds only its own."""
+    program, own = recourse.program, recourse.own
     if program.cones or unit.program.cones:
-        return nothing
+        return Certificate(math.inf, np.zeros((0, unit.width)))
+    zones = np.zeros(program.width, np.int64)
+    if recourse.zones is not None and own * unit.width > _MOST_COEFFICIENTS:
+        zones = recourse.zones
+    entry, column, _ = unit.entries.take(recourse.entries).terms()
+    zone, column = np.unique(np.column_stack([zones[own + entry], column]), axis=0).reshape(-1, 2).T
+    owner, slot = group_members(zone, zones[:own])
+    return _by_rows_as_needed(recourse, unit, (owner, column[slot]), tightness, watch)
+
+
+def _by_rows_as_needed(
+    recourse: Recourse, unit: Shape, seen: tuple[Ints, Ints], tightness: Floats, watch: Watch
+) -> Certificate:
+    """`seen` pairs decisions with the shape's columns. Loose rows join the program only once a rule breaks them."""
+    program, nothing = recourse.program, Certificate(math.inf, np.zeros((0, unit.width)))
+    coefficients = np.bincount(seen[0], minlength=program.width) * 1.0
     firm = Affine.stack([bounds_as_rows(program, ~recourse.is_given), program.equalities, -program.equalities])
     rows, give = Affine.stack([program.inequalities, firm]), np.append(recourse.give, np.zeros(len(firm)))
     active = (rows.term_counts == 1) | (give == 0)
     active[np.argsort(-tightness)[: _ROWS_AT_ONCE // 2]] = True
-    while rows.take(active).split(~recourse.is_given)[0].matrix.nnz * unit.width <= _MOST_NONZEROS:
-        found = _best_rule(recourse, unit, rows.take(active), give[active], watch)
+    while coefficients[rows.take(active).matrix.indices].sum() <= _MOST_NONZEROS:
+        found = _best_rule(recourse, unit, seen, rows.take(active), give[active], watch)
         if found is None:
             break
         rule, miss, cost, binding = found
@@ -58,11 +74,10 @@ def by_affine_rule(recourse: Recourse, unit: Shape, tightness: Floats, watch: Wa
 
 
 def _best_rule(
-    recourse: Recourse, unit: Shape, rows: Affine, give: Floats, watch: Watch
+    recourse: Recourse, unit: Shape, seen: tuple[Ints, Ints], rows: Affine, give: Floats, watch: Watch
 ) -> tuple[Affine, float, float, np.ndarray] | None:
     """The recourse's columns in terms of the shape's, the largest miss, the worst cost, and the rows that bind."""
-    sketch, own, seen = Sketch(), recourse.own, np.flatnonzero(unit.moves(recourse.entries))
-    owner, factor = np.repeat(np.arange(own), len(seen)), np.tile(seen, own)
+    sketch, own, (owner, factor) = Sketch(), recourse.own, seen
     decisions = Forms(sketch.columns(own), owner, factor, sketch.columns(len(owner)))
     given = unit.entries.take(recourse.entries)
     entry, column, size = given.terms()
@@ -75,7 +90,7 @@ def _best_rule(
     sketch.require(most - repeated(miss, len(rows)) * give)
     # A cost that is zero at best would leave the solve no relative gap to close.
     program = sketch.program(cost if recourse.has_cost else miss + 1)
-    answer = solve_program(program, SEARCH, Options("HIGHS", gap=1e-7), watch.quiet())
+    answer = solve_program(program, SEARCH, Options(gap=1e-7), watch.quiet())
     if answer.x is None:
         return None
     x = answer.x

@@ -10,6 +10,7 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.reformulate.elimination import Elimination, network_columns
+from gridlang.reformulate.partition import components
 from gridlang.reformulate.program import Program, mapped
 from gridlang.reformulate.scaling import scaling_of
 from gridlang.reformulate.sets.shape import with_single_rows_as_bounds
@@ -29,18 +30,22 @@ class Recourse:
 
     program: Program
     entries: Ints
+    zones: Ints | None = None  # For each column. Those of a zone, such as an hour, must balance its own entries.
 
     @staticmethod
     def of(program: Program, entries: Ints) -> Recourse:
         """Of a program that can be served at some outcome."""
         recourse = Recourse(program, entries)._tidied()
+        rows = recourse.program.inequalities
+        ties = Affine.stack([recourse.program.equalities, rows.take(rows.mentions(recourse.is_given))])
+        recourse = replace(recourse, zones=components(ties, np.zeros(recourse.program.width, bool)))
         recourse = recourse._with_copies_in_cones() if program.cones else recourse._eliminated()._tidied()
         program, moving = recourse.program, recourse.program.equalities.mentions(recourse.is_given)
         sides = program.equalities.take(moving)
         program = with_rows(
             replace(program, equalities=program.equalities.take(~moving)), Affine.stack([sides, -sides])
         )
-        return Recourse(program, entries)
+        return replace(recourse, program=program)
 
     @property
     def own(self) -> int:
@@ -97,11 +102,12 @@ class Recourse:
         program = with_single_rows_as_bounds(self.program, ~self.is_given)
         with np.errstate(invalid="ignore"):
             fixed = program.upper - program.lower <= _NO_RANGE * np.minimum(np.abs(program.upper), 1e300)
-        program = narrowed(program, np.flatnonzero(self.is_given | ~fixed), np.where(fixed, program.upper, 0.0))[0]
+        loose = self._narrowed(program, self.is_given | ~fixed, np.where(fixed, program.upper, 0.0))
+        program = loose.program
         rows, equalities = program.inequalities, program.equalities
         cutting = (rows.interval(program.lower, program.upper)[1] > 0) & ~rows.is_constant
         program = replace(program, equalities=equalities.take(~equalities.is_constant), inequalities=rows.take(cutting))
-        return Recourse(program, self.entries)
+        return replace(loose, program=program)
 
     def _eliminated(self) -> Recourse:
         program = self.program
@@ -124,7 +130,11 @@ class Recourse:
             cost=rows.take(last).widened(program.width).toarray()[0],
             offset=float(rows.constant[-1]),
         )
-        return Recourse(narrowed(program, np.flatnonzero(~elimination.gone), np.zeros(program.width))[0], self.entries)
+        return self._narrowed(program, ~elimination.gone, np.zeros(program.width))
+
+    def _narrowed(self, program: Program, kept: Flags, resting: Floats) -> Recourse:
+        zones = None if self.zones is None else self.zones[kept]
+        return Recourse(narrowed(program, np.flatnonzero(kept), resting)[0], self.entries, zones)
 
     def _with_copies_in_cones(self) -> Recourse:
         program, width = self.program, self.program.width

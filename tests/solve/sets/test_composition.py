@@ -200,7 +200,9 @@ def test_a_master_that_is_unbounded_at_the_nominal_point_gets_its_bounds_from_ca
 )
 def test_what_has_no_sound_rewrite_is_refused_at_its_line(lines, line, words, advice):
     with pytest.raises(GridError) as caught:
-        gridlang.compile_text("\n".join(["axis hour = 1..24", "var y[hour] in 0 .. 99", *lines, "minimize worst(sum(y))"]))
+        gridlang.compile_text(
+            "\n".join(["axis hour = 1..24", "var y[hour] in 0 .. 99", *lines, "minimize worst(sum(y))"])
+        )
     (fault,) = caught.value.diagnostics
     assert fault.span.line == line
     assert words in fault.message

@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 
 import gridlang
 from gridlang.elaborate import elaborate_text
+from gridlang.resources import shipped
 from gridlang.solve import lazy_rows
 from gridlang.solve.methods import ccg, solve_model
 from gridlang.solve.options import Options
 from gridlang.solve.sets.examination import Tactics
 from tests.studies import near, solve
 
+SAMPLES = shipped("samples")
 RAMPING = """
     axis hour = 1..3
     axis gen = 1..2
@@ -100,8 +102,6 @@ def test_dispatch_within_envelopes_sheds_nothing_and_never_looks_ahead():
 
 
 def short_sample(**params):
-    from gridlang.resources import SAMPLES
-
     text = (SAMPLES / "robust_commitment.grid").read_text().replace("1..24", "1..3")
     start = text.index("= [", text.index("param load_factor"))
     text = text[:start] + "= [0.55, 0.9, 0.8]" + text[text.index("]", start) + 1 :]

@@ -101,7 +101,7 @@ def interrupted_after_one_round(study, **options):
 
 
 def test_ctrl_c_keeps_a_robust_plan_with_its_proved_gap(tmp_path):
-    study = YEARS.format(load=[[10, 30]] * 4, kind="", whole="", budget=1).replace("40 * on", "90 * on")
+    study = YEARS.format(load=[[10, 30]] * 4, kind="", whole="", budget=1).replace("9 * size", "6 * size")
     optimum, checkpoint = solve(study).objective, tmp_path / "checkpoint.npz"
     short = interrupted_after_one_round(study, checkpoint=checkpoint)
     assert short.status == "feasible" and short.bound < optimum < short.objective
