@@ -97,7 +97,7 @@ class _Lazy:
     def solve(self) -> Answer:
         """The relaxation finds most of the rows that matter, far more cheaply than the search with integers."""
         task, whole = self.task, self.task.program
-        found = self._settled(self.program.relaxed(), task.watch, anticipate=whole.integer.any())
+        found = self._settled(self.program.relaxed(), task.watch, anticipate=bool(whole.integer.any()))
         if found.x is None:
             return Answer("infeasible" if found.status == "infeasible" else "stopped", whole, found.solver)
         if not whole.integer.any():
@@ -105,8 +105,9 @@ class _Lazy:
         best, bound = Answer("stopped", whole), found.bound
         start = None if task.start is None else task.start[self.kept]
         while not task.watch.is_over and best.status != "optimal":
-            rows = len(self.program.inequalities)
-            found = solve_program(self.program, self.origin, self.options, task.watch.quiet(), start=start)
+            rows, known = len(self.program.inequalities), task.watch.known_objective
+            watch = task.watch.bounding(best.objective if known is None else known)
+            found = solve_program(self.program, self.origin, self.options, watch, start=start)
             bound = max(bound, found.bound)
             if found.x is None:
                 return replace(best, status=found.status, bound=bound) if best.x is None else task.graded(best, bound)

@@ -71,7 +71,7 @@ def program_violation(program: Program, x: Floats, likely_sizes: Floats) -> Viol
     with np.errstate(all="ignore"):
         found = [each for cones in program.cones for each in _cone_misses(cones, x, sizes)]
         for rows, equal in ((program.equalities, True), (program.inequalities, False)):
-            found.append(Misses(None, np.abs(rows.at(x)) if equal else rows.at(x), _row_sizes(rows, sizes)))
+            found.append(Misses(None, np.abs(rows.at(x)) if equal else rows.at(x), row_sizes(rows, sizes)))
     return _worst(found)
 
 
@@ -80,7 +80,7 @@ def _worst(found: Iterable[Misses]) -> Violation:
 
 
 def _model_misses(model: Model, values: Floats) -> Iterator[Misses]:
-    sizes = _column_sizes(model, values)
+    sizes = column_sizes(model, values)
     for block in model.of_kind(Variables):
         value, active = values[block.place], _active(block.conditions, values, len(block))
         outside = np.where(active, np.maximum(block.lower - value, value - block.upper), np.abs(value))
@@ -90,7 +90,7 @@ def _model_misses(model: Model, values: Floats) -> Iterator[Misses]:
     for rows in model.rows:
         body = rows.body.at(values)
         miss = np.where(_active(rows.conditions, values, len(rows)), np.abs(body) if rows.equal else body, 0)
-        yield Misses(rows.origin, miss, _row_sizes(rows.body, sizes))
+        yield Misses(rows.origin, miss, row_sizes(rows.body, sizes))
     for cones in model.cones:
         yield from _cone_misses(cones, values, sizes)
 
@@ -105,11 +105,11 @@ def _active(conditions: Sequence[Affine], values: Floats, count: int) -> Flags:
 def _cone_misses(cones: Cones, values: Floats, sizes: Floats) -> list[Misses]:
     shape = (len(cones), cones.arity)
     length = np.linalg.norm(cones.tail.at(values).reshape(shape), axis=1)
-    length_size = _row_sizes(cones.tail, sizes).reshape(shape).max(axis=1, initial=0)
-    head, head_size = cones.head.at(values), _row_sizes(cones.head, sizes)
+    length_size = row_sizes(cones.tail, sizes).reshape(shape).max(axis=1, initial=0)
+    head, head_size = cones.head.at(values), row_sizes(cones.head, sizes)
     if cones.partner is None:
         return [Misses(cones.origin, length - head, np.maximum(head_size, length_size))]
-    partner, partner_size = cones.partner.at(values), _row_sizes(cones.partner, sizes)
+    partner, partner_size = cones.partner.at(values), row_sizes(cones.partner, sizes)
     return [
         Misses(cones.origin, length**2 - head * partner, np.maximum(head_size * partner_size, length_size**2)),
         Misses(cones.origin, -head, head_size),
@@ -117,13 +117,13 @@ def _cone_misses(cones: Cones, values: Floats, sizes: Floats) -> list[Misses]:
     ]
 
 
-def _row_sizes(rows: Affine, sizes: Floats) -> Floats:
+def row_sizes(rows: Affine, sizes: Floats) -> Floats:
     row, column, coefficient = rows.terms()
     largest = group_max(np.abs(coefficient) * sizes[column], row, len(rows), 0.0)
     return np.maximum(largest, np.where(np.isfinite(rows.constant), np.abs(rows.constant), 0))
 
 
-def _column_sizes(model: Model, values: Floats) -> Floats:
+def column_sizes(model: Model, values: Floats) -> Floats:
     sizes = np.nan_to_num(np.abs(values), posinf=0.0)
     continuous = [block for block in model.of_kind(Variables) if not block.integer]
     largest: dict[Dimension, float] = {}
@@ -169,9 +169,9 @@ def _usual_size(block: Variables, magnitudes: Floats, largest_alike: float, negl
 def _node_sizes(node: Node, sizes: Floats) -> Floats:
     if node.op in (Op.FORMULA, Op.DUAL):
         return np.zeros(len(node))
-    size = _row_sizes(node.operands[0], sizes)
+    size = row_sizes(node.operands[0], sizes)
     if node.op in (Op.PRODUCT, Op.SQUARE):
         # The factors' own floors would multiply to far less than rounding leaves in the product.
-        size = size * _row_sizes(node.operands[-1], sizes)
+        size = size * row_sizes(node.operands[-1], sizes)
         return np.maximum(size, _LEAST_SHARE * np.median(size))
     return group_max(size, node.owners, len(node), 0.0)

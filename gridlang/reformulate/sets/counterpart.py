@@ -21,7 +21,7 @@ from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED
 from gridlang.reformulate.rules.substitution import Exposed, Rules
 from gridlang.reformulate.sets.binaries import in_unit_columns, whole_parts
-from gridlang.reformulate.sets.dependence import moving, sights_on
+from gridlang.reformulate.sets.dependence import conditions_of, moving, sights_on
 from gridlang.reformulate.sets.roofs import with_roofs
 from gridlang.reformulate.sets.shape import Shape
 from gridlang.reformulate.sets.spelled_rules import varying_factors
@@ -53,8 +53,7 @@ def has_counterpart(model: Model, sources: Sequence[Uncertainty]) -> bool:
         return False
     model = with_pieces_apart(with_roofs(model)[0])
     degree = _degrees(model, sources)
-    conditions = [each for owner in (*model.rows, *model.of_kind(Variables)) for each in owner.conditions]
-    if any(each.mentions(degree > 0).any() for each in conditions):
+    if any(each.mentions(degree > 0).any() for each in conditions_of(model)):
         return False
     if any(rows.body.mentions(degree > AFFINE).any() for rows in model.rows):
         return False

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max
 from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Sight, Uncertain, Variables
 from gridlang.model.knowledge import column_steps, row_steps
@@ -39,3 +40,8 @@ def earliness(model: Model, last: Ints, among: Flags) -> Ints:
 def sights_on(model: Model, sources: Sequence[Uncertainty]) -> list[tuple[Variables, Sight]]:
     names = {source.name for source in sources}
     return [(block, sight) for block in model.of_kind(Variables) for sight in block.sights if sight.source in names]
+
+
+def conditions_of(model: Model) -> list[Affine]:
+    on_rows = [each for rows in model.rows for each in rows.conditions]
+    return on_rows + [each for block in model.of_kind(Variables) for each in block.conditions]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from gridlang.model.axes import Axis
 from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Op, Uncertain, Variables
 from gridlang.model.knowledge import column_steps, row_steps
 from gridlang.model.model import Model
-from gridlang.model.rows import Objective
+from gridlang.model.rows import Objective, Rows
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.expansion import Expansion, expand
 from gridlang.reformulate.lowering import lower
@@ -105,8 +105,11 @@ class Stages:
         plan = master.image(Affine.of_columns(np.arange(self.model.width)), 0).at(values)
         return np.where(self.model.is_integer(), np.round(plan), plan)
 
-    def recourse(self, plan: Floats) -> Program:
-        """The rows that move, at this plan. The entries that vary and the roofs are among its columns."""
+    def recourse(self, plan: Floats, size_of: Callable[[Affine], Floats]) -> Program:
+        """The rows that move, at this plan. The entries that vary and the roofs are among its columns.
+
+        Each row is divided by its size, so that what is left of terms that cancel is seen to be rounding.
+        """
         open_ = self.moving.copy()
         open_[self.roofs.columns] = True
 
@@ -121,7 +124,12 @@ class Stages:
             values = np.where(np.isfinite(values), values, 0.0)
             return Variables(block.origin, block.start, values, values)
 
-        model = replace(self._skeleton, blocks=tuple(map(fixed, self._skeleton.blocks)))
+        def measured(rows: Rows) -> Rows:
+            sizes = size_of(rows.body)
+            return replace(rows, body=rows.body * 2.0 ** -np.floor(np.log2(np.where(sizes > 0, sizes, 1))))
+
+        model = self._skeleton
+        model = replace(model, blocks=tuple(map(fixed, model.blocks)), rows=tuple(map(measured, model.rows)))
         return assemble(lower(model), keep=np.append(columns_of(self.sources)[self.varies], self.roofs.columns))
 
     @cached_property
@@ -163,12 +171,12 @@ class Stages:
                 ):
                     message = f"`{origin.span.text}` multiplies two figures that both vary with the outcome"
                     hint = "decide one factor here and now, or make the set discrete with `binary` or `integer`"
-                    raise fault(origin.span, message + origin.where(entry), hint)
+                    raise fault(origin.span, message + origin.where(int(entry)), hint)
             elif entries.node.op is not Op.SUM:
                 for entry in np.flatnonzero((loose & survey.pressure.up)[entries.columns]):
                     message = f"the worst case of `{origin.span.text}` need not be a corner of the set"
                     hint = "bound `max`, `abs` and squares only from above, or make the set discrete"
-                    raise fault(origin.span, message + origin.where(entry), hint)
+                    raise fault(origin.span, message + origin.where(int(entry)), hint)
 
     @cached_property
     def steps_stand_alone(self) -> bool:

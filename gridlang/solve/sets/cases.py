@@ -36,7 +36,7 @@ class Cases:
         return len(self.points)
 
     def matching(self, point: Floats) -> Flags:
-        return ~(np.abs(self.points - point) > self._close).any(axis=1)
+        return np.count_nonzero(np.abs(self.points - point) > self._close, axis=1) == 0
 
     def is_new(self, point: Floats) -> bool:
         return bool((np.abs(point - self.nominal) > self._close).any() and not self.matching(point).any())

@@ -93,7 +93,7 @@ def _reach(alone: Model, block: Uncertain, sign: int) -> Floats:
     """The most that `sign` times each entry can be."""
     stated, implied = (block.upper, implied_bounds(alone)[1]) if sign > 0 else (-block.lower, -implied_bounds(alone)[0])
     reach = np.where(np.isfinite(stated), stated, implied[block.place])
-    for entry in np.flatnonzero(np.isinf(reach)):
+    for entry in np.flatnonzero(np.isinf(reach)).tolist():
         found = _least(Draft(alone), Affine.of_columns(block.columns[entry : entry + 1]) * -sign)
         if found.bound is None or found.values is None:
             side = "upper" if sign > 0 else "lower"

@@ -11,9 +11,9 @@ import numpy as np
 from gridlang.model.arrays import Floats
 from gridlang.reformulate.sets.binaries import in_unit_columns
 from gridlang.reformulate.sets.stages import Stages
-from gridlang.solve.executor import Executor, executor_for
+from gridlang.solve.executor import Executor, Placed, executor_for
 from gridlang.solve.options import Options
-from gridlang.solve.sets.pieces import Group, glance, pieces_of, prove
+from gridlang.solve.sets.pieces import Group, Piece, glance, pieces_of, prove
 from gridlang.solve.sets.search import Finding
 from gridlang.solve.watch import Watch
 
@@ -49,6 +49,7 @@ class Examiner:
         self._stages, self._options, self._tactics = stages, options, tactics
         self._unit = in_unit_columns(stages.shape)
         self._executor: Executor | None = None
+        self._placed: Placed[Piece]
 
     def __enter__(self) -> Examiner:
         return self

@@ -13,6 +13,7 @@ from gridlang.model.columns import Op, Variables
 from gridlang.model.model import Model
 from gridlang.reformulate.expansion import Expansion
 from gridlang.reformulate.fixing import with_fixed
+from gridlang.reformulate.sets.dependence import conditions_of
 from gridlang.reformulate.sets.stages import Stages
 from gridlang.reformulate.survey import Survey
 from gridlang.solve.by_stages import ByStages
@@ -89,7 +90,7 @@ class Generation:
             kind: Master | None = self._fullest
             while kind is not None and not self.is_closed and not self.watch.is_over:
                 kind = self._round(kind)
-                self.watch.report("round", self.rounds, self.best and self.best.objective, self.bound)
+                self.watch.report("round", self.rounds, None if self.best is None else self.best.objective, self.bound)
                 saved = self.best or self.latest
                 plan = np.zeros(0) if saved is None else saved.plan
                 checkpoint.save(
@@ -108,7 +109,7 @@ class Generation:
     def _seed(self) -> int:
         """The outcomes with the most and the least in all."""
         explorer, everything = Explorer(self.stages.shape), np.arange(len(self._ranges))
-        slope, watch = (self._ranges > 0) * 1.0, Watch.start(Options())
+        slope, watch = np.sign(self._ranges), Watch.start(Options())
         return self.cases.add([explorer.outcome(everything, side, watch) for side in (slope, -slope)], Why.SEED)
 
     def _round(self, kind: Master) -> Master | None:
@@ -162,7 +163,9 @@ class Generation:
         watch = watch.within(_MASTER_TIME * watch.remaining) if kind is not Master.HELD else watch
         gap = max(self.options.gap * _MASTER_SHARE, _ROUGH_GAP * (kind is Master.ROUGH))
         options = replace(self.options.inner(), gap=gap)
-        return solve_certain(model, options, start=start, duals=False, watch=watch.quiet(), search=self.search)
+        best = math.inf if self.best is None else self.best.objective
+        watch = watch.quiet() if boxed or kind is Master.HELD else watch.bounding(best)
+        return solve_certain(model, options, start=start, duals=False, watch=watch, search=self.search)
 
     def _has_whole_recourse(self, plan: Floats) -> bool:
         """The search takes it for granted that the plan serves the nominal outcome."""
@@ -216,8 +219,7 @@ class Generation:
 def _with_copies_relaxed(master: Model, first_copy: int) -> Model:
     """An integer that switches rows or multiplies a decision must stay whole, or it could not be lowered."""
     survey, firm = Survey(master), np.zeros(master.width, bool)
-    conditions = [each for owner in (*master.rows, *master.of_kind(Variables)) for each in owner.conditions]
-    for expression in conditions:
+    for expression in conditions_of(master):
         firm[expression.matrix.indices] = True
     for entries in reversed(list(survey.live)):
         op, columns = entries.node.op, entries.columns

@@ -19,6 +19,7 @@ from gridlang.solve.sets.recourse import Recourse
 from gridlang.solve.sets.search import Finding, Hunt
 from gridlang.solve.sets.shares import Shares
 from gridlang.solve.sets.trials import GaveUp, Server
+from gridlang.solve.verify import column_sizes, row_sizes
 from gridlang.solve.watch import Watch
 
 
@@ -71,7 +72,8 @@ class Group:
 def pieces_of(
     stages: Stages, plan: Floats, unit: Shape, starts: Floats, gap: float, apart: bool = True
 ) -> tuple[list[Piece], list[Group]]:
-    program = _without_definitions(stages.recourse(plan), stages)
+    sizes = column_sizes(stages.model, plan)
+    program = _without_definitions(stages.recourse(plan, lambda rows: row_sizes(rows, sizes)), stages)
     entry, roof = (np.full(program.width, -1) for _ in range(2))
     entry[program.positions(columns_of(stages.sources)[stages.varies])] = np.flatnonzero(stages.varies)
     roof[program.positions(stages.roofs.columns)] = np.arange(len(stages.roofs.columns))

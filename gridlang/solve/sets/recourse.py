@@ -12,7 +12,7 @@ from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.reformulate.elimination import Elimination, network_columns
 from gridlang.reformulate.partition import components
 from gridlang.reformulate.program import Program, mapped
-from gridlang.reformulate.scaling import scaling_of
+from gridlang.reformulate.scaling import row_factors, scaling_of
 from gridlang.reformulate.sets.shape import with_single_rows_as_bounds
 from gridlang.reformulate.sets.sketch import bounds_as_rows, narrowed, with_rows
 
@@ -21,6 +21,7 @@ from gridlang.reformulate.sets.sketch import bounds_as_rows, narrowed, with_rows
 TRIAL_TOLERANCE, PROOF_TOLERANCE = 3e-7, 1e-6
 
 _LEAST_SHARE = 1e-2
+_STATED_SIZE = 0.5  # The least, since each row comes divided by its size in the study.
 _NO_RANGE = 1e-10
 
 
@@ -80,7 +81,7 @@ class Recourse:
     def give(self) -> Floats:
         """For each inequality: its size if the outcome moves it, and otherwise zero."""
         rows = self.program.inequalities
-        return self.sizes(rows) * rows.mentions(self.is_given)
+        return np.maximum(self.sizes(rows), _STATED_SIZE) * rows.mentions(self.is_given)
 
     @property
     def cost(self) -> Affine:
@@ -120,7 +121,8 @@ class Recourse:
         # What balances the rest should have room to, or its limits would be two rows that always bind.
         elimination.sizes = np.minimum(program.upper - program.lower, 1e6 * self.likely)
         elimination.remove(loose, largest_first=True)
-        rows = Affine.stack([program.inequalities, bounds_as_rows(program, elimination.gone), self.cost])
+        limits = bounds_as_rows(program, elimination.gone)
+        rows = Affine.stack([program.inequalities, limits * row_factors(limits, self.likely), self.cost])
         rows = elimination.reduced(rows)
         last = np.arange(len(rows)) == len(rows) - 1
         program = replace(

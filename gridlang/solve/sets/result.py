@@ -40,7 +40,7 @@ def record_of(stages: Stages) -> Record:
 
 def result_of(run: Generation) -> Solution:
     bound, candidate = run.bound if math.isfinite(run.bound) else None, run.best or run.latest
-    ending, history = run.ending, tuple(run.watch.history)
+    ending, history = run.ending, tuple(each for each in run.watch.history if each.phase == "round")
     if ending is not None and (ending.status == "infeasible" or candidate is None) and run.best is None:
         notes = (*ending.notes, *_infeasible(run)) if ending.status == "infeasible" else ending.notes
         status = ending.status if ending.status == "infeasible" else "stopped"

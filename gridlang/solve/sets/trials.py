@@ -98,7 +98,7 @@ class Server:
         if goal not in self._sessions:
             program = self._eased if goal != "held" else self._eased.relaxed()
             if goal == "margin":
-                program = replace(program, cost=np.arange(program.width) // (program.width - 1) * 1.0, offset=0.0)
+                program = replace(program, cost=np.append(np.zeros(program.width - 1), 1.0), offset=0.0)
             gap = self._gap if program.integer.any() else _GAP
             self._sessions[goal] = Session(program, SEARCH, Options(gap=gap, lean=True))
         return self._sessions[goal]

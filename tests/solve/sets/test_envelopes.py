@@ -104,12 +104,15 @@ def test_dispatch_within_envelopes_sheds_nothing_and_never_looks_ahead():
 def short_sample(**params):
     text = (SAMPLES / "robust_commitment.grid").read_text().replace("1..24", "1..3")
     start = text.index("= [", text.index("param load_factor"))
-    text = text[:start] + "= [0.55, 0.9, 0.8]" + text[text.index("]", start) + 1 :]
+    text = text[:start] + "= [0.55, 0.6, 0.66]" + text[text.index("]", start) + 1 :]
     return gridlang.compile_text(text, params, folder=SAMPLES)
 
 
 def test_the_sample_costs_more_the_less_freely_it_adapts(monkeypatch):
-    cost = {rule: short_sample(rule=rule).solve(gap=1e-6).objective for rule in ("two-stage", "envelope", "affine")}
+    cost = {
+        rule: short_sample(rule=rule, spread=0.15).solve(gap=1e-6).objective
+        for rule in ("two-stage", "envelope", "affine")
+    }
     assert short_sample(spread=0).solve(gap=1e-6).objective < cost["two-stage"] - 1
     assert cost["two-stage"] <= min(cost.values()) * (1 + 2e-6)
     monkeypatch.setattr(lazy_rows, "LEAST_ELIMINATED", 0)

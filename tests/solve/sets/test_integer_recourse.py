@@ -101,15 +101,15 @@ def interrupted_after_one_round(study, **options):
 
 
 def test_ctrl_c_keeps_a_robust_plan_with_its_proved_gap(tmp_path):
-    study = YEARS.format(load=[[10, 30]] * 4, kind="", whole="", budget=1).replace("9 * size", "6 * size")
+    study = YEARS.format(load=[[10, 30]] * 4, kind="", whole="", budget=3)
     optimum, checkpoint = solve(study).objective, tmp_path / "checkpoint.npz"
     short = interrupted_after_one_round(study, checkpoint=checkpoint)
-    assert short.status == "feasible" and short.bound < optimum < short.objective
+    assert short.status == "feasible" and short.bound < optimum - 1 < short.objective - 1 + 1e-6
     assert "The plan is robust" in short.notes[0] and "Ctrl-C" in short.notes[-1]
 
     resumed = solve_model(elaborate_text(study), Options(checkpoint=checkpoint, resume=True))
     assert resumed.objective == pytest.approx(optimum, rel=1e-4)
-    assert resumed.history[0].iteration == 2 and resumed.history[0].objective <= short.objective
+    assert (resumed.history[0].iteration, resumed.history[0].objective) == (2, near(short.objective))
 
 
 def test_ctrl_c_before_any_proof_says_that_the_plan_may_not_be_robust():
