@@ -183,4 +183,6 @@ def _why_short(answer: Answer, watch: Watch) -> tuple[str, ...]:
     goal = "a plan was found" if answer.x is None else "the gap closed"
     if watch.is_over:
         return (f"{'Ctrl-C' if watch.interrupted else 'The time limit'} ended the solve before {goal}.",)
+    if answer.why_short:
+        return (answer.why_short,)
     return (f"The solvers ran into numerical trouble before {goal}. Look for very large or very small figures.",)

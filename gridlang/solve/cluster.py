@@ -44,6 +44,18 @@ class Cluster(Sharing):
             self.close()
             raise
         self._seats = [_Seat() for _ in range(self.workers)]
+        self._held: set[int] = set()
+
+    def _store(self, blocks: Mapping[int, Any]) -> None:
+        self._held.update(blocks)
+        super()._store(blocks)
+
+    def _discard(self, keys: Sequence[int]) -> None:
+        """Once no block is left, nothing is worth replaying."""
+        super()._discard(keys)
+        self._held.difference_update(keys)
+        if not self._held:
+            self._seats = [_Seat() for _ in self._seats]
 
     def _run(self, orders: Mapping[int, Order]) -> dict[int, Any]:
         import cloudpickle

@@ -43,6 +43,9 @@ class Executor(ABC):
     def _call(self, function: Callable[..., Reply], calls: Sequence[tuple[int, tuple]]) -> list[Reply]:
         """`function(block, *arguments)` for each key and its arguments. Calls on one block run in order."""
 
+    def _discard(self, keys: Sequence[int]) -> None:
+        self._store(dict.fromkeys(keys))
+
     @abstractmethod
     def close(self) -> None: ...
 
@@ -73,7 +76,7 @@ class Placed(Generic[Block]):
 
     def discard(self) -> None:
         """Frees their memory, for an executor that lives on."""
-        self.executor._store(dict.fromkeys(self.keys))
+        self.executor._discard(self.keys)
 
 
 class InProcess(Executor):

@@ -16,6 +16,7 @@ component Wind extends Plant { relax r: a <= b and not c }
 candidate c[stage]: Line switchable [hour] = lines { lead 2 on start }
 adapt x to u by affine per hour
 fix x, y to "out"
+areas by Bus.zone
 outage = on * to  # Good names.
 chance 95% jointly: on
 warn "at {hour}" when on

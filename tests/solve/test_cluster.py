@@ -1,0 +1,165 @@
+"""A real Dask cluster, which these tests start on loopback, gives what local workers give."""
+
+import os
+import signal
+import socket
+import sys
+
+import pytest
+
+import gridlang
+from gridlang.solve import cluster as dask_executor
+from gridlang.solve.executor import executor_for
+from gridlang.solve.options import Options
+
+distributed = pytest.importorskip("distributed")
+
+SYSTEM = """
+axis day = 1..3
+param demand[day] = [40, 70, 55]
+total cost
+component Plant {
+  param size
+  param price
+  param capex = 0
+  var output[day] in 0 .. size
+}
+candidate plants: Plant = table(\"""name,size,price,capex\na,50,10,300\nb,40,20,200\nc,45,35,90\nd,60,50,60\""") {
+  cost += capex * present
+}
+candidate store: Plant sizing size = table(\"""name,size,price,capex\ns,50,25,12\""") { cost += capex * size }
+let running = sum(Plant.price * Plant.output)
+require meet: sum(Plant.output over Plant) >= load
+"""
+SCENARIOS = f"""{SYSTEM}
+axis future = 1..3
+uncertain growth ~ scenarios(future, value = [0.8, 1, 1.3])
+let load = growth * demand
+adapt all over day to growth
+minimize cost + expected(running)
+"""
+SURGES = f"""{SYSTEM}
+uncertain surge[day] in 0 .. 1 {{ sum(surge) <= 1.5 }}
+let load = demand + 20 * surge
+adapt all over day to surge
+minimize cost + worst(running)
+"""
+STUDIES = {
+    "benders": SCENARIOS,
+    "blocks": SCENARIOS + "extend plants {\nvar on[day]: binary\nrequire least: 9 * on <= output <= size * on\n}",
+    "ccg": SURGES,
+    "eccg": SURGES,
+    "contingencies": f"""{SYSTEM}
+let load = demand
+outage fault: 1 of plants
+adapt all over day to fault
+minimize cost + nominal(running)
+""",
+    "admm": """
+axis zone = ["east", "west"]
+areas by zone
+param price[zone] = [2, 5]
+var output[zone] in 0 .. 60
+require meet: sum(output) >= 80
+minimize sum(price * output)
+""",
+}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(
+        n_workers=3,  # Two are killed, and may be slow to come back.
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=None,
+    ) as started:
+        yield started
+
+
+def course(program, **options):
+    """Every objective and bound on the way, which would differ if one subproblem's answer did."""
+    heard, listener = [], options.pop("progress", lambda progress: None)
+    result = program.solve(**options, progress=lambda each: (heard.append(each), listener(each)))
+    assert result.status == "optimal"
+    return result.objective, [(each.objective, each.bound) for each in heard if each.phase == options["method"]]
+
+
+@pytest.mark.parametrize("method", STUDIES)
+def test_a_method_runs_on_the_cluster_and_resumes(cluster, method, tmp_path):
+    program, tasks = gridlang.compile_text(STUDIES[method]), cluster.scheduler.n_tasks
+    options = {"method": method, "checkpoint": tmp_path / "saved"}
+    remote = course(program, **options, scheduler=cluster.scheduler_address, workers=2)
+    assert cluster.scheduler.n_tasks > tasks
+    assert remote == course(program, method=method, workers=1)
+    assert course(program, **options, resume=True)[0] == pytest.approx(remote[0], rel=1e-4)
+
+
+def test_evaluate_runs_on_the_cluster(cluster):
+    program, tasks = gridlang.compile_text(SURGES), cluster.scheduler.n_tasks
+    plan = program.solve()
+    remote = program.evaluate(plan, draws=60, scheduler=cluster.scheduler_address, workers=2)
+    assert cluster.scheduler.n_tasks > tasks
+    assert remote.tables["samples"]["objective"].tolist() == pytest.approx(
+        program.evaluate(plan, draws=60, workers=1).tables["samples"]["objective"].tolist(), rel=1e-12
+    )
+
+
+def test_blocks_are_sent_once_and_stay(cluster):
+    sent = []
+
+    class Block:
+        def __reduce__(self):
+            sent.append(self)
+            return list, ()
+
+    with executor_for(Options(scheduler=cluster.scheduler_address, workers=2), blocks=3, work=0) as executor:
+        placed = executor.place([Block(), Block(), Block()])
+        for _ in range(3):
+            placed.call(lambda block: block.append(os.getpid()))
+        with pytest.raises(IndexError):
+            placed.call(list.pop, 7)
+        visits = placed.call(list.copy)
+    first, second = visits[0][0], visits[1][0]
+    assert len(sent) == 3 and visits == [[first] * 3, [second] * 3, [first] * 3]
+    assert first != second and {first, second} <= {worker.pid for worker in cluster.workers.values()}
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(cluster):
+    program, killed = gridlang.compile_text(SCENARIOS), []
+
+    def kill(progress):
+        if progress.iteration == 3 and not killed:
+            killed.append(min(cluster.workers.values(), key=lambda each: each.worker_address).pid)
+            os.kill(killed[0], signal.SIGKILL)
+
+    remote = course(program, method="benders", scheduler=cluster.scheduler_address, workers=2, progress=kill)
+    assert killed and remote == course(program, method="benders", workers=1)
+
+
+def test_a_worker_that_dies_inside_a_call_loses_no_state(cluster, tmp_path):
+    def append_but_die_once(block, item):
+        block.append(item)
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+
+    with executor_for(Options(scheduler=cluster.scheduler_address), blocks=1, work=0) as executor:
+        placed = executor.place([[1]])
+        placed.call(list.append, 2)
+        placed.call(append_but_die_once, 3)
+        assert placed.call(list.copy) == [[1, 2, 3]] and (tmp_path / "died").exists()
+
+
+def test_no_scheduler_and_no_dask_are_faults(monkeypatch):
+    monkeypatch.setattr(dask_executor, "SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        options = Options(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+        with pytest.raises(gridlang.GridError, match="cannot reach a Dask scheduler"):
+            executor_for(options, blocks=1, work=0)
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(gridlang.GridError, match=r"gridlang\[cluster\]"):
+            executor_for(options, blocks=1, work=0)
