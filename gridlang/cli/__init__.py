@@ -8,8 +8,6 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
-import atexit
-import gc
 import importlib
 import io
 import os
@@ -31,7 +29,6 @@ COMMANDS = (
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    atexit.register(gc.freeze)  # Collecting garbage on the way out would take a seventh of the time of `check`.
     if words is None:
         # The process is ours, and ends sooner if Python does not search all the libraries for garbage then.
         atexit.register(gc.freeze)
