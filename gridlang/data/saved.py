@@ -255,7 +255,7 @@ def _unpacked(summary: dict[str, Any], arrays: Mapping[str, NDArray]) -> SavedRe
     def table(entry: dict[str, Any]) -> SavedTable:
         values = fetched(entry["values"])
         return SavedTable(
-            **{name: entry[name] for name in _PLAIN_FIELDS},
+            **{name: entry[name] for name in _PLAIN_FIELDS if name in entry},
             axes=tuple(axes[number] for number in entry["axes"]),
             target=None if entry["target"] is None else axes[entry["target"]],
             points=np.arange(len(values)) if entry["points"] is None else fetched(entry["points"]),
