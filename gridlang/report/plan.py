@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from gridlang.data.saved import Columns, SavedAxis, SavedResult, SavedTable
 from gridlang.report.records import row_records
 from gridlang.report.snapshot import additions
-from gridlang.report.text import quantity, titled
+from gridlang.report.text import figure, quantity, titled
 
 TREE, TREE_BUILDS = "tree", "tree_builds"
 MOST_COLUMNS = 8
@@ -106,8 +108,18 @@ def decision_tree(result: SavedResult) -> Branch:
         nodes[row["node"]] = Branch(title, row["probability"], [], [])
         if row["parent"] >= 0:
             nodes[row["parent"]].children.append(nodes[row["node"]])
-    for row in row_records(result.extras.get(TREE_BUILDS, {})):
-        owner, _, what = row["name"].partition(".")
-        amount = "" if what == "present" else f"{what} +{quantity(row['amount'], row['unit'], 4)}"
-        nodes[row["node"]].builds.append(" ".join(f"{owner} {row['member']} {amount}".split()))
+    alike = itertools.groupby(row_records(result.extras.get(TREE_BUILDS, {})), itemgetter("node", "name", "unit"))
+    for (node, name, unit), rows in alike:
+        nodes[node].builds.append(_built_together(name, unit, list(rows)))
     return nodes[0]
+
+
+def _built_together(name: str, unit: str, rows: list[dict[str, Any]]) -> str:
+    """Such as `lines a, b`, `wind a p_max +3 MW` or `wind p_max (MW): a +3, b +1`."""
+    owner, _, size = name.partition(".")
+    if size == "present":
+        return f"{owner} {', '.join(row['member'] for row in rows)}"
+    if len(rows) == 1:
+        return " ".join(filter(None, [owner, rows[0]["member"], size, f"+{quantity(rows[0]['amount'], unit, 4)}"]))
+    amounts = ", ".join(f"{row['member']} +{figure(row['amount'], 4)}" for row in rows)
+    return f"{titled(f'{owner} {size}'.strip(), unit)}: {amounts}"

@@ -27,7 +27,8 @@ from gridlang.report.text import aligned, counted, figure, percent, printable, q
 from gridlang.resources import short_place
 
 MOST_ROWS = 24
-MOST_BUILT = 60
+MOST_BUILT = 80
+_WIDTH = 120
 _NOISE = 1e-9  # Of a table's largest figure.
 
 VERDICTS = {
@@ -128,8 +129,11 @@ def _built(result: SavedResult) -> list[str]:
 
 def _tree(result: SavedResult) -> list[str]:
     def lines(branch: Branch, depth: int) -> Iterator[str]:
-        built = ", ".join(branch.builds) or "nothing new"
-        yield printable(f"{'  ' * depth}{branch.title} ({percent(branch.probability)}): {built}")
+        head, built = f"{'  ' * depth}{branch.title} ({percent(branch.probability)}):", "; ".join(branch.builds)
+        if len(head) + len(built) < _WIDTH:
+            yield printable(f"{head} {built or 'nothing new'}")
+        else:
+            yield from map(printable, [head, *(f"{'  ' * depth}    {each}" for each in branch.builds)])
         for child in branch.children:
             yield from lines(child, depth + 1)
 

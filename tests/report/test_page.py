@@ -203,6 +203,21 @@ def test_the_decision_tree_and_a_pane_for_each_outcome():
     assert [[each["p"] for each in hints(chart).values()] for chart in (low, high)] == [["1", "1"], ["1", "4"]]
 
 
+def test_a_node_of_the_tree_lists_a_sets_builds_together():
+    found = page("""
+        axis future = ["low", "high"]
+        uncertain load ~ scenarios(future, value = [1, 3])
+        component Plant {
+          param size: t = position(self) * 1 t
+        }
+        candidate new: Plant sizing size = ["a", "b"]
+        adapt new.size to load
+        require meet: sum(new.size) >= load * 1 t
+        minimize expected(sum(new.size))
+    """)
+    assert words(having(found["Decision tree"], "box")[-1]) == "scenario high 50% new size (t): a +1, b +2"
+
+
 def test_a_rule_has_its_bands():
     (chart,) = having(page(RULES)["Response to uncertainty"], "chart")
     wide, narrow = (sorted(heights(chart, band)) for band in having(chart, "band"))

@@ -97,7 +97,7 @@ def _kinds(result: SavedResult, members: SavedAxis, are_many: bool) -> list[str]
     ]
     refs = [ref for ref in result.refs_of(members) if ref.target and not places & {ref.target.name, *ref.target.sets}]
     found = [list(map(str, table.shown)) for table in (*texts, *refs) if len(table.values) == len(members)]
-    found = [kinds for kinds in found if any(kinds)]
+    found = [kinds for kinds in found if any(letter.isalpha() for kind in set(kinds) for letter in kind)]
     few = [kinds for kinds in found if len(set(kinds)) <= min(2 * COLOURS, len(members) / 2 + 1)]
     return next(iter(few or found * are_numbered), None)
 
