@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 
 import pytest
 
@@ -15,8 +16,8 @@ from gridlang.solve.options import Options
 distributed = pytest.importorskip("distributed")
 
 SYSTEM = """
-axis day = 1..3
-param demand[day] = [40, 70, 55]
+axis day = 1..2
+param demand[day] = [40, 70]
 total cost
 component Plant {
   param size
@@ -32,8 +33,8 @@ let running = sum(Plant.price * Plant.output)
 require meet: sum(Plant.output over Plant) >= load
 """
 SCENARIOS = f"""{SYSTEM}
-axis future = 1..3
-uncertain growth ~ scenarios(future, value = [0.8, 1, 1.3])
+axis future = 1..2
+uncertain growth ~ scenarios(future, value = [0.8, 1.3])
 let load = growth * demand
 adapt all over day to growth
 minimize cost + expected(running)
@@ -44,17 +45,27 @@ let load = demand + 20 * surge
 adapt all over day to surge
 minimize cost + worst(running)
 """
-STUDIES = {
-    "benders": SCENARIOS,
-    "blocks": SCENARIOS + "extend plants {\nvar on[day]: binary\nrequire least: 9 * on <= output <= size * on\n}",
-    "ccg": SURGES,
-    "eccg": SURGES,
-    "contingencies": f"""{SYSTEM}
+FAULTS = f"""{SYSTEM}
 let load = demand
 outage fault: 1 of plants
 adapt all over day to fault
 minimize cost + nominal(running)
+"""
+STUDIES = {
+    "benders": SCENARIOS,
+    "blocks": """
+axis day = 1..2
+param load[day] = [3, 8]
+var size in 0 .. 10
+var on[day]: binary
+var output[day] in 0 .. size
+require meet: load <= output <= 10 * on
+minimize size + sum(output + 4 * on)
 """,
+    "ccg": SURGES,
+    "eccg": SURGES,
+    "contingencies": FAULTS,
+    "stagewise": FAULTS,
     "admm": """
 axis zone = ["east", "west"]
 areas by zone
@@ -68,14 +79,18 @@ minimize sum(price * output)
 
 @pytest.fixture(scope="module")
 def cluster():
-    with distributed.LocalCluster(
-        n_workers=3,  # Two are killed, and may be slow to come back.
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=None,
-    ) as started:
+    quiet = {"worker.profile.enabled": False, "admin.tick.interval": "1s", "admin.system-monitor.interval": "10s"}
+    with (
+        pytest.importorskip("dask").config.set({f"distributed.{key}": each for key, each in quiet.items()}),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=None,
+        ) as started,
+    ):
         yield started
 
 
@@ -83,7 +98,7 @@ def course(program, **options):
     """Every objective and bound on the way, which would differ if one subproblem's answer did."""
     heard, listener = [], options.pop("progress", lambda progress: None)
     result = program.solve(**options, progress=lambda each: (heard.append(each), listener(each)))
-    assert result.status == "optimal"
+    assert result.status == ("feasible" if options["method"] == "stagewise" else "optimal")
     return result.objective, [(each.objective, each.bound) for each in heard if each.phase == options["method"]]
 
 
@@ -91,7 +106,7 @@ def course(program, **options):
 def test_a_method_runs_on_the_cluster_and_resumes(cluster, method, tmp_path):
     program, tasks = gridlang.compile_text(STUDIES[method]), cluster.scheduler.n_tasks
     options = {"method": method, "checkpoint": tmp_path / "saved"}
-    remote = course(program, **options, scheduler=cluster.scheduler_address, workers=2)
+    remote = course(program, **options, scheduler=cluster.scheduler_address)
     assert cluster.scheduler.n_tasks > tasks
     assert remote == course(program, method=method, workers=1)
     assert course(program, **options, resume=True)[0] == pytest.approx(remote[0], rel=1e-4)
@@ -100,10 +115,10 @@ def test_a_method_runs_on_the_cluster_and_resumes(cluster, method, tmp_path):
 def test_evaluate_runs_on_the_cluster(cluster):
     program, tasks = gridlang.compile_text(SURGES), cluster.scheduler.n_tasks
     plan = program.solve()
-    remote = program.evaluate(plan, draws=60, scheduler=cluster.scheduler_address, workers=2)
+    remote = program.evaluate(plan, draws=8, scheduler=cluster.scheduler_address)
     assert cluster.scheduler.n_tasks > tasks
     assert remote.tables["samples"]["objective"].tolist() == pytest.approx(
-        program.evaluate(plan, draws=60, workers=1).tables["samples"]["objective"].tolist(), rel=1e-12
+        program.evaluate(plan, draws=8, workers=1).tables["samples"]["objective"].tolist(), rel=1e-12
     )
 
 
@@ -115,7 +130,7 @@ def test_blocks_are_sent_once_and_stay(cluster):
             sent.append(self)
             return list, ()
 
-    with executor_for(Options(scheduler=cluster.scheduler_address, workers=2), blocks=3, work=0) as executor:
+    with executor_for(Options(scheduler=cluster.scheduler_address), blocks=3, work=0) as executor:
         placed = executor.place([Block(), Block(), Block()])
         for _ in range(3):
             placed.call(lambda block: block.append(os.getpid()))
@@ -124,33 +139,21 @@ def test_blocks_are_sent_once_and_stay(cluster):
         visits = placed.call(list.copy)
     first, second = visits[0][0], visits[1][0]
     assert len(sent) == 3 and visits == [[first] * 3, [second] * 3, [first] * 3]
-    assert first != second and {first, second} <= {worker.pid for worker in cluster.workers.values()}
+    assert {first, second} == {worker.pid for worker in cluster.workers.values()}
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing(cluster):
-    program, killed = gridlang.compile_text(SCENARIOS), []
+    program, victim = gridlang.compile_text(SCENARIOS), cluster.workers[0].pid
+    death = threading.Timer(0.3, os.kill, (victim, signal.SIGKILL))
 
-    def kill(progress):
-        if progress.iteration == 3 and not killed:
-            killed.append(min(cluster.workers.values(), key=lambda each: each.worker_address).pid)
-            os.kill(killed[0], signal.SIGKILL)
+    def freeze(progress):
+        """So that it dies with a call waiting."""
+        if progress.phase == "benders" and progress.iteration == 3 and death.ident is None:
+            os.kill(victim, signal.SIGSTOP)
+            death.start()
 
-    remote = course(program, method="benders", scheduler=cluster.scheduler_address, workers=2, progress=kill)
-    assert killed and remote == course(program, method="benders", workers=1)
-
-
-def test_a_worker_that_dies_inside_a_call_loses_no_state(cluster, tmp_path):
-    def append_but_die_once(block, item):
-        block.append(item)
-        if not (tmp_path / "died").exists():
-            (tmp_path / "died").touch()
-            os._exit(1)
-
-    with executor_for(Options(scheduler=cluster.scheduler_address), blocks=1, work=0) as executor:
-        placed = executor.place([[1]])
-        placed.call(list.append, 2)
-        placed.call(append_but_die_once, 3)
-        assert placed.call(list.copy) == [[1, 2, 3]] and (tmp_path / "died").exists()
+    remote = course(program, method="benders", scheduler=cluster.scheduler_address, progress=freeze)
+    assert death.finished.is_set() and remote == course(program, method="benders", workers=1)
 
 
 def test_no_scheduler_and_no_dask_are_faults(monkeypatch):

@@ -11,6 +11,7 @@ from gridlang.model.model import Model
 from gridlang.reformulate.outages.master import first_master
 from gridlang.reformulate.outages.separation import separate
 from gridlang.reformulate.outages.stages import at_stage, column_stages, stagewise_record
+from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
 from gridlang.solve.solution import Solution
 
@@ -26,4 +27,4 @@ def solve(model: Model, options: Options) -> Solution:
     from gridlang.solve.watch import watching
 
     with watching(options) as watch:
-        return plan_stagewise(separate(model), options, watch)
+        return plan_stagewise(separate(model), options, watch, Checkpoint(model, options, "stagewise"))

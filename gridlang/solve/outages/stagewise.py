@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Floats, Ints
 from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_bounds, with_fixed
 from gridlang.reformulate.outages.master import Master
 from gridlang.reformulate.outages.separation import Separation, separate
 from gridlang.reformulate.outages.stages import NO_STAGE, at_stage, column_stages, stagewise_record
+from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
 from gridlang.solve.outages.generation import Generation, generating
 from gridlang.solve.outages.overloads import Overload, overload_table
@@ -29,24 +30,25 @@ _HEURISTIC = (
 )
 
 
-def plan_stagewise(whole: Separation, options: Options, watch: Watch) -> Solution:
+def plan_stagewise(whole: Separation, options: Options, watch: Watch, checkpoint: Checkpoint) -> Solution:
     model, stages, planned = whole.stated, column_stages(whole.stated), whole.planned
     ranked: dict[str, list] = {}
     mended: list[tuple[str, Overload]] = []
     records = (stagewise_record(whole.source),)
-    for stage in range(stages.max(initial=0) + 1):
+    done, plan = int(checkpoint.restored.get("stages", 0)), checkpoint.restored.get("plan", np.zeros(len(planned)))
+    for stage in range(done, stages.max(initial=0) + 1):
         watch.report("stage", stage + 1)
-        with generating(separate(at_stage(model, stages, stage)), options, watch.quiet()) as generation:
+        so_far = _with_built(model, planned, plan, stages[planned], stage) if stage else model
+        with generating(separate(at_stage(so_far, stages, stage)), options, watch.quiet()) as generation:
             values, order = _plan_stage(generation)
         for name, column in _ranking_table(generation, order, stage).items() if order else ():
             ranked.setdefault(name, []).extend(column)
         if values is None:
             return _given_up(model, f"in stage {stage + 1}", watch, records)
         mended += binding(generation)
-        now, ever = planned[stages[planned] == stage], planned[stages[planned] == NO_STAGE]
-        model = with_bounds(with_fixed(model, now, values[now]), ever, values[ever], np.nan)
-    assert values is not None
-    with generating(separate(with_fixed(model, planned, values[planned])), options, watch.quiet()) as generation:
+        plan = np.where(np.isin(stages[planned], (stage, NO_STAGE)), values[planned], plan)
+        checkpoint.save(stages=stage + 1, plan=plan)
+    with generating(separate(with_fixed(model, planned, plan)), options, watch.quiet()) as generation:
         solution = solution_of(generation, generate(generation))
     if solution.values is None:
         return _given_up(model, "when it joined the stages", watch, records)
@@ -57,10 +59,21 @@ def plan_stagewise(whole: Separation, options: Options, watch: Watch) -> Solutio
         status="feasible",
         bound=None,
         records=(*solution.records[:-1], *records),
-        notes=(_HEURISTIC, *solution.notes),
-        tables=tables | {"critical_contingencies": ranked},
+        notes=(
+            _HEURISTIC,
+            *solution.notes,
+            *[f"Its tables leave out the {done} stages before `--resume`."] * bool(done),
+        ),
+        tables=tables | ({"critical_contingencies": ranked} if ranked else {}),
         history=tuple(watch.history),
     )
+
+
+def _with_built(model: Model, planned: Ints, plan: Floats, stages: Ints, stage: int) -> Model:
+    """Earlier stages are fixed, and what has no stage may only grow."""
+    ever = stages == NO_STAGE
+    earlier = ~ever & (stages < stage)
+    return with_bounds(with_fixed(model, planned[earlier], plan[earlier]), planned[ever], plan[ever], np.nan)
 
 
 def _given_up(model: Model, when: str, watch: Watch, records: tuple) -> Solution:

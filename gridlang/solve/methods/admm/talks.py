@@ -62,7 +62,9 @@ class Talks:
                 return Answer(refusal.status, task.program, "CLARABEL", notes=(str(refusal),), why_short=_TRY)
         finally:
             self._save()
-        return replace(task.graded(self._best, self._bound), solver="CLARABEL", why_short=f"ADMM got no further. {_TRY}")
+        return replace(
+            task.graded(self._best, self._bound), solver="CLARABEL", why_short=f"ADMM got no further. {_TRY}"
+        )
 
     def _choose(self) -> None:
         """The areas choose their integers under ever stiffer terms. Each choice that lasts is made into a plan."""
