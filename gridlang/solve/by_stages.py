@@ -34,7 +34,7 @@ class ByStages:
     """It remembers its stages, since most are the same in the next master."""
 
     def __init__(self, whole: Search) -> None:
-        self._whole = whole
+        self._whole, self._solver = whole, ""
         self._known: dict[bytes, Answer] = {}
 
     def __call__(self, compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
@@ -46,19 +46,20 @@ class ByStages:
         best, stage = Answer("stopped", program), _plan_stages(compiled)
         while len((split := _Split(program, stage)).parts) > 1:
             x, bound = self._apart(split, origin, inner, watch, start)
-            for parts in (split.parts, split.parts[::-1]) if x is not None else ():
-                plan = self._swept(split.links, parts, x, origin, inner, watch)
-                best = replace(better(best, task.checked(replace(best, x=plan))), bound=best.bound, notes=())
-            best = task.graded(best, task.best_bound(best, best.bound, bound))
-            if best.status == "optimal" or watch.is_over:
-                return best
-            start = start if best.x is None else best.x
-            if x is None or not len(split.links):
+            if x is None:
                 break
-            stage = stage // 2
+            for parts in (split.parts, split.parts[::-1]):
+                plan = self._swept(split.links, parts, x, origin, inner, watch)
+                found = better(best, task.checked(Answer("feasible", program, self._solver, plan)))
+                best = task.graded(found, task.best_bound(found, best.bound, bound))
+                if best.status == "optimal" or watch.is_over:
+                    return best
+            if not len(split.links):
+                break
+            stage, start = stage // 2, start if best.x is None else best.x
         whole = self._whole(compiled, replace(options, lean=best.x is not None), watch, start)
-        plan = whole if best.x is None else better(best, whole)
-        return task.graded(plan, task.best_bound(plan, best.bound, whole.bound))
+        found = whole if best.x is None else better(best, whole)
+        return task.graded(found, task.best_bound(found, best.bound, whole.bound))
 
     def _apart(
         self, split: _Split, origin: Origin, options: Options, watch: Watch, start: Floats | None
@@ -96,6 +97,7 @@ class ByStages:
         found = self._known.get(key) or solve_program(program, origin, options, watch.quiet(), start=start)
         if found.status == "optimal":
             self._known[key] = found
+        self._solver = found.solver
         return found
 
 

@@ -42,7 +42,7 @@ candidate programmes: DemandProgramme = ["mill"] {{
   p_max = {size}
   price = 40
   hours_max = {hours}
-  investment += {cost} USD * present
+  investment += {cost} USD/MW * p_max / 25 * present
 }}"""
 
 
