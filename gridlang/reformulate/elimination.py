@@ -23,8 +23,8 @@ _MOST_FILL = 30  # Times the nonzeros at the start.
 def network_columns(program: Program) -> tuple[Flags, Flags]:
     """What is best eliminated, in turn: columns with no bounds, as angles are; then those that join equalities."""
     free = np.isinf(program.lower) & np.isinf(program.upper)
-    joining = np.bincount(program.equalities.matrix.indices, minlength=program.width) > 1
-    return free & joining & ~program.integer, joining & ~program.integer
+    uses = np.bincount(program.equalities.matrix.indices, minlength=program.width) * ~program.integer
+    return free & (uses > 0), uses > ~free
 
 
 @dataclass(eq=False)
