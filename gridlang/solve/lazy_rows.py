@@ -33,19 +33,20 @@ _BROKEN = 1e-8  # As a share of the row's size.
 # A search with integers is dear to repeat. So it is also given the rows that nearly bind in the relaxation, and looser
 # ones of the same members at other steps and outcomes.
 _NEARLY_BROKEN, _WORTH_HEEDING = -0.3, -0.5
-_ROWS_AT_ONCE = 2_000
+_ROWS_AT_ONCE = 1_000
+_MOST_GROWTH = 2  # Reduced rows are dense. Beyond this many times the whole program's nonzeros, they do not pay.
 
 
 def with_lazy_rows(compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
     task = Task(compiled.program, watch, options.gap, judge=compiled.judge, start=start)
     angles, flows = _eliminable(compiled.program)
-    if compiled.program.contradiction is None and flows.sum() >= max(
-        LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width
-    ):
-        answer = _Lazy(compiled, task, options, (angles, flows)).solve()
-        if answer.x is not None or answer.status == "infeasible" or watch.is_over:
-            return answer
-    return in_one_piece(compiled, options, watch, start)
+    if compiled.program.contradiction or flows.sum() < max(LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width):
+        return in_one_piece(compiled, options, watch, start)
+    lazy = _Lazy(compiled, task, options, (angles, flows)).solve()
+    if lazy.x is not None or lazy.status == "infeasible" or watch.is_over:
+        return lazy
+    whole = in_one_piece(compiled, options, watch, start)
+    return task.graded(whole, max(whole.bound, lazy.bound)) if whole.status in ("feasible", "stopped") else whole
 
 
 def _eliminable(program: Program) -> tuple[Flags, Flags]:
@@ -99,7 +100,7 @@ class _Lazy:
         task, whole = self.task, self.task.program
         found = self._settled(self.program.relaxed(), task.watch, anticipate=bool(whole.integer.any()))
         if found.x is None:
-            return Answer("infeasible" if found.status == "infeasible" else "stopped", whole, found.solver)
+            return Answer("infeasible" if found.status == "infeasible" else "stopped", whole, found.solver, bound=found.bound)
         if not whole.integer.any():
             return task.graded(self._checked(found), found.bound)
         best, bound = Answer("stopped", whole), found.bound
@@ -122,15 +123,18 @@ class _Lazy:
         return best
 
     def _settled(self, program: Program, watch: Watch, anticipate: bool) -> Answer:
-        session = Session(program, self.origin, replace(self.options, gap=min(self.options.gap, 1e-6)))
+        session, bound = Session(program, self.origin, replace(self.options, gap=min(self.options.gap, 1e-6))), -math.inf
         while (found := session.solve(watch)).x is not None:
             if not len(rows := self._added(found.x)):
                 if anticipate:
                     self._added(found.x, _NEARLY_BROKEN)
                     self._added(found.x, np.where(np.isin(self.family, self.heeded), _WORTH_HEEDING, np.inf))
-                break
+                return found
             session.add_rows(rows)
-        return found
+            bound = found.bound
+            if session.program.counts["nonzeros"] > _MOST_GROWTH * self.task.program.counts["nonzeros"]:
+                return Answer("stopped", program, found.solver, bound=bound)
+        return replace(found, bound=bound)
 
     def _added(self, x: Floats, least: Floats | float = _BROKEN) -> Affine:
         """The rows that join the program, the most broken first."""
