@@ -100,7 +100,9 @@ class _Lazy:
         task, whole = self.task, self.task.program
         found = self._settled(self.program.relaxed(), task.watch, anticipate=bool(whole.integer.any()))
         if found.x is None:
-            return Answer("infeasible" if found.status == "infeasible" else "stopped", whole, found.solver, bound=found.bound)
+            return Answer(
+                "infeasible" if found.status == "infeasible" else "stopped", whole, found.solver, bound=found.bound
+            )
         if not whole.integer.any():
             return task.graded(self._checked(found), found.bound)
         best, bound = Answer("stopped", whole), found.bound
@@ -123,7 +125,10 @@ class _Lazy:
         return best
 
     def _settled(self, program: Program, watch: Watch, anticipate: bool) -> Answer:
-        session, bound = Session(program, self.origin, replace(self.options, gap=min(self.options.gap, 1e-6))), -math.inf
+        session, bound = (
+            Session(program, self.origin, replace(self.options, gap=min(self.options.gap, 1e-6))),
+            -math.inf,
+        )
         while (found := session.solve(watch)).x is not None:
             if not len(rows := self._added(found.x)):
                 if anticipate:

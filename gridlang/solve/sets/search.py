@@ -188,7 +188,7 @@ class Hunt:
         return trial
 
     def _nested(self, slack: float, watch: Watch) -> None:
-        """Nested generation (Zhao and Zeng): patterns of the integers are added until one serves every outcome."""
+        """Nested generation: patterns of the integers are added until one serves every outcome."""
         recourse, trial, whole = self.recourse, self.worst, self.recourse.program.integer
         patterns: dict[bytes, Recourse] = {}
         discrete, reach, asked = self.unit.program.integer[self.unit.moves(recourse.entries)].all(), _REACH, -math.inf
