@@ -56,6 +56,10 @@ def test_an_audit_gives_each_contingency_its_cost(monkeypatch, most_listed):
 def test_an_audit_holds_each_contingency_to_a_requirement_on_the_worst():
     text = FLEET + "minimize investment + nominal(sum(hourly))\n"
     plan = gridlang.compile_text(text).solve()
-    audit = gridlang.compile_text(text + "require rule: worst(expected(sum(shed))) <= 150 MW").evaluate(plan).tables["audit"]
+    audit = (
+        gridlang.compile_text(text + "require rule: worst(expected(sum(shed))) <= 150 MW")
+        .evaluate(plan)
+        .tables["audit"]
+    )
     assert set(audit["survives"]) == {"yes", "no"}
     assert audit["expected(sum(shed)) (MW)"].max() <= 150

@@ -36,6 +36,12 @@ def examined(
     findings, parts = Findings(plan.copy()), range(lessons.separation.parts)
     pairs = [pair for pair in itertools.product(range(1, len(lessons.outcomes)), parts) if pair not in held]
     _check(findings, lessons, sweep, plan, pairs, watch, effort)
+    latest = pairs
+    while lessons.is_partial and findings.is_secure and (dearer := [p for p in latest if p in findings.objections]):
+        # Taking one more member from the dearest mostly leads to the worst, and far sooner than a search would.
+        dearest, _ = max(dearer, key=lambda pair: findings.objections[pair].excess)
+        latest = list(itertools.product(lessons.add(lessons.larger_than(dearest)), parts))
+        _check(findings, lessons, sweep, plan, latest, watch, effort)
     for part in parts if lessons.is_partial else ():
         choices = [findings.choices[part]] if part in findings.choices else []
         while findings.is_secure:
@@ -44,8 +50,9 @@ def examined(
             if isinstance(found, bool):
                 findings.is_secure = found
                 break
-            outcome = lessons.add(found)
-            _check(findings, lessons, sweep, plan, [(outcome, each) for each in parts], watch, effort)
+            _check(
+                findings, lessons, sweep, plan, list(itertools.product(lessons.add(found[None]), parts)), watch, effort
+            )
             if part in findings.choices and not any(np.array_equal(each, findings.choices[part]) for each in choices):
                 choices.append(findings.choices[part])
     return findings

@@ -40,10 +40,23 @@ class Lessons:
             return Lessons(separation, singles, is_partial=len(singles) < count_of(source))
         return Lessons(separation, outcomes_of(source), is_partial=False)
 
-    def add(self, out: Flags) -> int:
-        """Lists the contingency that takes out these members, and tells its number."""
-        self.outcomes = contingencies(self.separation.source, np.vstack([self.outcomes.values[1:, :-1] > 0, out]))
-        return len(self.outcomes) - 1
+    def add(self, out: Flags) -> range:
+        """Lists the contingencies that take out the members in each row, and tells their numbers."""
+        before = self.outcomes
+        self.outcomes = contingencies(self.separation.source, np.vstack([before.values[1:, :-1] > 0, out]))
+        return range(len(before), len(self.outcomes))
+
+    def larger_than(self, outcome: int) -> Flags:
+        """The contingencies with one more member out, that the budgets allow and the list lacks."""
+        form, listed = self.separation.source.form, self.outcomes.values[:, :-1] > 0
+        assert isinstance(form, Outage)
+        out = listed[outcome]
+        may_go = ~out
+        for members, most in form.budgets:
+            may_go[members] &= out[members].sum() < most
+        is_larger = listed[:, out].all(axis=1) & (listed.sum(axis=1) == out.sum() + 1)
+        may_go &= ~listed[is_larger].any(axis=0)
+        return out | (np.flatnonzero(may_go)[:, None] == np.arange(len(out)))
 
     def names(self, pairs: Iterable[Pair]) -> list[str]:
         return list(dict.fromkeys(str(self.outcomes.axis.labels[outcome]) for outcome, _ in pairs))

@@ -29,15 +29,16 @@ def suspect(
     of whole numbers answers it. Otherwise True if there is none, and False if that could not be proved."""
     elastic = check.warm
     assert elastic is not None and isinstance(source.form, Outage)
-    responses = []
-    for choice in choices or [elastic.program.lower[elastic.choices]]:
+    responses, given = [], plan.copy()
+    given[source.columns[-1]] = 1
+    for choice in choices or [np.clip(0.0, elastic.program.lower, elastic.program.upper)[elastic.choices]]:
         lower, upper = elastic.program.lower.copy(), elastic.program.upper.copy()
-        lower[elastic.given] = upper[elastic.given] = plan[check.question.given]
+        lower[elastic.given] = upper[elastic.given] = given[check.question.given]
         lower[elastic.choices] = upper[elastic.choices] = choice
         responses.append(replace(elastic.program, lower=lower, upper=upper))
-    entries = elastic.compiled.program.positions(source.columns)
-    program = adversary(responses, elastic.slacks, entries, source.form, known)
+    members = elastic.compiled.program.positions(source.columns[:-1])
+    program = adversary(responses, elastic.slacks, members, source.form, known)
     answer = solve_program(program, source.origin, replace(check.options, gap=_ROUGH_GAP), watch.quiet())
     if answer.status == "infeasible" or answer.bound >= -TOLERANCE:
         return True
-    return False if answer.x is None else np.asarray(answer.x[: len(entries) - 1] > 0.5)
+    return False if answer.x is None else np.asarray(answer.x[: len(members)] > 0.5)

@@ -50,7 +50,11 @@ def solved(text, method=None, **options):
         (NOMINAL, 120),
         ("adapt plants.output to fault\n" + NOMINAL, 150),
         ("adapt plants.output to fault\nminimize worst(operating_cost)", 120),
-        ("adapt plants.output to fault\nrequire rule: abs(plants.output - nominal(plants.output)) <= 10 MW\n" + NOMINAL, 130),
+        (
+            "adapt plants.output to fault\nrequire rule: abs(plants.output - nominal(plants.output)) <= 10 MW\n"
+            + NOMINAL,
+            130,
+        ),
     ],
     ids=["preventive", "corrective", "worst cost", "limited redispatch"],
 )
@@ -95,7 +99,9 @@ def test_a_contingency_that_splits_the_network_is_named_and_enforced(method):
 @pytest.mark.parametrize(("most", "imported"), [(0, 40), (1, 60)])
 def test_opening_a_line_after_a_loss_relieves_it(method, most, imported):
     """With `a` lost, the weak line takes half of what is sent, unless it is opened and `b` takes it all."""
-    text = CORRIDOR.replace("  c,    west, east, 0.1, 50,     60\n", "") + f"""
+    text = (
+        CORRIDOR.replace("  c,    west, east, 0.1, 50,     60\n", "")
+        + f"""
 use power.switching
 param most_opened = {most}
 switchable weak[stage, period, hour]: SwitchedLine = ["tie"] {{
@@ -106,6 +112,7 @@ switchable weak[stage, period, hour]: SwitchedLine = ["tie"] {{
 }}
 adapt weak.present, weak.flow to fault
 """
+    )
     assert solved(text + ONE_OUT + NOMINAL, method).objective == near(cost_of_importing(imported))
 
 
@@ -156,7 +163,10 @@ def fleet_by_enumeration(worst_of):
             for kept in itertools.combinations(old, 2)
             for lost in (1, 2, 3)
         ]
-        hourly = [[0.7 * cost(each, mild) + 0.3 * cost(each, cold) for mild, cold in ((200, 300), (260, 380))] for each in left]
+        hourly = [
+            [0.7 * cost(each, mild) + 0.3 * cost(each, cold) for mild, cold in ((200, 300), (260, 380))]
+            for each in left
+        ]
         best = min(best, sum(9000 * each**1.2 for each in built) + worst_of(np.array(hourly)))
     return best
 
