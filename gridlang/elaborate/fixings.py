@@ -11,7 +11,7 @@ from gridlang.data.saved import ARRAYS_FILE, SavedAxis, SavedResult, SavedTable,
 from gridlang.elaborate.saved_plan import saved_values, table_for
 from gridlang.errors import Span
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import group_members
+from gridlang.model.arrays import Floats, group_members
 from gridlang.model.axes import Axis
 from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
@@ -19,6 +19,8 @@ from gridlang.model.model import Fixing, Model, Record
 from gridlang.model.rows import rows_holding
 
 _EXACT = 1e-10  # A plan that was verified this closely needs no room.
+_ROOM = 10  # Times the plan's worst miss.
+_NOISE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,20 @@ def _fixing(block: Variables, saved: SavedResult, at: Span) -> Fixing:
         entry, outcome = np.divmod(np.arange(len(origin) * len(outcomes)), len(outcomes))
         origin, table = origin.take(entry).along(outcomes, outcome), _by_outcome(table, nodes)
     values = saved_values(origin, replace(saved, tables=(table,)), at).reshape(len(block), len(outcomes))
-    # Held more closely than it was verified, a plan could contradict the very study that it came from.
-    miss = 0.0 if block.integer else saved.summary["max_violation"] or 0.0
-    room = miss * float(np.abs(values).max()) if miss > _EXACT else 0.0
     held = replace(block.origin, name=f"{block.origin.name}.fixed", span=at)
-    return Fixing(held, block.columns, outcomes, np.round(values) if block.integer else values, room)
+    miss = saved.summary["max_violation"] or 0.0
+    if block.integer or miss <= _EXACT:
+        return Fixing(held, block.columns, outcomes, np.round(values) if block.integer else values, 0.0)
+    # Held more closely than it was verified, a plan could contradict the very study that it came from.
+    values = _without_noise(values, block)
+    return Fixing(held, block.columns, outcomes, values, _ROOM * miss * float(np.abs(values).max()))
+
+
+def _without_noise(values: Floats, block: Variables) -> Floats:
+    """An interior point leaves a trace of what it does not build, and such figures would spoil the scaling."""
+    ends = np.maximum(np.abs(block.lower), np.abs(block.upper))[:, None]
+    reach = np.where(np.isfinite(ends), ends, np.abs(values).max())
+    return np.where(np.abs(values) <= _NOISE * np.minimum(reach, 1.0), 0.0, values)
 
 
 def _by_outcome(table: SavedTable, nodes: SavedAxis) -> SavedTable:
