@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,10 @@ from gridlang.solve.task import LEAST_GAP
 from gridlang.solve.verify import TOLERANCE, program_violation
 from gridlang.solve.watch import Watch
 
+# `devex` spares a large program the weights that `dual` works out anew when rows are added.
+# `primal` takes fewer steps where hardly any column has a cost.
+Simplex = Literal["dual", "devex", "primal"]
+
 
 class Session:
     """Columns and rows are the program's. Assemble it with `keep` for the columns that will change.
@@ -30,10 +34,9 @@ class Session:
     """
 
     def __init__(
-        self, program: Program, objective: Origin, options: Options | None = None, primal: bool = False
+        self, program: Program, objective: Origin, options: Options | None = None, simplex: Simplex = "dual"
     ) -> None:
-        """`primal` picks the primal simplex, which takes fewer steps where hardly any column has a cost."""
-        self.program, self._primal = program, primal
+        self.program, self._simplex = program, simplex
         self._objective = objective
         self._options = replace(options or Options(), progress=None)
         self._warm: _WarmHighs | None = None
@@ -81,7 +84,7 @@ class Session:
             return Answer("infeasible", program, "none")
         suits_highs = program.problem_class == "LP" and (self._options.solver or "HIGHS").upper() == "HIGHS"
         if suits_highs and program.width and program.contradiction is None:
-            self._warm = self._warm or _WarmHighs(program, self._primal)
+            self._warm = self._warm or _WarmHighs(program, self._simplex)
             answer = self._warm.solve(program, watch, self._options.gap)
             if answer is not None:
                 return answer
@@ -103,13 +106,15 @@ class Session:
 class _WarmHighs:
     """A scaled copy of a linear program in HiGHS. Before each solve it is sent whatever has changed."""
 
-    def __init__(self, program: Program, primal: bool) -> None:
+    def __init__(self, program: Program, simplex: Simplex) -> None:
         from gridlang.solve.backends import highs
 
         self.held = program
         self.scaling = scaling_of(_finite(program))
         self.highs = highs.load(self.scaling.apply(program))
-        if primal:
+        if simplex == "devex":
+            self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        if simplex == "primal":
             self.highs.setOptionValue("simplex_strategy", 4)
             self.highs.setOptionValue("simplex_primal_edge_weight_strategy", 1)
             # It can stall for minutes. A solve that is cut short is done afresh.

@@ -117,7 +117,7 @@ class Elastic:
             switches = warm.inequalities.mentions(np.isin(np.arange(warm.width), self.given[:-1]))
             self._session: Session = LeanSession(warm, origin, warm_options, self.slacks, switches)
         else:
-            self._session = Session(warm, origin, warm_options, primal=True)
+            self._session = Session(warm, origin, warm_options, "primal")
         self._last_choice: Floats | None = None
         self._last_x = np.zeros(self.program.width)
 

@@ -14,7 +14,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.model.evaluation import intervals
 from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.program import assemble
+from gridlang.reformulate.program import Program, assemble
 from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, solve_program
 from gridlang.solve.outages.check import Verdict
@@ -28,6 +28,7 @@ _MOST_PASSES = 60
 # At a binary's bound the shortfall has many tangents, most of them weak. Just inside it there is only the strong one.
 _NUDGE = 1e-2
 _MARGIN = 1e-4  # Aiming a little inside a cut ends in finitely many passes what would only draw near.
+_LAST_RESORT = 100.0  # Times the largest cost.
 _STALL = 0.01  # A pass that gains less than this share of the gap is the last.
 _ROUNDED_UP = 0.3  # Of the largest fraction.
 
@@ -37,12 +38,12 @@ class Cutting:
         self.generation, self.lessons = generation, generation.lessons
         self.master = master = self.lessons.master()
         lowered = lower(master.model)
-        self.program = program = assemble(lowered, keep=master.links)
+        self.program = program = _with_limits_as_bounds(assemble(lowered, keep=master.links))
         self.compiled = Compiled(master.model, lowered, program)
         self.built = np.flatnonzero(np.isin(program.columns, master.separation.built))
         self.others = np.setdiff1d(np.flatnonzero(program.integer), self.built)
         self._options = replace(generation.options.inner(), gap=min(generation.options.gap, TOLERANCE))
-        self._session = Session(program.relaxed(), master.model.objective.origin, self._options)
+        self._session = Session(program.relaxed(), master.model.objective.origin, self._options, "devex")
         self._sent = len(self.lessons.cuts)
         separation = master.separation
         self._linked = np.intersect1d(separation.built, separation.links)
@@ -70,16 +71,19 @@ class Cutting:
                 return
             x, must_build = answer.x[built], False
             if np.abs(x - x.round()).max(initial=0) <= TOLERANCE:
-                session.fix(built, x.round())
-                if not self._fix_others() or self._finished():
+                session.set_bounds(built, x.round(), program.upper[built])
+                if not self._fix_others(x.round()) or self._finished(x.round()):
                     return
+                session.set_costs(built, program.cost[built])
                 must_build = True
 
-    def _fix_others(self) -> bool:
+    def _fix_others(self, built: Floats) -> bool:
         if not len(self.others):
             return True
         generation, origin = self.generation, self.master.model.objective.origin
-        program = replace(self._session.program, integer=self.program.integer)
+        upper = self._session.program.upper.copy()
+        upper[self.built] = built
+        program = replace(self._session.program, integer=self.program.integer, upper=upper)
         options = replace(self._options, gap=generation.options.gap / 4)
         answer = solve_program(program, origin, options, generation.watch.quiet())
         if answer.x is not None:
@@ -117,12 +121,16 @@ class Cutting:
                 return found
         return {}
 
-    def _finished(self) -> bool:
-        """Seeks a secure dispatch for the whole numbers that are fixed. False if it turned out that there is none."""
+    def _finished(self, built: Floats) -> bool:
+        """Seeks a secure dispatch for what is built. False if more must be built."""
+        # Building more is made dear rather than forbidden: a large program is slow to prove infeasible.
+        self._session.set_costs(self.built, _LAST_RESORT * np.abs(self.program.cost).max(initial=1))
         generation, objectors = self.generation, self.lessons.suspects
         for _ in range(_MOST_PASSES):
             if (answer := self._solved()).x is None:
                 return generation.watch.is_over
+            if (answer.x[self.built] > built + TOLERANCE).any():
+                return False
             generation.raise_bound(None, "dispatch")
             values = self.compiled.values_at(answer.x)
             plan = self.master.plan(values)
@@ -146,3 +154,14 @@ class Cutting:
         self._sent = len(self.lessons.cuts)
         self.generation.rounds += 1
         return self._session.solve(self.generation.watch)
+
+
+def _with_limits_as_bounds(program: Program) -> Program:
+    """A warm solver does not presolve, and a rating that depends on the outage is a row."""
+    rows = program.inequalities
+    alone = rows.term_counts == 1
+    _, columns, coefficients = rows.take(alone).terms()
+    limits, lower, upper = -rows.constant[alone] / coefficients, program.lower.copy(), program.upper.copy()
+    np.minimum.at(upper, columns[coefficients > 0], limits[coefficients > 0])
+    np.maximum.at(lower, columns[coefficients < 0], limits[coefficients < 0])
+    return replace(program, lower=lower, upper=upper, inequalities=rows.take(~alone), row_blocks=())

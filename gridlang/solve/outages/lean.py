@@ -25,7 +25,7 @@ class LeanSession(Session):
 
     def __init__(self, program: Program, objective: Origin, options: Options, slacks: Ints, first: Flags) -> None:
         """`slacks` are the last columns, and end with one for each inequality. `first` marks the rows to start with."""
-        super().__init__(program, objective, options, primal=True)
+        super().__init__(program, objective, options, "primal")
         self._width, self._own_slack = int(slacks[0]), slacks[len(slacks) - len(program.inequalities) :]
         self._limits = self._without_slack(program.inequalities)
         self._units = -(program.inequalities - self._limits).linear.at(np.ones(program.width))
@@ -33,7 +33,7 @@ class LeanSession(Session):
         own = slice(self._width)
         lean = replace(program, cost=program.cost[own], lower=program.lower[own], upper=program.upper[own])
         lean = replace(lean, integer=program.integer[own], equalities=self._without_slack(program.equalities))
-        self._lean = Session(replace(lean, inequalities=Affine.of_constants([])), objective, options, primal=True)
+        self._lean = Session(replace(lean, inequalities=Affine.of_constants([])), objective, options, "primal")
         self._hold(np.flatnonzero(first))
 
     def solve(self, watch: Watch | None = None) -> Answer:

@@ -27,7 +27,8 @@ from gridlang.solve.verify import TOLERANCE, worst_violation
 from gridlang.solve.watch import Watch
 
 _LEAST_OVERTIME = 10.0
-_TIGHT = 1e-6
+_TIGHT = 1e-3  # A cut with no more room than this may bind.
+_SAME_COST = 1e-4
 
 
 def solution_of(generation: Generation, verdict: Status | None) -> Solution:
@@ -68,7 +69,7 @@ def record_of(generation: Generation) -> Record:
 
 def _overtime(watch: Watch) -> Watch:
     """For work that adds to a result which is there already."""
-    return watch.quiet().overtime(_LEAST_OVERTIME).within(max(_LEAST_OVERTIME, watch.seconds / 2))
+    return watch.quiet().overtime(_LEAST_OVERTIME).within(max(_LEAST_OVERTIME, watch.seconds / 4))
 
 
 def _with_plan(solution: Solution, generation: Generation, best: Secure) -> Solution:
@@ -137,7 +138,7 @@ def _duals(generation: Generation, best: Secure, shown: Expansion, outcomes: Int
     model = with_fixed(master.model, np.concatenate(columns), np.concatenate(figures).round())
     options = replace(generation.options.inner(), gap=SETTLING_GAP)
     priced = solve_certain(model, options, watch=_overtime(generation.watch))
-    if priced.objective is None or relative_gap(best.objective, priced.objective) > max(generation.options.gap, 1e-5):
+    if priced.objective is None or relative_gap(best.objective, priced.objective) > _SAME_COST:
         return {}
     axis, size = master.expansion.tree.axis, len(shown.tree.axis)
     # After the outcomes comes the label that they all share.

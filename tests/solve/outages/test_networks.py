@@ -77,7 +77,7 @@ def test_the_heuristic_is_secure_and_says_what_it_is(tmp_path):
     program = network.compiled(tmp_path, stages=2)
     found = program.solve(method="stagewise", **EXACT)
     assert (found.status, found.bound) == ("feasible", None)
-    assert "heuristic" in found.notes[0]
+    assert any("heuristic's plan" in note for note in found.notes)
     assert found.objective >= program.solve(**EXACT).objective * (1 - 1e-7)
     confirm_by_power_flow(network, found, stages=2)
     ranking = found.tables["critical_contingencies"].query("stage == 1")
