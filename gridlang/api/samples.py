@@ -10,7 +10,8 @@ from gridlang.resources import shipped
 
 TEMPLATES = "templates"
 _OBJECTIVE = re.compile(r"^\s*(minimize|maximize)\b", re.MULTILINE)
-_STRING = re.compile(r'"([^"\n{]+)')
+_PATH = re.compile(r'"(\w[\w./{}-]*)"')
+_PLACEHOLDER = re.compile(r"(\{\w+\})+")
 _CREDITS = ("README*", "LICENSE*")
 
 
@@ -38,10 +39,11 @@ def _needed(file: Path, found: set[Path]) -> set[Path]:
         return found
     found.add(file)
     if file.suffix != ".grid":
-        return found | {each for pattern in _CREDITS for each in file.parent.glob(pattern)}
-    for text in _STRING.findall(file.read_text(encoding="utf-8")):
-        named = (file.parent / text).resolve()
-        if named.is_relative_to(shipped("samples")) and not file.is_relative_to(named):
-            for each in named.rglob("*") if named.is_dir() else [named]:
-                found = _needed(each, found) if each.is_file() else found
+        found.update(each for pattern in _CREDITS for each in file.parent.glob(pattern))
+        return found
+    patterns = [_PLACEHOLDER.sub("*", text) for text in _PATH.findall(file.read_text(encoding="utf-8"))]
+    patterns += ["*.py"] * (file.stem == file.parent.name)  # The scripts of a sample that has a folder to itself.
+    for named in (named for pattern in patterns for named in file.parent.glob(pattern)):
+        for each in filter(Path.is_file, [named, *named.rglob("*")]):
+            _needed(each, found)
     return found

@@ -74,9 +74,9 @@ def label_positions(column: Column, axis: Axis, required: Flags | bool = True) -
     """The position on `axis` of each cell, or -1 where that is allowed."""
     labels = column.labels()
     positions = find_labels(axis, labels)
-    if len(lost := np.flatnonzero((positions < 0) & required)):
-        positions[lost] = _in_any_case(axis, [labels[row] for row in lost])
-    if len(lost := np.flatnonzero((positions < 0) & required)[:MOST_FAULTY_CELLS]):
+    if len(unknown := np.flatnonzero((positions < 0) & required)):
+        positions[unknown] = _in_any_case(axis, [labels[row] for row in unknown])
+    if lost := np.flatnonzero((positions < 0) & required)[:MOST_FAULTY_CELLS].tolist():
         faults = [no_such_label(axis, labels[row], column.cell_span(row), cell_place(column, row)) for row in lost]
         raise GridError(*(error.diagnostics[0] for error in faults))
     return positions

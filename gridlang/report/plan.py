@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from gridlang.data.saved import Columns, SavedAxis, SavedResult, SavedTable
 from gridlang.report.records import row_records
 from gridlang.report.snapshot import additions
-from gridlang.report.text import figure, quantity, titled
+from gridlang.report.text import counted, figure, quantity, titled
 
 TREE, TREE_BUILDS = "tree", "tree_builds"
 MOST_COLUMNS = 8
@@ -21,13 +22,28 @@ MOST_COLUMNS = 8
 def built_tables(result: SavedResult) -> list[Columns]:
     """Members that come whole or at once have a row for each addition. Sizes have a column for each stage."""
     tables: dict[SavedAxis | None, list[dict[str, Any]]] = {}
-    for build in (each for each in map(additions, result.with_role("build")) if len(each.values)):
+    for build in (each for each in map(_rounded, result.with_role("build")) if len(each.values)):
         size, times = build.own_name.removesuffix(".added"), build.axes[1:]
         if size != "present" and len(times) == 1 and 1 < len(times[0]) <= MOST_COLUMNS and not times[0].outcomes:
             tables.setdefault(times[0], []).extend(_by_stage(result, build, size))
         else:
             tables.setdefault(None, []).extend(_by_addition(result, build, size))
     return [{header: [row[header] for row in rows] for header in rows[0]} for rows in tables.values()]
+
+
+def _rounded(build: SavedTable) -> SavedTable:
+    """To five digits of its largest addition. An interior-point solver builds a trace of everything."""
+    build = additions(build)
+    digits = 4 - math.floor(math.log10(np.abs(build.shown).max())) if len(build.values) else 0
+    return additions(replace(build, values=build.shown.round(digits) * build.scale))
+
+
+def traces(result: SavedResult) -> str:
+    """What `built_tables` leaves out, if anything."""
+    count = sum(len(additions(build).values) - len(_rounded(build).values) for build in result.with_role("build"))
+    return f"Too small to show: {counted(count, 'addition')}, each below 0.005% of the largest of its kind." * bool(
+        count
+    )
 
 
 def are_means(result: SavedResult) -> bool:

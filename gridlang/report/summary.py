@@ -21,6 +21,7 @@ from gridlang.report.plan import (
     built_tables,
     crosswise_headers,
     decision_tree,
+    traces,
 )
 from gridlang.report.records import without_blanks
 from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections, titled
@@ -124,6 +125,7 @@ def _parts(summary: Mapping[str, Any]) -> list[str]:
 
 def _built(result: SavedResult) -> list[str]:
     lines = [line for columns in built_tables(result) for line in ("", *table_lines(columns, most=MOST_BUILT))]
+    lines += _sentences([traces(result)]) if traces(result) else []
     return lines[1:] or ["  nothing"] * bool(result.with_role("build"))
 
 

@@ -11,7 +11,7 @@ def test_a_new_study_solves_as_it_is_told(tmp_path):
     assert gridlang(*ran.lines[-1].split()[1:], "--json").json["status"] == "optimal"
 
 
-@pytest.mark.parametrize("name", ["chance", "scenarios", "commitment", "expansion", "feeder"])
+@pytest.mark.parametrize("name", ["chance", "scenarios", "commitment", "expansion", "feeder", "polish"])
 def test_a_copy_brings_all_that_it_reads(tmp_path, name):
     assert gridlang("new", tmp_path, "--from", name).code == 0
     model = ParsedStudy.of_file(next(tmp_path.rglob(f"{name}.grid"))).elaborate()

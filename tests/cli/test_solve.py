@@ -1,12 +1,14 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
-from gridlang.cli import main
+from gridlang.cli import COMMANDS, main
+from gridlang.solve.methods import METHODS
 from tests.commands import ISLAND, gridlang, written
 
 ROOT = ISLAND.parents[2]
@@ -27,6 +29,13 @@ def test_sizes_have_a_column_for_each_stage(tmp_path):
     plan = 'candidate p[year]: P sizing size = ["a"]\nrequire r: p.size >= need\nminimize sum(p.size)'
     lines = gridlang("solve", written(tmp_path, f"{component}\n{plan}")).lines
     assert lines[-2:] == ["set member adds year 2030 2040 2050", "p a size (GW) 1 0 2"]
+
+
+def test_a_trace_of_an_addition_is_counted_and_not_listed(tmp_path):
+    plan = "candidate p: P sizing size = 1..2\nrequire r: p.size >= (20000.3 if position(p) == 1 else 0.1)"
+    study = written(tmp_path, f"component P {{\nparam size\n}}\n{plan}\nminimize sum(p.size)")
+    *_, row, rest = gridlang("solve", study).lines
+    assert row == "p 1 size 20,000" and rest.startswith("Too small to show: 1 addition,")
 
 
 def test_a_small_plan_is_shown_and_a_sparse_one_without_its_zeros(tmp_path):
@@ -167,3 +176,10 @@ def test_quick_commands_import_nothing_slow(words, unwanted):
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "gridlang.cli" in imported and not imported & unwanted
+
+
+def test_the_manual_names_every_command_flag_and_method():
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("command-line.md", "evaluating.md", "results.md"))
+    flags = {flag for command in COMMANDS for flag in re.findall(r"\[(--[a-z-]+)", gridlang(command, "--help").out)}
+    wanted = [*flags, *(f"gridlang {command}" for command in COMMANDS), *(f"`{method}`" for method in METHODS)]
+    assert len(flags) > 20 and [each for each in wanted if each not in manual] == []

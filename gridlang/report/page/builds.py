@@ -9,7 +9,7 @@ from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.report.page.charts import stacks
 from gridlang.report.page.markup import Content, note, table, tabs, tag
 from gridlang.report.page.series import stacked
-from gridlang.report.plan import Branch, are_means, branches, built_tables, decision_tree
+from gridlang.report.plan import Branch, are_means, branches, built_tables, decision_tree, traces
 from gridlang.report.snapshot import additions
 from gridlang.report.text import percent, titled
 
@@ -32,7 +32,7 @@ def built(result: SavedResult) -> Iterator[Content]:
     if alike:
         yield tabs([_chart(result, tables) for tables in sorted(alike.values(), key=lambda each: not each[0].unit)])
     if not branches(result):
-        yield from map(table, listed)
+        yield from (*map(table, listed), note(traces(result)))
     yield note("What is built follows a rule. These are its means." * are_means(result))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import PurePath
 
@@ -11,7 +12,6 @@ from gridlang.data.saved import SavedResult
 from gridlang.report.page.markup import Content, legend, note, table_of_rows, tag
 from gridlang.report.page.plot import Plot, extent, round_ticks
 from gridlang.report.text import figure, titled
-from gridlang.resources import short_place
 
 _MOST_HINTS = 200
 
@@ -51,13 +51,11 @@ def convergence(result: SavedResult) -> Iterator[Content]:
 
 def reformulations(result: SavedResult) -> Iterator[Content]:
     """Those that are not exact come first."""
-    counts: dict[tuple[str, ...], int] = {}
+    alike: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
     for each in sorted(result.summary["reformulations"], key=lambda each: each["effect"] == "exact"):
-        place = PurePath(short_place(each["file"], each["line"])).name
-        key = (each["rule"], each["effect"], each["name"], place, each["detail"].replace("`", ""))
-        counts[key] = counts.get(key, 0) + each["count"]
-    if counts:
-        rows = [(*key[:3], count, *key[3:]) for key, count in counts.items()]
+        place = f"{PurePath(each['file']).name}:{each['line']}"
+        alike[each["rule"], each["effect"], place, each["detail"].replace("`", "")][each["name"]] += each["count"]
+    if rows := [(*key[:2], ", ".join(counts), counts.total(), *key[2:]) for key, counts in alike.items()]:
         yield table_of_rows(("rule", "effect", "of", "entries", "stated at", "what it does"), rows)
 
 
