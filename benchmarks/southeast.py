@@ -1,6 +1,6 @@
 """Plans of the Southeast study in and out of sample, as in table III of Dvorkin, Mallapragada and Botterud.
 
-python benchmarks/southeast.py FOLDER [--weeks 4] [--hours 3] [--draws 200]
+python benchmarks/southeast.py FOLDER [--weeks 4] [--hours 2] [--draws 100]
 """
 
 import argparse
@@ -55,7 +55,7 @@ def out_of_sample(plan: gridlang.Result, world: gridlang.Program, draws: int) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the files of github.com/wdvorkin/Investment_LDR")
-    for name, default in (("weeks", 4), ("hours", 3), ("draws", 200)):
+    for name, default in (("weeks", 4), ("hours", 2), ("draws", 100)):
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
     study = gridlang.compile(STUDY, params={"data": given.folder, "weeks": given.weeks, "hours": given.hours})

@@ -22,6 +22,7 @@ _VERDICTS: dict[str, Any] = {
     "AlmostDualInfeasible": "unbounded",
 }
 _SMALL_COST = 1e-3
+_LEAST_TOTAL_COST = 10.0  # Below this, a small program loses digits of its objective.
 
 
 def solve(request: Request) -> Answer:
@@ -111,7 +112,7 @@ def _cost_factor(cost: Floats, request: Request) -> float:
     attempt = request.attempt
     if not request.program.long_legs or not attempt.scaled or attempt.careful or not cost.any():
         return 1.0
-    return float(_SMALL_COST / np.abs(cost[cost != 0]).mean())
+    return float(max(_SMALL_COST * np.count_nonzero(cost), _LEAST_TOTAL_COST) / np.abs(cost).sum())
 
 
 def _is_near(info: Any, gap: float) -> bool:
