@@ -66,14 +66,15 @@ def _incidence(fleet: Fleet, width: int) -> sparse.csc_array:
 
 def _layouts(model: Model, sets: list[_Edges], values: Floats | None) -> Iterator[Flags]:
     """Which edges there are, at each stage that differs."""
-    is_plan, by_stage = model.has_role("plan"), []
+    is_plan = model.has_role("plan")
+    by_stage: list[Flags] = []
     for fleet in (each.fleet for each in sets):
         if values is None or fleet.kind != "candidate":
             by_stage.append(np.ones((len(fleet.owned), 1), bool))
         elif fleet.built is not None:
             by_stage.append(values[fleet.built] > 0.5)
         else:
-            by_stage.append((is_plan[fleet.owned] & (values[fleet.owned] > 1e-6)).any(axis=1, keepdims=True))
+            by_stage.append(np.where(is_plan[fleet.owned], values[fleet.owned], 0).max(axis=1, keepdims=True) > 1e-6)
     stages = np.arange(max(each.shape[1] for each in by_stage))
     yield from np.unique(np.vstack([each[:, np.minimum(stages, each.shape[1] - 1)] for each in by_stage]).T, axis=0)
 

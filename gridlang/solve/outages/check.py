@@ -242,7 +242,7 @@ class Elastic:
             # Only a ceiling that rests on the plan's value passes a change of that on.
             resting = np.maximum(slope[question.ceilings] * np.sign(question.senses), 0) * np.sign(question.senses)
             slope[question.ceilings] = resting - question.senses
-            height -= question.senses @ given[question.ceilings]
+            height -= float(question.senses @ given[question.ceilings])
         else:
             slope[question.ceilings] = 0
         columns = np.flatnonzero(slope)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Ints, group_sum
 from gridlang.model.axes import Origin
 from gridlang.reformulate.program import Program
 from gridlang.solve.answer import Answer
@@ -48,8 +48,8 @@ class LeanSession(Session):
             broken = self._limits.at(answer.x) > _BROKEN * self._units
             broken[self._rows_held] = False
             if not broken.any():
-                x = _spread(answer.x, columns, program.width)
-                slopes = (answer.slopes[0], _spread(answer.slopes[1], self._rows_held, len(self._limits)))
+                x = group_sum(answer.x, columns, program.width)
+                slopes = (answer.slopes[0], group_sum(answer.slopes[1], self._rows_held, len(self._limits)))
                 return replace(answer, program=program, x=x, slopes=slopes)
             self._hold(np.flatnonzero(broken))
 
@@ -60,7 +60,3 @@ class LeanSession(Session):
         slacks = self._lean.add_columns(np.zeros(len(rows)), np.full(len(rows), np.inf))
         self._lean.add_rows(self._limits.take(rows) - Affine.of_columns(slacks) * self._units[rows])
         self._rows_held = np.append(self._rows_held, rows)
-
-
-def _spread(values: Floats, places: Ints, size: int) -> Floats:
-    return np.bincount(places, values, size)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats
+from gridlang.model.arrays import Flags, Floats, group_sum
 from gridlang.model.uncertainty import Outage
 from gridlang.reformulate.outages.master import Master, master_of
 from gridlang.reformulate.outages.separation import Separation
@@ -123,4 +123,4 @@ class Lessons:
         self.held = set(map(tuple, saved["held"].tolist()))
         self.cuts = [(tuple(pair), cuts.take(np.array([row]))) for row, pair in enumerate(saved["cut_pairs"].tolist())]
         for pair, values in zip(saved["objectors"].tolist(), saved["ruled_out"], strict=True):
-            self.ruled_out[tuple(pair)] = np.bincount(self.separation.links, values, width)
+            self.ruled_out[tuple(pair)] = group_sum(values, self.separation.links, width)

@@ -80,6 +80,6 @@ def _loadings(certain: Model, entries: Ints, values: Floats) -> Floats:
     loading = np.zeros(certain.width)
     for block in (block for block in certain.of_kind(Variables) if not block.integer):
         for condition in block.conditions:
-            rows, columns, _ = condition.terms()
-            loading = np.maximum(loading, group_max(share[block.columns[rows]], columns, certain.width, 0.0))
+            entry, columns, _ = condition.terms()
+            loading = np.maximum(loading, group_max(share[block.columns[entry]], columns, certain.width, 0.0))
     return loading[entries]
