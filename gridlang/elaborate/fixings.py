@@ -17,6 +17,7 @@ from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Fixing, Model, Record
 from gridlang.model.rows import rows_holding
+from gridlang.model.uncertainty import Scenarios
 
 _EXACT = 1e-10  # A plan that was verified this closely needs no room.
 _ROOM = 10  # Times the plan's worst miss.
@@ -39,7 +40,7 @@ def with_fixings(model: Model, requests: list[Request]) -> Model:
         saved = load_result(request.folder, request.span)
         for block in [each for each in draft.blocks if isinstance(each, Variables) and each.role != "helper"]:
             if block.origin.name in request.names:
-                fixing = _fixing(block, saved, request.span)
+                fixing = _fixing(block, saved, _scenario_axis(model), request.span)
                 if (fixing.values == fixing.values[:, :1]).all():
                     _hold(draft, block, fixing)
                 else:
@@ -49,9 +50,16 @@ def with_fixings(model: Model, requests: list[Request]) -> Model:
     return draft.finish(fixings=tuple(waiting), files=files)
 
 
-def _fixing(block: Variables, saved: SavedResult, at: Span) -> Fixing:
+def _scenario_axis(model: Model) -> str:
+    """The name that results give to the nodes of the study's scenarios."""
+    axes = {each.name: each.form.axis.name for each in model.uncertainties if isinstance(each.form, Scenarios)}
+    return ", ".join(axes if len(axes) > 1 else axes.values())
+
+
+def _fixing(block: Variables, saved: SavedResult, tree: str, at: Span) -> Fixing:
     origin, table = block.origin, table_for(block.origin, saved, at)
-    nodes = next((axis for axis in table.axes if axis.outcomes and block.sights), None)
+    trees = [axis for axis in table.axes if axis.outcomes and axis.name.removesuffix(" outcome") == tree]
+    nodes = trees[0] if trees and block.sights else None
     outcomes = Axis("", (0,)) if nodes is None else Axis(nodes.name, nodes.labels[: max(map(max, nodes.outcomes)) + 1])
     if nodes is not None:
         entry, outcome = np.divmod(np.arange(len(origin) * len(outcomes)), len(outcomes))

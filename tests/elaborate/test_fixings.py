@@ -131,7 +131,7 @@ def test_one_plan_for_all_paths_holds_at_every_node(saved):
         (TREE.replace("flag = true", "flag = false"), "varies along `future`"),
         (TREE.replace("[1, 2, 4]", "[1, 2, 2]"), "differs between `low` and `mid`"),
         (TREE.replace('"high"', '"huge"'), "no outcome `huge`"),
-        (TREE.replace("future", "path_of"), "whose outcomes are not listed"),
+        (TREE.replace("future", "path_of"), "varies along `future`"),
         (TREE.replace("built[stage] in", "built[stage]: MW in").replace("built +", "built / 1 MW +"), "MW here"),
     ],
 )
@@ -139,6 +139,32 @@ def test_a_tree_that_does_not_fit_is_refused_at_the_fix(saved, study, message):
     with pytest.raises(gridlang.GridError, match=message) as caught:
         solved(fixing(study, "built"), plan=saved(TREE))
     assert caught.value.diagnostics[0].span.text.startswith("fix")
+
+
+def test_two_independent_uncertainties_are_fixed_by_their_joint_nodes(saved):
+    second = "axis luck = 1..2\n    uncertain extra ~ scenarios(luck, value = [0, 2])\n    var built"
+    study = TREE.replace("var built", second).replace(">= need", ">= need + extra").replace("to need", "to need, extra")
+    assert solved(fixing(study, "built"), plan=saved(study), price=10).objective == near(70 + 10 * 3)
+
+
+def test_reactions_to_outages_cannot_be_fixed(saved):
+    study = dedent(PLANTS) + "outage fault: 1 of blocks\nadapt blocks.output, wind.output to fault\n"
+    folder = saved(study)
+    with pytest.raises(gridlang.GridError, match="varies along `fault`"):
+        solved(fixing(study, "blocks.output"), plan=folder)
+
+
+def test_a_solve_that_lists_no_scenarios_does_not_pass_over_a_fixed_tree(saved):
+    program = gridlang.compile_text(fixing(TREE, "built"), {"plan": saved(TREE)})
+    values = program.solve(scenario_values=True).tables["scenario_values"].set_index("measure")
+    assert values["status"]["stochastic solution"] == "stopped"
+    assert values["value"]["perfect information"] == near(0)
+
+
+@pytest.mark.parametrize("method", ["benders", "blocks"])
+def test_other_methods_hold_a_fixed_tree(saved, method):
+    program = gridlang.compile_text(fixing(TREE, "built"), {"plan": saved(TREE), "price": 10})
+    assert program.solve(method=method).objective == pytest.approx(70, rel=1e-4)
 
 
 def test_a_missing_folder_is_found_without_a_solve(tmp_path):

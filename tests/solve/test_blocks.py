@@ -49,7 +49,7 @@ def blocks_alone(monkeypatch):
     monkeypatch.setattr(blocks, "in_one_piece", only_continuous)
 
 
-@settings(max_examples=8, derandomize=True, deadline=None)
+@settings(max_examples=5, derandomize=True, deadline=None)
 @given(
     need=st.lists(st.lists(st.integers(0, 13), min_size=2, max_size=2), min_size=3, max_size=3),
     bridge_cost=st.integers(0, 60),

@@ -21,7 +21,9 @@ def tree_from(source, lines):
     """Each closed line as (line, parent, child), outwards from the source. Fails on a loop or an island."""
     order, reached, left = [], {source}, dict(lines)
     while left:
-        line, (a, b) = next((line, ends) for line, ends in left.items() if set(ends) & reached)
+        touching = [(line, ends) for line, ends in left.items() if set(ends) & reached]
+        assert touching, f"{list(left)} are cut off"
+        line, (a, b) = touching[0]
         assert not (a in reached and b in reached), f"{line} closes a loop"
         order.append((line, *((a, b) if a in reached else (b, a))))
         reached |= {a, b}
@@ -52,7 +54,7 @@ def check_grid(result, place, nominal):
     def read(name):
         return on_path(result, name, **place)
 
-    closed = read("Conductor.in_service")
+    closed = read("Conductor.in_service").combine_first(read("Conductor.present"))
     closed = closed.index[closed > 0.5]
     assert (read("Conductor.present")[closed] > 0.5).all()
     corridor, kind = result["Conductor.corridor"][closed], result["Conductor.type"][closed]

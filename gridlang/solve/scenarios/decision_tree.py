@@ -55,7 +55,8 @@ def _nodes(tree: Tree) -> _Nodes:
         layers[ALL_STEPS] = tree.nodes([ALL_STEPS] * len(sources))
     if stage is None or layers[0].any():
         layers = {BLIND: np.zeros(count, np.int64), **layers}
-    steps, parents, holds, above = [], [], [], np.full(count, -1)
+    steps: list[int] = []
+    parents, holds, above = [], [], np.full(count, -1)
     for step, node in layers.items():
         held = node == np.arange(node.max() + 1)[:, None]
         parents.append(above[held.argmax(axis=1)])
@@ -99,7 +100,7 @@ def _placement(origin: Origin, tree: Tree, nodes: _Nodes) -> np.ndarray:
     adapts = np.zeros(len(origin), bool)
     if tree.axis in origin.axes:
         on_path = tree.holds()[:, nodes.holds.argmax(axis=1)][origin.positions(tree.axis)]
-        adapts = ~on_path.all(axis=1)
+        adapts[:] = ~on_path.all(axis=1)
     if nodes.stage is not None and nodes.stage in origin.axes:
         step = origin.positions(nodes.stage)
     else:

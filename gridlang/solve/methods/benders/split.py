@@ -115,7 +115,7 @@ def _packed(block: Ints) -> Ints:
 def _refusals(lowered: Model, columns: Ints) -> list[Diagnostic]:
     blocks = [block for block in lowered.of_kind(Variables) if np.isin(block.columns, columns).any()]
     hint = (
-        "cuts need subproblems without integers. Choose another `--method`; "
+        "cuts need subproblems without integers. Use `--method blocks`; "
         "or, if this is an investment, declare it as a `candidate`"
     )
     return [
