@@ -21,6 +21,10 @@ def run(arguments: argparse.Namespace) -> int:
     from gridlang.report.algebra import shown_lines
     from gridlang.report.inspection import Preview, inspection_record, inspection_text
 
+    if arguments.export:
+        if arguments.method not in (None, "direct"):
+            arguments.misuse(f"--export writes the whole study as one problem, which `{arguments.method}` never makes")
+        arguments.method = "direct"
     study, options = run_of(arguments), options_of(arguments)
     with guarded_output():
         preview = Preview.of(study.model, options)

@@ -1,4 +1,4 @@
-"""A program as an MPS or LP file, in the user's names."""
+"""A program as an MPS or LP file, in the user's names, with the objective in the study's unit."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import re
 import tempfile
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +59,9 @@ def _write(lowered: Model, program: Program, path: Path) -> None:
 
     from gridlang.solve.backends.highs import load
 
-    highs = load(program, lowered.objective.sense)
+    scale = lowered.objective.origin.unit.scale
+    cost, offset, squares = program.cost / scale, program.offset / scale, program.squares * scale**-0.5
+    highs = load(replace(program, cost=cost, offset=offset, squares=squares), lowered.objective.sense)
     model = highs.getModel()
     model.lp_.col_names_ = _unique(_column_names(lowered, program))
     model.lp_.row_names_ = _unique(_row_names(program))

@@ -25,6 +25,7 @@ from gridlang.solve.options import Options
 
 _MOST_FIGURES = 12
 _WIDE_RANGE = 1e9
+_ONLY_FIRST = "This is what the method starts from. It goes on to solve other programs."
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +106,9 @@ def inspection_text(preview: Preview) -> str:
         )
         for each in _decisions(preview)
     ]
+    is_in_parts = preview.method != "direct"
     return sections(
-        ("", [f"{program.problem_class}: {counts} (method {preview.method})"]),
+        ("", [f"{program.problem_class}: {counts} (method {preview.method})", *[_ONLY_FIRST] * is_in_parts]),
         ("Variables", aligned(decisions, [1])),
         ("Requirements", _requirement_lines(program)),
         ("Ranges of magnitude, in MW, h, t and USD, before scaling", _range_lines(program)),

@@ -62,12 +62,41 @@ def test_show_suggests_a_name():
     assert ran.code == 1 and "did you mean `balance`?" in ran.err
 
 
+ROBUST = "uncertain u in 0 .. 1\nvar x\nadapt x to u\nrequire r: x >= u\nminimize worst(x)"
+SECURE = """
+component Plant {
+  var output: MW in 0 .. 5
+}
+candidate plants: Plant = 1..3
+outage fault: 1 of plants
+adapt plants.output to fault
+require meet: sum(plants.output) == 4 MW
+minimize 1 kUSD * sum(plants.present)
+"""
+
+
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
-def test_highs_reads_an_export_back_to_the_same_objective(tmp_path, suffix):
-    path = tmp_path / f"island{suffix}"
-    assert gridlang("compile", ISLAND, "--export", path, "--json").json["class"] == "MILP"
+@pytest.mark.parametrize(
+    ("text", "objective"),
+    [
+        (ISLAND.read_text(), 4000),
+        ("var x in 2 .. 3\nminimize (x^2 + x + 1) * 1 MUSD in kUSD", 7000),
+        (SECURE, 2000),
+        (ROBUST, 1),
+    ],
+    ids=["integers", "unit", "outages", "set"],
+)
+def test_highs_reads_an_export_back_to_the_same_objective(tmp_path, suffix, text, objective):
+    path = tmp_path / f"model{suffix}"
+    assert gridlang("compile", written(tmp_path, text), "--export", path, "--json").json["method"] == "direct"
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(path))
     highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(4000)
+    assert highs.getObjectiveValue() == pytest.approx(objective)
+
+
+def test_a_master_problem_is_never_passed_off_as_the_study(tmp_path):
+    study = written(tmp_path, ROBUST)
+    assert "what the method starts from" in gridlang("compile", study).out
+    assert gridlang("compile", study, "--export", tmp_path / "m.lp", "--method", "ccg").code == 2
