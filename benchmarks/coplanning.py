@@ -6,22 +6,22 @@ python benchmarks/coplanning.py [--stages 2] [--states 4] [--gap 0.005] [--draws
 from __future__ import annotations
 
 import argparse
+import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measure import GRIDLANG, measure
 
 import gridlang
 
 STUDY = Path(__file__).resolve().parents[1] / "samples" / "coplanning.grid"
 SHARES, USUAL_SHARE = (0.0, 0.1, 0.2), 0.1
 BUDGETS = (0.0, 0.25, 0.5, 0.75, 1.0)
-DEVIATIONS_IN_A_SWING = 1.95  # As in the report.
 
 
 @dataclass(frozen=True)
@@ -72,22 +72,22 @@ class Tables:
 
     def out_of_sample(self) -> Iterable[list[str]]:
         """Every plan meets the same draws, so their differences are far surer than their costs."""
-        draws, first, known = self._draws(), None, {}
+        first, known = None, {}
         for budget in BUDGETS:
             run = self.run(USUAL_SHARE, budget, "ccg")
             if (plan := tuple(run.plan)) not in known:
-                found = self.program(USUAL_SHARE, 1.0).evaluate(run.result, table=draws, workers=1)
-                known[plan] = found.tables["samples"].filter(like="objective").iloc[:, 0].to_numpy()
+                known[plan] = self._drawn_costs(run.result)
             costs = known[plan]
             first = costs if first is None else first
             running = costs.mean() - run.result["invested"]
             yield [f"{budget:.0%}", plan[0], f"{running:,.1f}", with_error(costs), with_error(costs - first)]
 
-    def _draws(self) -> pd.DataFrame:
-        counts = {"draw": self.size.draws, "stage": self.size.stages, "period": self.size.states}
-        draws = pd.DataFrame(product(*(range(1, count + 1) for count in counts.values())), columns=list(counts))
-        noise = np.random.default_rng(0).normal(0, 1 / DEVIATIONS_IN_A_SWING, (2, len(draws)))
-        return draws.assign(high_load=noise[0], low_wind=noise[1])
+    def _drawn_costs(self, result: gridlang.Result) -> np.ndarray:
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(plan := Path(folder, "plan"))
+            options = ["--set", "gaussian=true", "--draws", str(self.size.draws), "--workers", "1", "--out", plan]
+            measure([*GRIDLANG, "evaluate", plan, *options])
+            return pd.read_csv(next(plan.rglob("samples.csv"))).filter(like="objective").iloc[:, 0].to_numpy()
 
     def by_method(self) -> Iterable[list[str]]:
         for budget in BUDGETS[1:]:

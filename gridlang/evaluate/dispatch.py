@@ -22,9 +22,11 @@ from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering import lower
 from gridlang.reformulate.program import Program, assemble
 from gridlang.reformulate.slack import cone_roofs, takes_slack, with_slack
-from gridlang.solve.certain import Compiled
+from gridlang.solve.by_stages import ByStages
+from gridlang.solve.certain import Compiled, in_one_piece
 from gridlang.solve.options import Options
 from gridlang.solve.session import Session
+from gridlang.solve.watch import Watch
 
 _WORK_OF_A_SOLVE = 10_000  # However small the program.
 _ROOM = 1e-7  # Left above the least slack, as a share of it, so that the next solve is feasible.
@@ -94,6 +96,9 @@ class _Attempt:
         lowered = lower(model)
         compiled = Compiled(model, lowered, assemble(lowered, keep=self.sums))
         program = compiled.program
+        if program.integer.any() and not len(self.sums):
+            x = ByStages(in_one_piece)(compiled, self.options, Watch.start(self.options), None).x
+            return None if x is None else compiled.values_at(x)
         for column in program.positions(self.sums):
             aim = replace(program.without_objective(), cost=(np.arange(program.width) == column).astype(float))
             if (x := self._solved(aim)) is None:

@@ -26,7 +26,7 @@ from gridlang.solve.task import Task, better
 from gridlang.solve.watch import Watch
 
 _BROKEN = 1e-7
-_SHARE_OF_A_PART = 0.25  # Of the gap. It counts twice: in the bound, and in the plan.
+_SHARE_IF_LINKED, _SHARE_IF_FREE = 0.25, 0.9  # Of the gap, for each part. The rest is for what the links cost.
 _TIME_FOR_BOUND = 0.7  # Of what remains. The rest is for the sweeps.
 
 
@@ -42,9 +42,10 @@ class ByStages:
         if program.problem_class != "MILP" or program.contradiction is not None:
             return self._whole(compiled, options, watch, start)
         task, origin = Task(program, watch, options.gap, judge=compiled.judge), compiled.stated.objective.origin
-        inner = replace(options, gap=_SHARE_OF_A_PART * options.gap, lean=True)
         best, stage = Answer("stopped", program), _plan_stages(compiled)
         while len((split := _Split(program, stage)).parts) > 1:
+            share = _SHARE_IF_LINKED if len(split.links) else _SHARE_IF_FREE
+            inner = replace(options, gap=share * options.gap, lean=True)
             x, bound = self._apart(split, origin, inner, watch, start)
             if x is None:
                 break

@@ -214,3 +214,20 @@ def test_sites_are_forbidden_or_limited(text, built):
 
 def test_a_ban_on_a_misspelt_technology_is_a_warning():
     assert "has this `technology`" in elaborate_text(sited("b, wnid,")).remarks[0].message
+
+
+def test_like_units_cost_together_what_they_cost_apart():
+    def cost(names, units):
+        return solve(f"""{system("states", load="[150, 105, 50]")}
+param transitions[period, following] = [[4, 5, 1], [5, 20, 5], [1, 5, 54]]
+set steam: StateGenerator = {names} {{
+  bus = "b"
+  units = {units}
+  p_min = 20 MW * units
+  p_max = 30 MW * units
+  price = 30
+  no_load_cost = 200 USD/h * units
+  startup_cost = 300
+}}""").objective
+
+    assert cost("[1]", 3) == near(cost("1..3", 1))
