@@ -73,6 +73,23 @@ def test_a_shared_integer_that_is_barely_needed_is_still_built(blocks_alone):
     assert result["bridge"] == 1 and result.status == "optimal"
 
 
+def test_a_block_asks_for_no_more_than_a_row_on_the_shared_columns_allows(blocks_alone):
+    """With a longer quay, one trip a day would do."""
+    study = """
+        axis day = 1..2
+        axis hour = 1..2
+        var quay in 0 .. 20
+        require held: quay <= 3
+        var sails[day, hour]: binary
+        var carried[day, hour] in 0 .. quay
+        require load: carried <= 10 * sails
+        require meet: sum(carried over hour) >= 4
+        minimize 0.01 * quay + sum(100 * sails)
+    """
+    result = gridlang.compile_text(study).solve(method="blocks", gap=1e-3)
+    assert result.status == "optimal" and result.objective == near(400.02)
+
+
 def test_squares_and_maximize():
     study = FERRY.replace("minimize 2 * quay +", "maximize 5 - (0.2 * quay^2 + 0.1 * sum(carried^2) +").rstrip() + ")"
     direct, by_blocks = (gridlang.compile_text(study).solve(method=each) for each in ("direct", "blocks"))

@@ -11,8 +11,10 @@ import math
 
 import numpy as np
 
+from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.reformulate.partition import Partition
+from gridlang.reformulate.program import Program
 from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled
 from gridlang.solve.checkpoint import Checkpoint
@@ -40,7 +42,10 @@ class BlockSearch:
         objective = compiled.stated.objective.origin
         self._best, self._bound, self._round = Answer("stopped", task.program), -math.inf, 0
         self._shared, *self._parts = parts = partition.parts()
-        self._blocks = executor.place([Subproblem(part, objective, task.solver) for part in self._parts])
+        lower, upper = _bounds_with_single_rows(task.program)
+        self._blocks = executor.place(
+            [Subproblem(part, lower[part.links], upper[part.links], objective, task.solver) for part in self._parts]
+        )
         self._centres = Centres(task, partition, parts, objective)
         self._master = Master(self._shared.program, self._centres.links, objective, task.solver)
 
@@ -124,3 +129,14 @@ class BlockSearch:
 
     def _seconds(self, jobs: int) -> float:
         return _SEARCH_TIME * self._task.watch.remaining / max(math.ceil(jobs / self._blocks.executor.workers), 1)
+
+
+def _bounds_with_single_rows(program: Program) -> tuple[Floats, Floats]:
+    """A block sees no row of the shared columns, and would ask for more of what such a row, as of a `fix`, holds."""
+    rows = Affine.stack([program.inequalities, program.equalities, -program.equalities])
+    rows = rows.take(rows.term_counts == 1)
+    _, column, coefficient = rows.terms()
+    limit, lower, upper = -rows.constant / coefficient, program.lower.copy(), program.upper.copy()
+    np.minimum.at(upper, column[coefficient > 0], limit[coefficient > 0])
+    np.maximum.at(lower, column[coefficient < 0], limit[coefficient < 0])
+    return np.minimum(lower, upper), upper

@@ -32,12 +32,19 @@ class Terms:
 
 
 class Subproblem:
-    def __init__(self, part: Part, objective: Origin, solver: str | None) -> None:
+    def __init__(self, part: Part, lower: Floats, upper: Floats, objective: Origin, solver: str | None) -> None:
+        """`lower` and `upper` are the links' bounds."""
         self._conic, self._objective, self._solver = part.program, objective, solver
         self._own = len(part.own)
         self._copies = np.arange(self._own, part.program.width)
         is_own = np.arange(part.program.width) < self._own
-        self._linear = replace(part.program, cones=(), integer=part.program.integer & is_own)
+        self._linear = replace(
+            part.program,
+            cones=(),
+            integer=part.program.integer & is_own,
+            lower=np.concatenate([part.program.lower[is_own], lower]),
+            upper=np.concatenate([part.program.upper[is_own], upper]),
+        )
 
     def touch(self, x: Floats, slack: float = _NEARLY_TIGHT) -> None:
         """Add tangents where a point of the part has less than `slack` of a cone's radius spare."""
@@ -57,7 +64,7 @@ class Subproblem:
         return answer.x[: self._own]
 
     def floor(self, terms: Terms, gap: float, seconds: float, watch: Watch) -> float:
-        """With its links at any x, the block costs at least this plus `slopes @ (x - point)`, whatever the slopes are."""
+        """With its links at any x, it costs at least this plus `slopes @ (x - point)`, whatever the slopes are."""
         answer = self._solved(self._priced(terms), terms, gap, watch.within(seconds))
         return -math.inf if answer.status == "unbounded" else answer.bound
 
