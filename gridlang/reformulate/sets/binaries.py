@@ -60,7 +60,7 @@ def by_its_corners(unit: Shape) -> Shape:
         program, Affine.stack([marks.sum_into(row, len(budget)), marks + Affine.of_columns(column)]) - 1
     )
     integer = np.append(unit.program.integer | counts, np.ones(len(column), bool))
-    integer[column] = True
+    integer[: unit.width] |= np.isin(unit.part, part[fractional])
     return Shape(replace(program, integer=integer), unit.entries.substituted(images))
 
 

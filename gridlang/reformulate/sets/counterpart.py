@@ -17,6 +17,7 @@ from gridlang.reformulate.conditions import lower_conditions
 from gridlang.reformulate.epigraphs import with_pieces_apart
 from gridlang.reformulate.folding import fold_conditions
 from gridlang.reformulate.products import lower_products
+from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED
 from gridlang.reformulate.rules.substitution import Exposed, Rules
@@ -78,12 +79,18 @@ def counterpart(model: Model, sources: Sequence[Uncertainty]) -> Model:
     return _Counterpart(model, sources).run()
 
 
+def in_shape(forms: Forms, factors: Factors, shape: Shape) -> Forms:
+    """In the shape's columns, instead of the entries' distances from the nominal point."""
+    nominal = np.concatenate([source.nominal for source in factors.sources])
+    distance = (shape.entries - nominal).take(factors.entries)
+    shift = (forms.slopes * distance.constant[forms.factors]).sum_into(forms.rows, len(forms))
+    return replace(forms, centre=forms.centre + shift).in_terms_of(distance.widened(shape.width))
+
+
 class _Counterpart:
     def __init__(self, model: Model, sources: Sequence[Uncertainty]) -> None:
         self.stated, self.sources, self.shape = model, tuple(sources), Shape.of(model, sources)
         self.factors = varying_factors(model, sources)
-        nominal = np.concatenate([source.nominal for source in sources])
-        self.distance = (self.shape.entries - nominal).take(self.factors.entries)
         self.model = self._without_switches(with_pieces_apart(with_roofs(model)[0]))
 
     def _without_switches(self, model: Model) -> Model:
@@ -131,13 +138,11 @@ class _Counterpart:
             full.append(all(not rows.equal and (rows.body.at(values) < -1e-12).all() for rows in source.form.rows))
         return np.array(full)[self.factors.owners]
 
-    def _in_shape(self, forms: Forms) -> Forms:
-        shift = (forms.slopes * self.distance.constant[forms.factors]).sum_into(forms.rows, len(forms))
-        return replace(forms, centre=forms.centre + shift).in_terms_of(self.distance.widened(self.shape.width))
-
     def _guard(self, rules: Rules, name: str, exposed: Exposed, sign: int) -> None:
         draft, rows, forms = rules.draft, exposed.rows, exposed.forms
-        forms = self._in_shape(replace(forms, centre=forms.centre * sign, slopes=forms.slopes * sign))
+        forms = in_shape(
+            replace(forms, centre=forms.centre * sign, slopes=forms.slopes * sign), self.factors, self.shape
+        )
         ceiling = support(draft, rows.origin.named(name), forms, self.shape)
         rise = None if rows.rise is None else rows.rise * sign
         draft.rows.append(replace(rows, body=ceiling, equal=False, rise=rise))
@@ -153,7 +158,7 @@ class _Counterpart:
         assert node.sense is not None
         owners, pieces = _pieces(self.model, node.operands[0] * node.sense, moving(self.model, self.sources))
         known = ~np.isin(owners, owners[rules.degree(pieces) > AFFINE])
-        forms = self._in_shape(rules.forms(pieces.take(known)))
+        forms = in_shape(rules.forms(pieces.take(known)), self.factors, self.shape)
         made = Extremes(node.origin, rules.draft.width, forms, owners[known], self.shape, self.sources)
         return Affine.of_columns(rules.draft.add(made).columns) * node.sense
 

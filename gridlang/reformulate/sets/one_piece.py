@@ -17,6 +17,7 @@ from gridlang.reformulate.lowering import lower_nodes
 from gridlang.reformulate.sets.binaries import by_its_corners, in_unit_columns
 from gridlang.reformulate.sets.corners import corners
 from gridlang.reformulate.sets.counterpart import counterpart, has_counterpart
+from gridlang.reformulate.sets.prices import without_price_sets
 from gridlang.reformulate.sets.shape import regions_of
 from gridlang.reformulate.sets.stages import Stages
 
@@ -26,11 +27,12 @@ _MOST_COPIES = 2_000_000
 
 def needs_search(model: Model) -> bool:
     """Whether it has sets that duality alone cannot deal with."""
+    model = without_price_sets(model)
     return bool(regions_of(model)) and not has_counterpart(model, regions_of(model))
 
 
 def without_sets(model: Model) -> Model:
-    sources = regions_of(model)
+    sources = regions_of(model := without_price_sets(model))
     if not sources:
         return model
     return (

@@ -170,7 +170,7 @@ class Stages:
                     loose[entries.columns] & left.mentions(smooth) & others[0].mentions(smooth)
                 ):
                     message = f"`{origin.span.text}` multiplies two figures that both vary with the outcome"
-                    hint = "decide one factor here and now, or make the set discrete with `binary` or `integer`"
+                    hint = "decide one factor here and now, or make the set discrete; or let it enter only `worst`"
                     raise fault(origin.span, message + origin.where(int(entry)), hint)
             elif entries.node.op is not Op.SUM:
                 for entry in np.flatnonzero((loose & survey.pressure.up)[entries.columns]):

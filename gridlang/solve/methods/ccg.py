@@ -12,6 +12,7 @@ from gridlang.model.uncertainty import Outage, Scenarios
 from gridlang.reformulate.laws.counterpart import without_laws
 from gridlang.reformulate.one_piece import with_all_outcomes
 from gridlang.reformulate.sets.one_piece import at_every_corner
+from gridlang.reformulate.sets.prices import without_price_sets
 from gridlang.reformulate.sets.shape import regions_of
 from gridlang.reformulate.sets.stages import Stages
 from gridlang.solve.certain import Search, solve_certain
@@ -51,7 +52,7 @@ def solve(model: Model, options: Options, search: Search = with_lazy_rows, tacti
 
 def stages_of(model: Model) -> Stages:
     """Outages are searched with the sets, unless some recourse sees one and not the other. Then they are listed."""
-    model = with_all_outcomes(model, Scenarios)
+    model = without_price_sets(with_all_outcomes(model, Scenarios))
     if any(isinstance(source.form, Outage) for source in model.uncertainties):
         try:
             stages = _searching(without_laws(model))
@@ -65,7 +66,7 @@ def stages_of(model: Model) -> Stages:
 
 def _searching(model: Model) -> Stages:
     if not model.uncertainties:
-        message = "column-and-constraint generation searches sets and outages, and this study has none"
+        message = "column-and-constraint generation searches sets and outages, and this study leaves it none"
         raise fault(model.objective.origin.span, message, "leave out `--method`")
     stages = Stages.of(model, model.uncertainties)
     # A master with integers in every copy is quick only if it falls apart.

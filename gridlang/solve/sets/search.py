@@ -42,7 +42,9 @@ class Hunt:
         self.server, self.recourse, self.unit = server, server.recourse, unit
         self.worst: Trial | None = None
         self.bound = math.inf
-        self._starts, self._failures = list(starts), dict[bytes, Trial]()
+        # Entries that the shape does not cover stay NaN, so that other pieces can set them.
+        self._starts = [start + 0 * unit.entries.constant for start in starts]
+        self._failures: dict[bytes, Trial] = {}
         self._explorer = Explorer(unit)
 
     @property

@@ -207,3 +207,44 @@ def test_what_has_no_sound_rewrite_is_refused_at_its_line(lines, line, words, ad
     assert fault.span.line == line
     assert words in fault.message
     assert advice in fault.hint
+
+
+PRICED = """
+    axis fuel = 1..2
+    param usual[fuel] = [20, 30]
+    uncertain rise[fuel] {shape}
+    {need}
+    var burnt[fuel] in 0 .. inf
+    adapt burnt to rise
+    require heat: sum(burnt) == need
+    minimize worst(sum((usual + 30 * rise) * burnt))
+"""
+
+
+@pytest.mark.parametrize("need", ["param need = 10", "uncertain need in 5 .. 10\nadapt burnt to need"])
+def test_the_worst_prices_are_those_that_leave_no_cheaper_fuel(need):
+    # They lie between corners, where both fuels cost 40. At the corners one costs 20 or 30.
+    assert solve(PRICED.format(shape="in 0 .. 1 { sum(rise) <= 1 }", need=need)).objective == near(400)
+
+
+def test_prices_may_lie_in_a_ball():
+    study = PRICED.format(shape="{ norm(rise) <= 5 / 3 }", need="param need = 10")
+    assert gridlang.compile_text(study).solve().objective == pytest.approx(600, rel=1e-5)
+
+
+def test_independent_pieces_under_one_worst_share_their_cases(without_corners):
+    solved = solve("""
+        axis hour = 1..3
+        uncertain load[hour] in 0 .. 10 { nominal = [10, 0, 0] }
+        var bought[hour] in 0 .. inf
+        adapt bought to load
+        require meet: bought >= load
+        minimize worst(sum(bought))
+    """)
+    assert solved.objective == near(30)
+    assert set(solved.solution.tables["worst_cases"]["case"]) == {"case 1"}
+
+
+def test_pieces_are_searched_on_workers_alike():
+    study = BUYING.format(mode="", cost="expected(worst(2 * bought))")
+    assert gridlang.compile_text(study).solve(workers=2).objective == near(24)
