@@ -1,19 +1,21 @@
 """Benders against one piece as scenarios are added, and on two workers against one.
 
-python benchmarks/decomposition.py [COUNT ...]
+python benchmarks/decomposition.py [COUNT ...] [flags of `gridlang solve`]
+
+With `--set lumpy=true`, eight lines may be built too.
 """
 
 from __future__ import annotations
 
 import sys
 import tempfile
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
-from measure import GRIDLANG, Measurement, measure, print_ratios
+from measure import GRIDLANG, measure, print_ratios
 
 BUSES, HOURS = 24, 24
-GAP = 1e-4
 
 STUDY = """
 use power.dc
@@ -104,24 +106,23 @@ def write_study(folder: Path, count: int) -> Path:
     return study
 
 
-def solved(study: Path, *flags: str) -> Measurement:
-    return measure([*GRIDLANG, "solve", study, "--json", "--gap", str(GAP), "--time-limit", "900", *flags])
-
-
-def main(counts: list[int]) -> None:
-    for count in counts:
-        with tempfile.TemporaryDirectory() as folder:
-            study = write_study(Path(folder), count)
-            runs = {
-                f"{count} scenarios, one piece": solved(study, "--method", "direct"),
-                "Benders, one worker": solved(study, "--method", "benders", "--workers", "1"),
-                "Benders, two workers": solved(study, "--method", "benders", "--workers", "2"),
-            }
-        objectives = [run.answer["objective"] for run in runs.values()]
-        if np.ptp(objectives) > GAP * max(objectives):
-            sys.exit(f"The objectives differ: {objectives}")
-        print_ratios(runs)
+def compare(count: int, flags: list[str]) -> None:
+    methods = {
+        f"{count} scenarios, one piece": ["--method", "direct"],
+        "Benders, one worker": ["--method", "benders", "--workers", "1"],
+        "Benders, two workers": ["--method", "benders", "--workers", "2"],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*GRIDLANG, "solve", write_study(Path(folder), count), "--json", *flags]
+        runs = {name: measure([*command, *method], exit_codes=(0, 4)) for name, method in methods.items()}
+    answers = [run.answer for run in runs.values()]
+    bounds, plans = ([each[key] for each in answers if each[key] is not None] for key in ("bound", "objective"))
+    if bounds and plans and max(bounds) > min(plans) * (1 + 1e-6):
+        sys.exit(f"One run's bound is above another's plan: {bounds}, {plans}")
+    print_ratios({f"{name}: {run.answer['status']}": run for name, run in runs.items()})
 
 
 if __name__ == "__main__":
-    main([int(count) for count in sys.argv[1:]] or [10, 25, 50, 100])
+    counts = list(takewhile(str.isdecimal, sys.argv[1:]))
+    for count in counts or ["10", "50", "100"]:
+        compare(int(count), sys.argv[1 + len(counts) :])
