@@ -6,6 +6,8 @@ import itertools
 import os
 import signal
 import sys
+import threading
+import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -130,7 +132,10 @@ class LocalProcesses(Sharing):
         super().__init__()
         self.workers = workers
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
-        self._pools = [ProcessPoolExecutor(1, initializer=_start_worker, env=one_thread) for _ in range(workers)]
+        self._pools = [
+            ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread)
+            for _ in range(workers)
+        ]
 
     def _run(self, orders: Mapping[int, Order]) -> dict[int, Any]:
         from loky import BrokenProcessPool
@@ -161,9 +166,18 @@ def executor_for(options: Options, blocks: int, work: float) -> Executor:
 _here = InProcess()  # Filled only inside a worker process.
 
 
-def _start_worker() -> None:
+def _start_worker(parent: int) -> None:
     # Ctrl-C reaches the whole process group. It is the caller's to act on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """After a crash, its memory is needed for the run that resumes."""
+    if os.name == "posix":
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
 
 
 def _follow_here(order: Order) -> Any:

@@ -59,3 +59,16 @@ def test_a_script_needs_no_main_guard(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(Path(gridlang.__file__).parents[1])}
     run = subprocess.run([sys.executable, script], capture_output=True, text=True, env=environment, timeout=120)
     assert (run.stdout, run.stderr) == ("started\n[10, 20, 30]\n", "")
+
+
+def test_workers_end_when_their_parent_is_killed():
+    script = (
+        "import os\n"
+        "from gridlang.solve.executor import LocalProcesses\n"
+        "executor = LocalProcesses(1)\n"
+        "executor.place([1])\n"
+        "os.kill(os.getpid(), 9)\n"
+    )
+    # The output stays open, and the run unfinished, for as long as a worker lives.
+    root = Path(gridlang.__file__).parents[1]
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=root, timeout=120).returncode == -9

@@ -1,5 +1,7 @@
 """Random networks of a few areas, on the standard library."""
 
+from itertools import pairwise
+
 import numpy as np
 
 STUDY = """
@@ -39,7 +41,7 @@ def network(seed, areas=2, size=3, hours=2, curved=False, more=""):
 
     buses = np.arange(areas * size).reshape(areas, size)
     ends = list(zip(buses.ravel(), np.roll(buses, 1, axis=1).ravel(), strict=True))
-    for here, there in zip(buses, buses[1:], strict=False):
+    for here, there in pairwise(buses):
         ends += [(random.choice(here), random.choice(there)) for _ in range(random.integers(1, 3))]
     count, sites = buses.size, buses[:, 0]
     return STUDY.format(

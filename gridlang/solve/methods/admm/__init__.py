@@ -15,6 +15,7 @@ from gridlang.reformulate.one_piece import one_piece
 from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
+from gridlang.solve.choice import chosen_solver
 from gridlang.solve.executor import executor_for
 from gridlang.solve.methods.admm.areas import Areas
 from gridlang.solve.methods.admm.borders import Borders, borders_of
@@ -72,7 +73,7 @@ class _ByAreas:
             return in_one_piece(compiled, options, watch, start)
         options, borders = self._options, _borders(compiled)
         program, objective = borders.partition.program, compiled.stated.objective.origin
-        task = Task(program, watch, options.gap, judge=compiled.judge)
+        task = Task(program, watch, options.gap, chosen_solver(program, options, objective.span), compiled.judge)
         with executor_for(options, len(borders.names), program.counts["nonzeros"] * _LIKELY_ROUNDS) as executor:
             areas = Areas(borders, task.scaling.columns, objective, options.inner(), executor)
             talks = Talks(task, areas, None if self.tables else self._checkpoint)

@@ -121,7 +121,7 @@ class Talks:
 
     def _consider(self, plan: Answer, prices: Floats) -> bool:
         plan = self._task.checked(plan)
-        self._best = better(self._best, plan)
+        self._best = plan if self._best.x is None else better(self._best, plan)
         if self._best is plan:
             self.prices = prices
         return plan.x is not None
@@ -135,5 +135,5 @@ class Talks:
     def _save(self) -> None:
         if self._checkpoint:
             plan = np.zeros(0) if self._best.x is None else self._best.x
-            state = {"bound": self._bound, "plan": plan, "prices": self.prices, "residuals": np.array(self.residuals)}
-            self._checkpoint.save(**state, **self._consensus.state())
+            residuals, state = np.array(self.residuals), self._consensus.state()
+            self._checkpoint.save(bound=self._bound, plan=plan, prices=self.prices, residuals=residuals, **state)

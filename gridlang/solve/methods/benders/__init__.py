@@ -17,7 +17,7 @@ from gridlang.solve.answer import Answer, dual_bound
 from gridlang.solve.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.executor import Executor, executor_for
-from gridlang.solve.integers import settling_watch
+from gridlang.solve.integers import SETTLING_GAP, settling_watch
 from gridlang.solve.methods import ccg
 from gridlang.solve.methods.benders.master import Master
 from gridlang.solve.methods.benders.rounds import Rounds
@@ -49,9 +49,10 @@ def solve(model: Model, options: Options) -> Solution:
         by_cuts = _ByCuts(options, cleanup, Checkpoint(model, options, "benders"))
         # The solve for prices keeps the user's gap too: by cuts, a tighter one is not cheap.
         solution = solve_certain(one_piece(model), options, search=lambda each, _, *rest: by_cuts(each, options, *rest))
-    if solution.values is not None and any(node.op is Op.DUAL for node in model.of_kind(Node)):
-        return replace(solution, notes=(*solution.notes, _PRICES if solution.duals else _NO_PRICES))
-    return solution
+    is_sharp = solution.duals and solution.gap is not None and solution.gap <= SETTLING_GAP
+    if solution.values is None or is_sharp or not any(node.op is Op.DUAL for node in model.of_kind(Node)):
+        return solution
+    return replace(solution, notes=(*solution.notes, _PRICES if solution.duals else _NO_PRICES))
 
 
 class _ByCuts:

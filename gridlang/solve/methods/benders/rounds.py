@@ -157,7 +157,8 @@ class Rounds:
             raise Undecided
 
     def _consider(self, plan: Floats) -> None:
-        self._best = better(self._best, self._task.checked(Answer("feasible", self._task.program, "Benders", plan)))
+        checked = self._task.checked(Answer("feasible", self._task.program, "Benders", plan))
+        self._best = checked if self._best.x is None else better(self._best, checked)
 
     def _graded(self) -> Answer:
         return self._task.graded(self._best, self._bound)
@@ -168,5 +169,5 @@ class Rounds:
     def _save(self) -> None:
         if self._checkpoint:
             plan = np.zeros(0) if self._best.x is None else self._best.x
-            state = {"rounds": self._count, "bound": self._bound, "plan": plan, "floors": self._floors}
-            self._checkpoint.save(**state, **self.master.state())
+            cuts = self.master.state()
+            self._checkpoint.save(rounds=self._count, bound=self._bound, plan=plan, floors=self._floors, **cuts)
