@@ -19,9 +19,10 @@ from gridlang.model.model import Fixing, Model, Record
 from gridlang.model.rows import rows_holding
 from gridlang.model.uncertainty import Scenarios
 
-_EXACT = 1e-10  # A plan that was verified this closely needs no room.
-_ROOM = 10  # Times the plan's worst miss.
-_NOISE = 1e-7
+_EXACT = 1e-12  # A plan with no worse miss is a vertex, whose zeros are exact.
+_NOISE = 1e-5
+_ABSORBED = 1e-7  # Solvers put up with such a miss, better than with a range as narrow.
+_ROOM = 10  # Times a larger miss.
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,10 @@ def _fixing(block: Variables, saved: SavedResult, tree: str, at: Span) -> Fixing
     miss = saved.summary["max_violation"] or 0.0
     if block.integer or miss <= _EXACT:
         return Fixing(held, block.columns, outcomes, np.round(values) if block.integer else values, 0.0)
-    # Held more closely than it was verified, a plan could contradict the very study that it came from.
     values = _without_noise(values, block)
-    return Fixing(held, block.columns, outcomes, values, _ROOM * miss * float(np.abs(values).max()))
+    # Held more closely than it was verified, a plan could contradict the very study that it came from.
+    room = _ROOM * miss * float(np.abs(values).max()) if miss > _ABSORBED else 0.0
+    return Fixing(held, block.columns, outcomes, values, room)
 
 
 def _without_noise(values: Floats, block: Variables) -> Floats:

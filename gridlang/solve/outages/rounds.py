@@ -31,8 +31,8 @@ def generate(generation: Generation) -> Status | None:
     if cuts_first and (values := (cutting := Cutting(generation)).relax()) is not None:
         cutting.repair(values)
     strikes: Counter[Pair] = Counter()
-    # Part of the gap is left for contingencies that pass a ceiling only slightly.
-    gap, latest = generation.options.gap / (2 if len(lessons.separation.ceilings) else 1), None
+    # Part of the gap is left for repairs, and for contingencies that pass a ceiling only slightly.
+    gap, latest = generation.options.gap / (3 if cuts_first or len(lessons.separation.ceilings) else 1), None
     while not generation.is_over:
         began, master = watch.seconds, lessons.master()
         trial = generation.solved(master.model, gap)

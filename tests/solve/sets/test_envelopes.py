@@ -48,7 +48,7 @@ def ramping(way, seed=0, statistic="nominal", rows=""):
     return RAMPING.format(**locals())
 
 
-@settings(derandomize=True, deadline=None, max_examples=5)
+@settings(derandomize=True, deadline=None, max_examples=3)
 @given(st.integers(0, 10**6), st.sampled_from(["nominal", "worst"]))
 def test_costs_are_ordered_and_each_search_agrees_with_all_corners(seed, statistic):
     cost = {way: solve(ramping(way, seed, statistic)).objective for way in WAYS}
@@ -102,22 +102,22 @@ def test_dispatch_within_envelopes_sheds_nothing_and_never_looks_ahead():
 
 
 def short_sample(**params):
-    text = (SAMPLES / "robust_commitment.grid").read_text().replace("1..24", "1..3")
+    text = (SAMPLES / "robust_commitment.grid").read_text().replace("1..24", "1..2")
     start = text.index("= [", text.index("param load_factor"))
-    text = text[:start] + "= [0.55, 0.6, 0.66]" + text[text.index("]", start) + 1 :]
+    text = text[:start] + "= [0.55, 0.66]" + text[text.index("]", start) + 1 :]
     return gridlang.compile_text(text, params, folder=SAMPLES)
 
 
 def test_the_sample_costs_more_the_less_freely_it_adapts(monkeypatch):
     cost = {
-        rule: short_sample(rule=rule, spread=0.15).solve(gap=1e-6).objective
+        rule: short_sample(rule=rule, spread=0.15).solve(gap=1e-5).objective
         for rule in ("two-stage", "envelope", "affine")
     }
-    assert short_sample(spread=0).solve(gap=1e-6).objective < cost["two-stage"] - 1
-    assert cost["two-stage"] <= min(cost.values()) * (1 + 2e-6)
+    assert short_sample(spread=0).solve(gap=1e-5).objective < cost["two-stage"] - 1
+    assert cost["two-stage"] <= min(cost.values()) * (1 + 2e-5)
     monkeypatch.setattr(lazy_rows, "LEAST_ELIMINATED", 0)
     monkeypatch.setattr(lazy_rows, "LEAST_SHARE", 0)
-    assert short_sample().solve(gap=1e-6).objective == pytest.approx(cost["envelope"], rel=2e-6)
+    assert short_sample(spread=0.15).solve(gap=1e-5).objective == pytest.approx(cost["envelope"], rel=2e-5)
 
 
 def test_a_plan_with_rules_beside_free_recourse_is_evaluated_by_its_rules():

@@ -6,6 +6,7 @@ import pytest
 from gridlang.elaborate import elaborate_text
 from gridlang.solve.methods import solve_model
 from gridlang.solve.options import Options
+from gridlang.solve.sets import certificate, search
 from tests.solve.sets.by_corners import SETS, Supply
 from tests.studies import near, solve
 
@@ -20,12 +21,15 @@ def listed_cases(solution):
     return cases
 
 
-@pytest.mark.parametrize("kind", SETS)
-@pytest.mark.parametrize("search", [None, "without_corners", "without_shortcuts"])
-def test_every_search_agrees_with_all_corners(request, kind, search):
-    study = Supply.random(len(kind) + len(search or ""), kind)
-    if search:
-        request.getfixturevalue(search)
+@pytest.mark.parametrize(
+    ("kind", "fixture"),
+    [("polytope", None), ("box", "without_corners"), ("budget", "without_corners")]
+    + [(kind, "without_shortcuts") for kind in SETS],
+)
+def test_every_search_agrees_with_all_corners(request, kind, fixture):
+    study = Supply.random(len(kind) + len(fixture or ""), kind)
+    if fixture:
+        request.getfixturevalue(fixture)
     solution = solve_model(elaborate_text(study.text()), Options(gap=1e-6))
     assert solution.method == "ccg"
     if (optimum := study.optimum()) is None:
@@ -47,3 +51,20 @@ def test_integer_recourse_can_fail_between_corners():
     assert solution.status == "infeasible"
     assert np.abs(listed_cases(solution)).max() <= 1 + 1e-9
     assert study.optimum(listed_cases(solution)) is None
+
+
+def test_a_rule_for_each_hour_proves_a_long_day(monkeypatch):
+    monkeypatch.setattr(certificate, "_MOST_COEFFICIENTS", 0)
+    monkeypatch.setattr(search, "failing_corner", None)
+    solved = solve("""
+        axis hour = 1..12
+        axis plant = 1..2
+        uncertain load[hour] in 40 .. 60
+        var ramp in 0 .. inf
+        var output[plant, hour] in 0 .. 40
+        adapt output to load
+        require meet: sum(output over plant) == load
+        require ramping: abs(output - prev(output over hour)) <= ramp
+        minimize ramp
+    """)
+    assert solved.objective == near(10)

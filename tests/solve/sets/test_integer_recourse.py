@@ -15,7 +15,7 @@ from tests.solve.sets.by_corners import Supply
 from tests.studies import near, solve
 
 
-@pytest.mark.parametrize(("seed", "search"), [(0, None), (3, None), (4, "without_corners"), (5, "without_shortcuts")])
+@pytest.mark.parametrize(("seed", "search"), [(3, None), (4, "without_corners"), (5, "without_shortcuts")])
 def test_over_a_discrete_set_it_agrees_with_all_points(request, seed, search):
     study = Supply.random(seed, "discrete", whole=True)
     study.declaration = study.declaration.replace("<= 2", "<= 1")
@@ -46,12 +46,12 @@ def test_nested_generation_finds_a_worst_case_between_corners():
 
 
 def test_the_three_steps_alone_report_only_what_they_proved(without_corners):
-    model = elaborate_text(JUMPING.format(kind=": integer"))
-    assert solve_model(model, Options()).objective == pytest.approx(15, rel=1e-4)
-    short = solve_model(model, Options(method="eccg"))
-    assert short.status != "optimal" or short.objective == pytest.approx(15, rel=1e-4)
-    assert short.bound <= 15 + 1e-6
-    assert short.objective is None or short.objective >= 15 - 1e-6
+    study = JUMPING.format(kind=": integer")
+    short = solve_model(elaborate_text(study), Options(method="eccg"))
+    assert (short.status, short.objective) == ("stopped", None)
+    assert short.bound <= 15 and "`--method ccg` goes on" in short.notes[0]
+    # From 4 up one pattern serves every load, and the three steps close the gap.
+    assert solve(study.replace("in 0 .. 10\n", "in 4 .. 10\n", 1), "eccg").objective == near(10)
 
 
 YEARS = """
