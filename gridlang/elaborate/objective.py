@@ -56,7 +56,8 @@ def set_objective(study: Study) -> None:
             Record("nominal objective", origin, "exact", "an outage does not undo what is spent")
         )
     sense = 1 if goal.keyword == "minimize" else -1
-    study.draft.objective = Objective(origin, value.affine * sense, sense, gap=goal.within and _gap(study, goal.within))
+    gap = None if goal.within is None else _gap(study, goal.within)
+    study.draft.objective = Objective(origin, value.affine * sense, sense, gap=gap)
     by_name: dict[str, Affine] = {}
     for name, part in parts:
         by_name[name] = part.affine + by_name.get(name, 0.0)

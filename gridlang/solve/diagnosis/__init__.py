@@ -86,7 +86,7 @@ def _why_infeasible(
         }
 
     changes = [(way, change) for way, mend in enumerate(mends, 1) for change in mend.changes]
-    tables = {
+    tables: dict[str, list[dict[str, Any]]] = {
         "conflict": [named(each) | {"where": extent(each)} for each in conflict],
         "mends": [
             {"way": way, **named(each.origin), "change": each.what, "where": extent(each.origin)}
