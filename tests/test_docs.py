@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import gridlang
+from gridlang.solve import diagnosis
 from tests.commands import gridlang as command
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -36,7 +37,8 @@ def users_folder(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("page", "text"), STUDIES)
-def test_a_study_solves_to_the_objective_that_it_states(page, text, users_folder):
+def test_a_study_solves_to_the_objective_that_it_states(page, text, users_folder, monkeypatch):
+    monkeypatch.setattr(diagnosis, "LEAST_SECONDS", 1.0)  # Only the status is read here.
     result = gridlang.compile_text(text).solve(gap=1e-6)
     stated = re.search(r"# (objective|status): (\S+)", text)
     assert result.status == (stated[2] if stated and stated[1] == "status" else "optimal")

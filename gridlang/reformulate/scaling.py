@@ -18,7 +18,7 @@ from gridlang.reformulate.program import Program
 _SWEEPS = 6
 STAND_IN = 2.0**20  # A limit this far above the other figures of its program stands in for no limit.
 _LARGEST_COST = 2.0**20
-_ROUNDING = 2.0**-30
+_DUST = 2.0**-24  # What rounding leaves of a zero is smaller than this, and says nothing of sizes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,24 +119,26 @@ def _likely_sizes(program: Program) -> Floats:
     This is a least-squares fit of logarithms, as Curtis and Reid scale a matrix.
     """
     rows = Affine.stack([program.equalities, program.inequalities])
-    matrix = rows.widened(program.width)
+    matrix = _without_dust(rows, program.width)
+    term_counts = np.diff(matrix.indptr)
     pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
     logs = sparse.csr_array((np.log2(np.abs(matrix.data)), matrix.indices, matrix.indptr), matrix.shape)
     row_logs, column_logs = logs.sum(axis=1), logs.sum(axis=0)
     ends = np.abs([program.lower, program.upper])
     limit = np.where(np.isfinite(ends), ends, 0).max(axis=0)
     constant = np.abs(rows.constant)
-    # What rounding leaves of a zero says nothing of sizes.
-    constant[constant < _ROUNDING * min(1, max(constant.max(initial=0), limit.max(initial=0)))] = 0
+    largest = max(limit.max(initial=0), *(np.abs(part.constant).max(initial=0) for part in program.parts))
+    for figures in (constant, limit):
+        figures[figures < _DUST * min(1, largest)] = 0
     # Where a row has a constant, it hints at the size of the row's columns.
-    hints = (_log(constant) - row_logs / np.maximum(rows.term_counts, 1))[(constant > 0) & ~rows.is_constant]
+    hints = (_log(constant) - row_logs / np.maximum(term_counts, 1))[(constant > 0) & (term_counts > 0)]
     hints = np.concatenate([hints, _log(limit[(limit > 0) & ~program.integer])])
     # The lower end of the hints, since stand-ins for no limit may be the majority.
     plausible = hints[hints < np.quantile(hints, 0.2) + np.log2(STAND_IN)] if len(hints) else np.zeros(1)
     usual = np.median(plausible)
     limited = (limit > 0) & (limit < 2**usual * STAND_IN)
 
-    row_count = np.maximum(rows.term_counts + (constant > 0), 1)
+    row_count = np.maximum(term_counts + (constant > 0), 1)
     column_count = pattern.sum(axis=0) + limited
     row_logs += _log(constant)
     column_logs -= np.where(limited, _log(limit), 0)
@@ -146,6 +148,16 @@ def _likely_sizes(program: Program) -> Floats:
         levels = (row_logs + pattern @ sizes) / row_count
         sizes = np.where(settled, first, (levels @ pattern - column_logs) / np.maximum(column_count, 1))
     return _with_heads(program, 2**sizes, unknown=~program.integer & (column_count == 0))
+
+
+def _without_dust(rows: Affine, width: int) -> sparse.csr_array:
+    """Without the coefficients that are next to nothing both in their row and in their column."""
+    matrix, (row, column, coefficient) = rows.widened(width), rows.terms()
+    size = np.abs(coefficient)
+    beside = np.minimum(group_max(size, row, len(rows), 0.0)[row], group_max(size, column, width, 0.0)[column])
+    if (kept := size >= _DUST * np.minimum(beside, 1)).all():
+        return matrix
+    return sparse.csr_array((coefficient[kept], (row[kept], column[kept])), matrix.shape)
 
 
 def _with_heads(program: Program, sizes: Floats, unknown: Flags) -> Floats:

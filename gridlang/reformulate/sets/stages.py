@@ -98,7 +98,7 @@ class Stages:
         """The study over the nominal outcome and these. Without it, the first case takes its place."""
         outcomes = self.outcomes(cases, self.steps_stand_alone)
         if len(cases) and not with_nominal:
-            outcomes = replace(self.outcomes(cases[1:], self.steps_stand_alone), values=cases)
+            outcomes = replace(outcomes.take(np.arange(len(cases)) + 1), by_step=outcomes.by_step)
         return expand(self.model, outcomes)
 
     def plan_in(self, master: Expansion, values: Floats) -> Floats:

@@ -43,7 +43,7 @@ def test_cuts_in_place_of_copies_give_the_same_plan(tmp_path, monkeypatch, seed,
 @pytest.mark.parametrize("reactors", [False, True])
 def test_a_search_finds_the_double_losses_that_a_list_would(tmp_path, monkeypatch, reactors):
     monkeypatch.setattr(lessons, "MOST_LISTED", 1)
-    network = random_network(7, chords=0, blocks=1)
+    network = random_network(7, buses=3, chords=0, blocks=1)
     network.candidates["outage"] = False
     found = agreed(network.compiled(tmp_path, TWO_OUT, reactors=reactors))
     assert found.tables["binding_contingencies"]["contingency"].str.contains("+", regex=False).any()
