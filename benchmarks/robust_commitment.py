@@ -28,9 +28,9 @@ VARIANTS = {
 def solve(case: str, loads: str, seconds: str, variant: str) -> None:
     from gridlang.elaborate import Inputs, ParsedStudy
     from gridlang.solve.certain import in_one_piece
-    from gridlang.solve.lazy_rows import with_lazy_rows
     from gridlang.solve.methods import ccg
     from gridlang.solve.options import Options
+    from gridlang.solve.programs.lazy_rows import with_lazy_rows
     from gridlang.solve.sets.checks import with_checked_sets
     from gridlang.solve.sets.examination import Tactics
 

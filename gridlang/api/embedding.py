@@ -18,14 +18,14 @@ from gridlang.model.columns import Variables
 from gridlang.model.evaluation import without_sums
 from gridlang.model.model import Model, Output
 from gridlang.model.rows import Rows
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.conic.program import assemble
+from gridlang.reformulate.lowering.passes import lower
+from gridlang.reformulate.lowering.rewrite import Quotient
 from gridlang.reformulate.one_piece import one_piece
-from gridlang.reformulate.program import assemble
-from gridlang.reformulate.rewrite import Quotient
 from gridlang.solve.certain import solve_certain
-from gridlang.solve.cvxpy_form import CvxpyForm
 from gridlang.solve.diagnosis import explained
 from gridlang.solve.options import Options
+from gridlang.solve.programs.cvxpy_form import CvxpyForm
 from gridlang.solve.scenarios.decision_tree import with_decision_tree
 from gridlang.solve.sets.checks import with_checked_sets
 from gridlang.solve.solution import Solution

@@ -16,10 +16,10 @@ from gridlang.errors import GridError, Span, fault
 from gridlang.model.model import Model
 from gridlang.report.snapshot import snapshot
 from gridlang.report.sweep import Trial
-from gridlang.solve.executor import executor_for
 from gridlang.solve.methods import solve_model
 from gridlang.solve.options import Options
 from gridlang.solve.watch import watching
+from gridlang.solve.workers.executor import executor_for
 
 MOST_RUNS = 100_000
 _HARDER = 1000  # How much more a nonzero costs among whole numbers or uncertainty.

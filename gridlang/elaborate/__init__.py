@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridlang.data.text import read_text, unix_lines
-from gridlang.elaborate.modules import Library, Module
-from gridlang.elaborate.scopes import Inputs, Scope
+from gridlang.elaborate.names.modules import Library, Module
+from gridlang.elaborate.names.scopes import Inputs, Scope
 from gridlang.elaborate.study import elaborate_study
 from gridlang.model.model import Model
 from gridlang.syntax.parser import parse_study

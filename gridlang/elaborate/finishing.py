@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.elaborate.inequalities import NOT_A_NUMBER
-from gridlang.elaborate.scopes import MemberScope
+from gridlang.elaborate.names.scopes import MemberScope
+from gridlang.elaborate.statements.inequalities import NOT_A_NUMBER
 from gridlang.errors import fault
 from gridlang.model.columns import Node, Op
 from gridlang.model.draft import Draft

@@ -8,27 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from gridlang.elaborate import reactions
-from gridlang.elaborate.areas import stated_areas, with_areas
-from gridlang.elaborate.axes import define_axis, define_unit
-from gridlang.elaborate.candidates import add_exclusion
-from gridlang.elaborate.declaring import declare_study
-from gridlang.elaborate.expressions import evaluate
+from gridlang.elaborate.expressions.evaluation import evaluate
 from gridlang.elaborate.finishing import fleet_of, settle_nodes
-from gridlang.elaborate.fixings import with_fixings
-from gridlang.elaborate.members import Implicit, ancestry, define_component, define_set
-from gridlang.elaborate.modules import Library
-from gridlang.elaborate.objective import set_objective
-from gridlang.elaborate.outages import define_outage
-from gridlang.elaborate.outputs import define_let, named_values, raise_alarm
-from gridlang.elaborate.params import define_ref
-from gridlang.elaborate.preparations import names_tables
-from gridlang.elaborate.presence import define_implicit, gate_of
-from gridlang.elaborate.requirements import define_requirement
-from gridlang.elaborate.scopes import Inputs, Meanings, MemberScope, Scope, Study, Symbol
-from gridlang.elaborate.totals import define_total, targets
-from gridlang.elaborate.uncertain import add_region, define_uncertain
-from gridlang.elaborate.variables import define_param, define_var
+from gridlang.elaborate.inputs.axes import define_axis, define_unit
+from gridlang.elaborate.inputs.params import define_ref
+from gridlang.elaborate.inputs.preparations import names_tables
+from gridlang.elaborate.names.declaring import declare_study
+from gridlang.elaborate.names.members import Implicit, ancestry, define_component, define_set
+from gridlang.elaborate.names.modules import Library
+from gridlang.elaborate.names.scopes import Inputs, Meanings, MemberScope, Scope, Study, Symbol
+from gridlang.elaborate.statements.areas import stated_areas, with_areas
+from gridlang.elaborate.statements.candidates import add_exclusion
+from gridlang.elaborate.statements.fixings import with_fixings
+from gridlang.elaborate.statements.objective import set_objective
+from gridlang.elaborate.statements.outputs import define_let, named_values, raise_alarm
+from gridlang.elaborate.statements.presence import define_implicit, gate_of
+from gridlang.elaborate.statements.requirements import define_requirement
+from gridlang.elaborate.statements.totals import define_total, targets
+from gridlang.elaborate.statements.variables import define_param, define_var
+from gridlang.elaborate.uncertainty import reactions
+from gridlang.elaborate.uncertainty.outages import define_outage
+from gridlang.elaborate.uncertainty.uncertain import add_region, define_uncertain
 from gridlang.errors import GridError, Span, did_you_mean, fault
 from gridlang.model.model import Datum, Model, Output
 from gridlang.syntax import statements as st

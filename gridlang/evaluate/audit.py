@@ -14,7 +14,7 @@ from gridlang.model.arrays import Floats
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model
-from gridlang.reformulate.bounds import implied_bounds
+from gridlang.reformulate.bounds.ranges import implied_bounds
 from gridlang.reformulate.fixing import with_bounds, with_fixed
 from gridlang.reformulate.outages.separation import BEFORE, Separation, separate
 from gridlang.solve.options import Options

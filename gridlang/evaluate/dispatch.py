@@ -18,14 +18,14 @@ from gridlang.model.draft import Draft
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
+from gridlang.reformulate.conic.program import Program, assemble
 from gridlang.reformulate.fixing import with_fixed
-from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.program import Program, assemble
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.slack import cone_roofs, takes_slack, with_slack
-from gridlang.solve.by_stages import ByStages
 from gridlang.solve.certain import Compiled, in_one_piece
 from gridlang.solve.options import Options
-from gridlang.solve.session import Session
+from gridlang.solve.programs.by_stages import ByStages
+from gridlang.solve.programs.session import Session
 from gridlang.solve.watch import Watch
 
 _WORK_OF_A_SOLVE = 10_000  # However small the program.

@@ -17,7 +17,7 @@ from gridlang.evaluate.within_sets import draws_within
 from gridlang.model.arrays import Floats
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Law, Region, Scenarios, Uncertainty
-from gridlang.reformulate.outcomes import MAX_FIGURES
+from gridlang.reformulate.outcomes.finite import MAX_FIGURES
 
 # Each has mean 0 and variance 1.
 _STANDARD: dict[Family, Callable[[Generator, tuple[int, int]], Floats]] = {

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.data.saved import SavedResult, SavedTable
-from gridlang.elaborate.saved_plan import saved_values
+from gridlang.elaborate.statements.saved_plan import saved_values
 from gridlang.errors import Span
 from gridlang.evaluate.dispatch import Dispatch
 from gridlang.evaluate.plan import Plan

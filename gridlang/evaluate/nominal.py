@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.data.saved import SavedAxis, SavedResult, SavedTable
-from gridlang.elaborate.saved_plan import saved_values
+from gridlang.elaborate.statements.saved_plan import saved_values
 from gridlang.errors import Span, fault
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Axis
@@ -15,7 +15,7 @@ from gridlang.model.columns import Variables
 from gridlang.model.evaluation import with_nodes
 from gridlang.reformulate.fixing import at_outcome
 from gridlang.reformulate.outages.separation import Separation
-from gridlang.reformulate.outcomes import NOTHING_OUT
+from gridlang.reformulate.outcomes.finite import NOTHING_OUT
 
 
 def nominal_plan(separation: Separation, saved: SavedResult, at: Span, investments_only: bool = False) -> Floats:

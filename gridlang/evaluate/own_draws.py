@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridlang.data.table import Column, Table
-from gridlang.elaborate.cells import cell_place, label_positions
-from gridlang.elaborate.indexing import spelled
-from gridlang.elaborate.units import UnitReader
+from gridlang.elaborate.expressions.indexing import spelled
+from gridlang.elaborate.expressions.units import UnitReader
+from gridlang.elaborate.inputs.cells import cell_place, label_positions
 from gridlang.errors import did_you_mean, fault, listing
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Axis, Origin, size_of

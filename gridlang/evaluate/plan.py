@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridlang.data.saved import SavedResult
-from gridlang.elaborate.saved_plan import saved_values
+from gridlang.elaborate.statements.saved_plan import saved_values
 from gridlang.errors import Span, did_you_mean, fault
 from gridlang.evaluate.trial import Trial
 from gridlang.evaluate.world import World
@@ -18,8 +18,8 @@ from gridlang.model.axes import Origin
 from gridlang.model.columns import ALL_STEPS, BLIND, Variables
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios, Uncertainty
-from gridlang.reformulate.expansion import expand
-from gridlang.reformulate.outcomes import joint, outcomes_of
+from gridlang.reformulate.outcomes.expansion import expand
+from gridlang.reformulate.outcomes.finite import joint, outcomes_of
 from gridlang.reformulate.rules.saved import saved_rules
 
 

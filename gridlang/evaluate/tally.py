@@ -15,10 +15,10 @@ from gridlang.evaluate.trial import Policy
 from gridlang.evaluate.world import World
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.units import Unit
-from gridlang.solve.executor import executor_for
 from gridlang.solve.options import Options
 from gridlang.solve.verify import misses
 from gridlang.solve.watch import Watch
+from gridlang.solve.workers.executor import executor_for
 
 # A batch shares warm starts. Its size is fixed, so that the result does not depend on the number of workers.
 _BATCH = 25

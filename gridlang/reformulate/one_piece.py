@@ -8,9 +8,9 @@ from dataclasses import replace
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
-from gridlang.reformulate.expansion import expand
 from gridlang.reformulate.laws.counterpart import without_laws
-from gridlang.reformulate.outcomes import joint, outcomes_of
+from gridlang.reformulate.outcomes.expansion import expand
+from gridlang.reformulate.outcomes.finite import joint, outcomes_of
 from gridlang.reformulate.scenarios.chances import with_chances_counted
 from gridlang.reformulate.sets.one_piece import without_sets
 

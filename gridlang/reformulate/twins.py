@@ -19,10 +19,10 @@ from gridlang.model.arrays import Flags, Ints, group_max
 from gridlang.model.columns import BLIND, Op, Uncertain, Variables
 from gridlang.model.model import Fleet, Model
 from gridlang.model.uncertainty import Outage, Region, Uncertainty
-from gridlang.reformulate.inequalities import may_fail
-from gridlang.reformulate.presence import Keys, joint_keys, scrambled
-from gridlang.reformulate.rewrite import Rewrite
-from gridlang.reformulate.survey import Entries, Survey
+from gridlang.reformulate.bounds.inequalities import may_fail
+from gridlang.reformulate.bounds.presence import Keys, joint_keys, scrambled
+from gridlang.reformulate.lowering.rewrite import Rewrite
+from gridlang.reformulate.lowering.survey import Entries, Survey
 
 _NOBODY, _SEVERAL = -1, -2
 _RULE = "ordered twins"

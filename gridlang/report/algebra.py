@@ -14,7 +14,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones
-from gridlang.reformulate.program import RowBlock
+from gridlang.reformulate.conic.program import RowBlock
 from gridlang.report.inspection import Preview, records_lines
 from gridlang.report.text import aligned, printable
 from gridlang.resources import short_place

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from gridlang.errors import Span, fault
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.options import Options
-from gridlang.solve.polyhedral import first_polyhedron
+from gridlang.solve.programs.polyhedral import first_polyhedron
 
 _SUFFIXES = (".mps", ".lp")
 _LONGEST_LABEL = 40

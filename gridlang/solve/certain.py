@@ -14,16 +14,16 @@ from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model, Record
 from gridlang.model.rows import Cones, Rows
-from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.program import Program, assemble
-from gridlang.solve.answer import Answer
-from gridlang.solve.choice import chosen_solver, uses_polyhedron
-from gridlang.solve.continuous import solve_continuous
-from gridlang.solve.integers import SETTLING_GAP, settling_solver, settling_watch, solve_integers
+from gridlang.reformulate.conic.program import Program, assemble
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.solve.options import Options
-from gridlang.solve.polyhedral import planned_records, solve_polyhedral
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.choice import chosen_solver, uses_polyhedron
+from gridlang.solve.programs.continuous import solve_continuous
+from gridlang.solve.programs.integers import SETTLING_GAP, settling_solver, settling_watch, solve_integers
+from gridlang.solve.programs.polyhedral import planned_records, solve_polyhedral
+from gridlang.solve.programs.task import Judge, Task
 from gridlang.solve.solution import Solution, Violation
-from gridlang.solve.task import Judge, Task
 from gridlang.solve.verify import worst_violation
 from gridlang.solve.watch import Watch, watching
 

@@ -18,7 +18,7 @@ from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones
 from gridlang.model.units import Dimension, Unit
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.solution import Violation
 
 TOLERANCE = 1e-6

@@ -6,7 +6,7 @@ import pytest
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
 from gridlang.model.columns import Variables
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.solve.certain import solve_certain
 from gridlang.solve.options import Options
 

@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 from gridlang.model.affine import Affine
 from gridlang.model.columns import Variables
-from gridlang.reformulate.bounds import implied_bounds
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.bounds.ranges import implied_bounds
+from gridlang.reformulate.lowering.passes import lower
 from tests.reformulate.lowered import (
     faults,
     figures,

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from gridlang.model.affine import Affine
-from gridlang.reformulate.elimination import Elimination, network_columns
+from gridlang.reformulate.conic.elimination import Elimination, network_columns
 from gridlang.reformulate.sets.sketch import bare, with_rows
 from tests.studies import near
 

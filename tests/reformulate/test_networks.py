@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.lowering.passes import lower
 from tests.reformulate.lowered import faults, figures, lowered, near, optimum, study, table
 
 Line = namedtuple("Line", "start end x rating shift cost", defaults=(0, 1))

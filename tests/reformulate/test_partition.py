@@ -3,8 +3,8 @@ from textwrap import dedent
 import numpy as np
 
 from gridlang.elaborate import elaborate_text
+from gridlang.reformulate.conic.partition import SHARED, find_partition
 from gridlang.reformulate.one_piece import one_piece
-from gridlang.reformulate.partition import SHARED, find_partition
 from gridlang.solve.certain import Compiled, solve_program
 from gridlang.solve.options import Options
 from gridlang.solve.watch import Watch

@@ -3,8 +3,8 @@ import pytest
 
 from gridlang.errors import GridError
 from gridlang.model.affine import Affine
-from gridlang.reformulate.program import assemble
-from gridlang.reformulate.scaling import scaling_of
+from gridlang.reformulate.conic.program import assemble
+from gridlang.reformulate.conic.scaling import scaling_of
 from tests.solve.by_hand import Study, cable, constant, disc, dispatch, dot, market_split
 
 

@@ -1,9 +1,9 @@
 import pytest
 
 from gridlang.elaborate import elaborate_text
-from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.program import assemble
-from gridlang.reformulate.scaling import scaling_of
+from gridlang.reformulate.conic.program import assemble
+from gridlang.reformulate.conic.scaling import scaling_of
+from gridlang.reformulate.lowering.passes import lower
 from tests.studies import near, solve
 
 

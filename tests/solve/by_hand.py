@@ -9,7 +9,7 @@ from gridlang.model.axes import Axis, Origin
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Objective, Rows
-from gridlang.reformulate.program import assemble
+from gridlang.reformulate.conic.program import assemble
 from gridlang.solve.certain import Compiled, solve_certain
 from gridlang.solve.options import Options
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from gridlang.model.affine import Affine
-from gridlang.solve.cvxpy_form import CvxpyForm
+from gridlang.solve.programs.cvxpy_form import CvxpyForm
 from tests.solve.by_hand import Study, cable, constant, disc, dispatch, dot
 
 

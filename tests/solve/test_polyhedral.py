@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridlang.solve import polyhedral
 from gridlang.solve.options import Options
+from gridlang.solve.programs import polyhedral
 from tests.solve.by_hand import Study, cable, constant, dot
 
 approx = pytest.approx

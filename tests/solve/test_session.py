@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import linprog
 
 from gridlang.model.affine import Affine
-from gridlang.reformulate.program import assemble
-from gridlang.solve import session as session_module
-from gridlang.solve.session import Session
+from gridlang.reformulate.conic.program import assemble
+from gridlang.solve.programs import session as session_module
+from gridlang.solve.programs.session import Session
 from tests.solve.by_hand import Study, constant, dispatch, dot, origin
 
 approx = pytest.approx

@@ -14,9 +14,9 @@ from gridlang.model.axes import Axis, Origin
 from gridlang.model.model import Effect, Record
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Chance
-from gridlang.reformulate.inequalities import Inequalities
+from gridlang.reformulate.bounds.inequalities import Inequalities
+from gridlang.reformulate.bounds.presence import fingerprints
 from gridlang.reformulate.laws.statistics import gaussian_factors, is_gaussian
-from gridlang.reformulate.presence import fingerprints
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.outputs import deviation
 from gridlang.reformulate.rules.substitution import Exposed, Rules

@@ -10,10 +10,10 @@ from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Chance, Law, Uncertainty
-from gridlang.reformulate.epigraphs import with_pieces_apart
 from gridlang.reformulate.laws.always import hold_always
 from gridlang.reformulate.laws.chances import hold_by_chance, hold_by_dual_chance
 from gridlang.reformulate.laws.statistics import statistic
+from gridlang.reformulate.lowering.epigraphs import with_pieces_apart
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.nodes import CURVED
 from gridlang.reformulate.rules.substitution import Exposed, Rules

@@ -20,7 +20,7 @@ from scipy import sparse
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.uncertainty import Outage
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.program import Program
 
 _ENOUGH = 1.0  # A shortfall so large is worth reporting at once, without a proof that none is larger.
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Axis
 from gridlang.model.model import Fleet, Model
-from gridlang.reformulate.outcomes import Outcomes
+from gridlang.reformulate.outcomes.finite import Outcomes
 
 
 @dataclass(frozen=True, eq=False)

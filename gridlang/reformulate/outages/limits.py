@@ -15,7 +15,7 @@ from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.model.units import Dimension
-from gridlang.reformulate.survey import Survey
+from gridlang.reformulate.lowering.survey import Survey
 
 _ROOM = 10.0  # Times the largest limit in the same unit. Without an end, nothing could be switched off.
 # What can run either way, such as a flow, is carried rather than chosen. Its limits give way first.

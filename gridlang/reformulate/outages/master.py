@@ -14,10 +14,10 @@ from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Outage
-from gridlang.reformulate.expansion import Expansion, expand
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.outages.separation import BEFORE, Separation
-from gridlang.reformulate.outcomes import Outcomes, outcomes_of, single_losses
+from gridlang.reformulate.outcomes.expansion import Expansion, expand
+from gridlang.reformulate.outcomes.finite import Outcomes, outcomes_of, single_losses
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,10 @@ from gridlang.model.columns import Block, Variables
 from gridlang.model.evaluation import intervals
 from gridlang.model.model import Model
 from gridlang.model.pressure import pressure_on
+from gridlang.reformulate.bounds.presence import waived
+from gridlang.reformulate.conic.program import Program
+from gridlang.reformulate.conic.scaling import scaling_of
 from gridlang.reformulate.outages.separation import Separation
-from gridlang.reformulate.presence import waived
-from gridlang.reformulate.program import Program
-from gridlang.reformulate.scaling import scaling_of
 
 _PRICE_OF_A_LAW = 100.0  # Limits give way before equalities do, which makes for sharper cuts and fewer pivots.
 

@@ -21,8 +21,8 @@ from gridlang.model.model import Model
 from gridlang.model.pressure import Pressure, pressure_on
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
+from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.one_piece import with_all_outcomes, with_outcomes_of
-from gridlang.reformulate.survey import Survey
 
 BEFORE = -1  # In place of a part: what no contingency changes.
 MOST_PARTS = 24  # More are bundled, since each solve has a cost whatever its size.

@@ -11,9 +11,9 @@ from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
-from gridlang.reformulate.presence import scrambled
-from gridlang.reformulate.rewrite import Rewrite
-from gridlang.reformulate.survey import Survey, holds_any
+from gridlang.reformulate.bounds.presence import scrambled
+from gridlang.reformulate.lowering.rewrite import Rewrite
+from gridlang.reformulate.lowering.survey import Survey, holds_any
 
 _LEAST_PIVOT = 0.01  # As a share of the largest coefficient of its column.
 _CANCELLED = 1e-12

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridlang.data.saved import SavedResult
-from gridlang.elaborate.saved_plan import saved_part, saved_values
+from gridlang.elaborate.statements.saved_plan import saved_part, saved_values
 from gridlang.errors import Span
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats

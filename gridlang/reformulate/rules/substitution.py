@@ -15,13 +15,13 @@ from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Rows
+from gridlang.reformulate.lowering.survey import expressions_of, holds_any
 from gridlang.reformulate.rules.coefficients import rules_for
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED, node_forms
 from gridlang.reformulate.rules.outputs import outputs_of
 from gridlang.reformulate.rules.pinned import pinned_values
-from gridlang.reformulate.survey import expressions_of, holds_any
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from gridlang.model.knowledge import column_steps, row_steps
 from gridlang.model.model import Model, Record
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Chance, Law
-from gridlang.reformulate.outcomes import Outcomes
+from gridlang.reformulate.outcomes.finite import Outcomes
 
 _ROUNDING = 1e-9  # 0.7 + 0.1 reaches a level of 0.8.
 

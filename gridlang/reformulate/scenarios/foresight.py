@@ -13,8 +13,8 @@ from gridlang.model.knowledge import column_steps, row_steps
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios, Uncertainty
 from gridlang.reformulate.fixing import at_outcome, with_fixed
-from gridlang.reformulate.outcomes import joint, outcomes_of
-from gridlang.reformulate.tree import Tree
+from gridlang.reformulate.outcomes.finite import joint, outcomes_of
+from gridlang.reformulate.outcomes.tree import Tree
 
 
 def scenario_sources(model: Model) -> list[Uncertainty]:

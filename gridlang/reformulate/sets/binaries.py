@@ -9,8 +9,8 @@ from scipy import sparse
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, group_max, ragged_range
-from gridlang.reformulate.partition import components
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.partition import components
+from gridlang.reformulate.conic.program import Program
 from gridlang.reformulate.sets.shape import Shape
 from gridlang.reformulate.sets.sketch import bare, rewritten, with_rows
 

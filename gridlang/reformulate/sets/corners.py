@@ -6,7 +6,7 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.program import Program
 from gridlang.reformulate.sets.shape import Shape
 
 _ON_THE_FACE = 1e-9

@@ -13,10 +13,11 @@ from gridlang.model.columns import Block, Node, Op, Variables
 from gridlang.model.evaluation import intervals, with_nodes
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Region, Uncertainty
-from gridlang.reformulate.conditions import lower_conditions
-from gridlang.reformulate.epigraphs import with_pieces_apart
-from gridlang.reformulate.folding import fold_conditions
-from gridlang.reformulate.products import lower_products
+from gridlang.reformulate.lowering.conditions import lower_conditions
+from gridlang.reformulate.lowering.epigraphs import with_pieces_apart
+from gridlang.reformulate.lowering.folding import fold_conditions
+from gridlang.reformulate.lowering.products import lower_products
+from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED
@@ -27,7 +28,6 @@ from gridlang.reformulate.sets.roofs import with_roofs
 from gridlang.reformulate.sets.shape import Shape
 from gridlang.reformulate.sets.spelled_rules import varying_factors
 from gridlang.reformulate.sets.support import kinds_of, support
-from gridlang.reformulate.survey import Survey
 
 _RULES = {
     "box": ("worst case in a box", "each entry is at whichever end is worse"),

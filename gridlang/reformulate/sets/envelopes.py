@@ -16,11 +16,11 @@ from gridlang.model.knowledge import row_steps
 from gridlang.model.model import Model, Output, Record
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Uncertainty
-from gridlang.reformulate.epigraphs import expand_largest, lower_sums
-from gridlang.reformulate.presence import waived
+from gridlang.reformulate.bounds.presence import waived
+from gridlang.reformulate.lowering.epigraphs import expand_largest, lower_sums
+from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.sets.dependence import earliness, last_steps, moving, sights_on
 from gridlang.reformulate.sets.roofs import Roofs
-from gridlang.reformulate.survey import Survey
 
 SIDES = {-1: "lower", 1: "upper"}
 

@@ -12,8 +12,8 @@ from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model, Record
-from gridlang.reformulate.expansion import expand
-from gridlang.reformulate.lowering import lower_nodes
+from gridlang.reformulate.lowering.passes import lower_nodes
+from gridlang.reformulate.outcomes.expansion import expand
 from gridlang.reformulate.sets.binaries import by_its_corners, in_unit_columns
 from gridlang.reformulate.sets.corners import corners
 from gridlang.reformulate.sets.counterpart import counterpart, has_counterpart

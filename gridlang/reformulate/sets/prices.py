@@ -13,13 +13,13 @@ from gridlang.model.columns import BLIND, Node, Op, Sight, Variables
 from gridlang.model.knowledge import column_steps, with_dependents
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Region, Uncertainty
+from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.rules.substitution import Rules
 from gridlang.reformulate.sets.counterpart import in_shape
 from gridlang.reformulate.sets.dependence import sights_on
 from gridlang.reformulate.sets.shape import Shape, regions_of
 from gridlang.reformulate.sets.spelled_rules import varying_factors
 from gridlang.reformulate.sets.support import support
-from gridlang.reformulate.survey import Survey
 
 
 def without_price_sets(model: Model) -> Model:

@@ -14,8 +14,8 @@ from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.fixing import with_fixed
-from gridlang.reformulate.rewrite import Rewrite
-from gridlang.reformulate.survey import Survey
+from gridlang.reformulate.lowering.rewrite import Rewrite
+from gridlang.reformulate.lowering.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)

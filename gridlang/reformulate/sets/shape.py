@@ -15,12 +15,12 @@ from gridlang.model.columns import Block, Op, Uncertain, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Objective
 from gridlang.model.uncertainty import Outage, Region, Uncertainty
-from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.partition import components, constraints_of
-from gridlang.reformulate.program import Program, assemble
-from gridlang.reformulate.rewrite import Rewrite
+from gridlang.reformulate.conic.partition import components, constraints_of
+from gridlang.reformulate.conic.program import Program, assemble
+from gridlang.reformulate.lowering.passes import lower
+from gridlang.reformulate.lowering.rewrite import Rewrite
+from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.sets.sketch import Sketch, narrowed, repeated, total
-from gridlang.reformulate.survey import Survey
 
 
 def regions_of(model: Model) -> list[Uncertainty]:

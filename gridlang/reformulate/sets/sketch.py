@@ -14,7 +14,7 @@ from gridlang.model.axes import Origin
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Objective, Rows
-from gridlang.reformulate.program import Program, assemble, mapped, parts_of
+from gridlang.reformulate.conic.program import Program, assemble, mapped, parts_of
 
 SEARCH = Origin.whole("the search for a worst case", Span("<search>"))
 

@@ -12,13 +12,13 @@ from gridlang.model.columns import Variables
 from gridlang.model.model import Model, Output
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Uncertainty
-from gridlang.reformulate.rewrite import Rewrite
+from gridlang.reformulate.lowering.rewrite import Rewrite
+from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.rules.coefficients import rules_for
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.outputs import coefficient_table
 from gridlang.reformulate.sets.shape import columns_of
-from gridlang.reformulate.survey import Survey
 
 
 def varying_factors(model: Model, sources: Sequence[Uncertainty]) -> Factors:

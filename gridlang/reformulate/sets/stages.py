@@ -17,18 +17,18 @@ from gridlang.model.knowledge import column_steps, row_steps
 from gridlang.model.model import Model
 from gridlang.model.rows import Objective, Rows
 from gridlang.model.uncertainty import Uncertainty
-from gridlang.reformulate.expansion import Expansion, expand
-from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.outcomes import Outcomes
-from gridlang.reformulate.partition import SHARED, components
-from gridlang.reformulate.presence import waived
-from gridlang.reformulate.program import Program, assemble
+from gridlang.reformulate.bounds.presence import waived
+from gridlang.reformulate.conic.partition import SHARED, components
+from gridlang.reformulate.conic.program import Program, assemble
+from gridlang.reformulate.lowering.passes import lower
+from gridlang.reformulate.lowering.survey import Survey
+from gridlang.reformulate.outcomes.expansion import Expansion, expand
+from gridlang.reformulate.outcomes.finite import Outcomes
 from gridlang.reformulate.sets.dependence import earliness, moving, through_nodes
 from gridlang.reformulate.sets.envelopes import Edges, with_envelopes
 from gridlang.reformulate.sets.roofs import Roofs, with_roofs, with_roofs_apart
 from gridlang.reformulate.sets.shape import Shape, columns_of
 from gridlang.reformulate.sets.spelled_rules import with_rules_spelled
-from gridlang.reformulate.survey import Survey
 
 NOMINAL = "nominal"
 _MOST_ROOFS = 100

@@ -12,8 +12,8 @@ from gridlang.model.axes import Axis, Origin
 from gridlang.model.draft import Draft
 from gridlang.model.evaluation import intervals
 from gridlang.model.rows import Cones, Rows
-from gridlang.reformulate.partition import constraints_of
-from gridlang.reformulate.program import mapped
+from gridlang.reformulate.conic.partition import constraints_of
+from gridlang.reformulate.conic.program import mapped
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.sets.shape import Shape
 from gridlang.reformulate.sets.sketch import Multipliers

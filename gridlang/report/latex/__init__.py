@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from gridlang.elaborate.indexing import Axes, related
-from gridlang.elaborate.lookups import owner_of
-from gridlang.elaborate.scopes import MemberScope, Scope, Symbol
-from gridlang.elaborate.tables import is_table
-from gridlang.elaborate.totals import shares
+from gridlang.elaborate.expressions.indexing import Axes, related
+from gridlang.elaborate.expressions.lookups import owner_of
+from gridlang.elaborate.inputs.tables import is_table
+from gridlang.elaborate.names.scopes import MemberScope, Scope, Symbol
+from gridlang.elaborate.statements.totals import shares
 from gridlang.model.axes import Axis
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Chance

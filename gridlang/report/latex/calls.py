@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gridlang.elaborate.indexing import related
+from gridlang.elaborate.expressions.indexing import related
 from gridlang.model.axes import Axis
 from gridlang.report.latex.formulas import Binding, Formula, Writer
 from gridlang.report.latex.spelling import escaped, symbol, words

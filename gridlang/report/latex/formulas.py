@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
-from gridlang.elaborate.indexing import Axes, covers, related
-from gridlang.elaborate.lookups import owner_of
-from gridlang.elaborate.scopes import MemberScope, Scope, Symbol
+from gridlang.elaborate.expressions.indexing import Axes, covers, related
+from gridlang.elaborate.expressions.lookups import owner_of
+from gridlang.elaborate.names.scopes import MemberScope, Scope, Symbol
 from gridlang.model.axes import Axis
 from gridlang.report.latex.spelling import escaped, number, symbol, words
 from gridlang.syntax import expressions as ex

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.program import Program
-from gridlang.reformulate.scaling import STAND_IN, Scaling
-from gridlang.solve.answer import Answer
+from gridlang.reformulate.conic.program import Program
+from gridlang.reformulate.conic.scaling import STAND_IN, Scaling
 from gridlang.solve.backends.request import Attempt, Request
+from gridlang.solve.programs.answer import Answer
 from gridlang.solve.watch import Watch
 
 

@@ -10,10 +10,10 @@ from scipy import sparse
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.polyhedron import slopes_as_stated, standard_form
-from gridlang.reformulate.program import Program
-from gridlang.solve.answer import Answer
+from gridlang.reformulate.conic.polyhedron import slopes_as_stated, standard_form
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.backends.request import MANY_LONG_LEGS, Request
+from gridlang.solve.programs.answer import Answer
 
 _VERDICTS: dict[str, Any] = {
     "PrimalInfeasible": "infeasible",

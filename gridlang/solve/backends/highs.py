@@ -10,9 +10,9 @@ from scipy import sparse
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.program import Program
-from gridlang.solve.answer import Answer
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.backends.request import Attempt, Request
+from gridlang.solve.programs.answer import Answer
 from gridlang.solve.watch import Watch
 
 Highs = Any  # highspy's type stubs lack several of its methods.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.watch import Watch
 
 MANY_LONG_LEGS = 20_000  # With many long cones, such as those of decision rules, the last digits cost the most.

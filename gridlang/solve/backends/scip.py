@@ -11,8 +11,8 @@ import pyscipopt
 
 from gridlang.model.affine import Affine
 from gridlang.model.rows import Cones
-from gridlang.solve.answer import Answer
 from gridlang.solve.backends.request import Request
+from gridlang.solve.programs.answer import Answer
 
 _VERDICTS: dict[str, Any] = {
     "infeasible": "infeasible",

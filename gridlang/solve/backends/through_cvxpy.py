@@ -9,9 +9,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from gridlang.solve.answer import Answer
 from gridlang.solve.backends.request import Request
-from gridlang.solve.cvxpy_form import CvxpyForm
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.cvxpy_form import CvxpyForm
 
 _VERDICTS: dict[str, Any] = {
     cp.INFEASIBLE: "infeasible",

@@ -12,7 +12,7 @@ from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Objective
-from gridlang.reformulate.presence import waived
+from gridlang.reformulate.bounds.presence import waived
 
 OURS = -1  # In place of a demand's number: the compiler's own definitions, which always stay.
 

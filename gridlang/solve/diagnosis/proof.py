@@ -18,8 +18,8 @@ from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
-from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.program import assemble
+from gridlang.reformulate.conic.program import assemble
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.solve.certain import solve_program
 from gridlang.solve.diagnosis.demands import OURS, Demands
 from gridlang.solve.options import Options

@@ -11,10 +11,10 @@ from gridlang.model.affine import Affine
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
-from gridlang.reformulate.scaling import scaling_of
+from gridlang.reformulate.conic.scaling import scaling_of
 from gridlang.solve.certain import Compiled, solve_program
 from gridlang.solve.options import Options
-from gridlang.solve.verdicts import recession
+from gridlang.solve.programs.verdicts import recession
 from gridlang.solve.watch import Watch
 
 _NEGLIGIBLE = 1e-6  # Of the largest move.

@@ -19,10 +19,10 @@ from gridlang.model.evaluation import with_nodes
 from gridlang.model.knowledge import column_steps
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
-from gridlang.reformulate.expansion import expand
 from gridlang.reformulate.fixing import computed_from, once_known, with_fixed
 from gridlang.reformulate.laws.counterpart import laws_of
-from gridlang.reformulate.outcomes import Outcomes
+from gridlang.reformulate.outcomes.expansion import expand
+from gridlang.reformulate.outcomes.finite import Outcomes
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.saved import solved_rules
 from gridlang.solve.scenarios.values import Solve

@@ -17,8 +17,8 @@ from gridlang.reformulate.sets.shape import regions_of
 from gridlang.reformulate.sets.stages import Stages
 from gridlang.solve.certain import Search, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
-from gridlang.solve.lazy_rows import with_lazy_rows
 from gridlang.solve.options import Options
+from gridlang.solve.programs.lazy_rows import with_lazy_rows
 from gridlang.solve.sets.examination import Tactics
 from gridlang.solve.sets.generation import Generation
 from gridlang.solve.sets.result import record_of, result_of

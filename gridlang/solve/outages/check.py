@@ -12,16 +12,16 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model
+from gridlang.reformulate.conic.program import assemble
 from gridlang.reformulate.fixing import with_fixed
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.outages.recourse import elastic, recourse_of
 from gridlang.reformulate.outages.separation import Separation
-from gridlang.reformulate.program import assemble
-from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, solve_program
 from gridlang.solve.options import Options
 from gridlang.solve.outages.lean import MANY_LIMITS, LeanSession
-from gridlang.solve.session import Session
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.session import Session
 from gridlang.solve.solution import Violation
 from gridlang.solve.verify import TOLERANCE, worst_violation
 from gridlang.solve.watch import Watch

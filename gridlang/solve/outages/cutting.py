@@ -13,14 +13,14 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.model.evaluation import intervals
-from gridlang.reformulate.lowering import lower
-from gridlang.reformulate.program import Program, assemble
-from gridlang.solve.answer import Answer
+from gridlang.reformulate.conic.program import Program, assemble
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.solve.certain import Compiled, solve_program
 from gridlang.solve.outages.check import Verdict
 from gridlang.solve.outages.generation import Generation
 from gridlang.solve.outages.sweep import Pair
-from gridlang.solve.session import Session
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.session import Session
 from gridlang.solve.solution import relative_gap
 from gridlang.solve.verify import TOLERANCE
 

@@ -21,8 +21,8 @@ from gridlang.solve.outages.check import Effort, Verdict
 from gridlang.solve.outages.examination import examined
 from gridlang.solve.outages.lessons import Lessons
 from gridlang.solve.outages.sweep import Pair, Sweep, sweeping
+from gridlang.solve.programs.task import LEAST_GAP
 from gridlang.solve.solution import Solution, Violation, relative_gap
-from gridlang.solve.task import LEAST_GAP
 from gridlang.solve.verify import TOLERANCE, worst_violation
 from gridlang.solve.watch import Watch
 

@@ -10,7 +10,7 @@ from gridlang.model.arrays import Floats
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Outage
 from gridlang.reformulate.outages.islands import islands
-from gridlang.reformulate.outcomes import MOST_LISTED, count_of, joint, outcomes_of, single_losses
+from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of, joint, outcomes_of, single_losses
 from gridlang.solve.solution import Solution
 
 _MOST_NAMED = 12

@@ -14,7 +14,14 @@ from gridlang.model.arrays import Flags, Floats, group_sum
 from gridlang.model.uncertainty import Outage
 from gridlang.reformulate.outages.master import Master, master_of
 from gridlang.reformulate.outages.separation import Separation
-from gridlang.reformulate.outcomes import MOST_LISTED, Outcomes, contingencies, count_of, outcomes_of, single_losses
+from gridlang.reformulate.outcomes.finite import (
+    MOST_LISTED,
+    Outcomes,
+    contingencies,
+    count_of,
+    outcomes_of,
+    single_losses,
+)
 from gridlang.solve.outages.check import Verdict
 from gridlang.solve.outages.search import can_search
 from gridlang.solve.outages.sweep import Pair, Sweep

@@ -11,12 +11,12 @@ from gridlang.model.arrays import Floats, Ints, group_max
 from gridlang.model.columns import Variables
 from gridlang.model.evaluation import intervals
 from gridlang.model.model import Model
+from gridlang.reformulate.conic.program import assemble
 from gridlang.reformulate.fixing import at_outcome, with_bounds, with_fixed
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.outages.master import Master
-from gridlang.reformulate.program import assemble
 from gridlang.solve.outages.generation import Generation
-from gridlang.solve.session import Session
+from gridlang.solve.programs.session import Session
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,13 +15,13 @@ from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model, Record
-from gridlang.reformulate.expansion import Expansion, expand
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.outages.master import master_of
+from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.solve.certain import solve_certain
-from gridlang.solve.integers import SETTLING_GAP
 from gridlang.solve.outages.generation import Generation, Secure
 from gridlang.solve.outages.overloads import Overload, Overloads, overload_table
+from gridlang.solve.programs.integers import SETTLING_GAP
 from gridlang.solve.solution import Solution, Status, relative_gap
 from gridlang.solve.verify import TOLERANCE, worst_violation
 from gridlang.solve.watch import Watch

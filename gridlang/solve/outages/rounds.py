@@ -10,11 +10,11 @@ import numpy as np
 from gridlang.model.arrays import Floats
 from gridlang.reformulate.fixing import with_bounds
 from gridlang.reformulate.outages.master import Master
-from gridlang.solve.integers import settling_watch
 from gridlang.solve.outages.cutting import Cutting
 from gridlang.solve.outages.generation import Generation
 from gridlang.solve.outages.search import can_search
 from gridlang.solve.outages.sweep import Pair
+from gridlang.solve.programs.integers import settling_watch
 from gridlang.solve.solution import Status
 
 LARGE_PART = 5_000  # From this many nonzeros on, a part enters the master as cuts rather than in full.

@@ -11,11 +11,11 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.reformulate.outages.separation import Separation
-from gridlang.reformulate.outcomes import MOST_LISTED, count_of
-from gridlang.solve.executor import Placed, executor_for
+from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of
 from gridlang.solve.options import Options
 from gridlang.solve.outages.check import Check, Effort, Question, Verdict
 from gridlang.solve.watch import Watch
+from gridlang.solve.workers.executor import Placed, executor_for
 
 Pair = tuple[int, int]  # An outcome and a part.
 

@@ -10,8 +10,8 @@ from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import ALL_STEPS, BLIND
 from gridlang.model.model import Model, Output
+from gridlang.reformulate.outcomes.tree import Tree
 from gridlang.reformulate.scenarios.foresight import investments, scenario_sources, scenario_tree
-from gridlang.reformulate.tree import Tree
 from gridlang.solve.solution import Solution
 
 _NOISE = 1e-6  # An amount below this share of the largest of its kind is a solver's zero.

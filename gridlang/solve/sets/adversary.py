@@ -14,15 +14,15 @@ from scipy import sparse
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.program import mapped
+from gridlang.reformulate.conic.program import mapped
 from gridlang.reformulate.sets.shape import Shape
 from gridlang.reformulate.sets.sketch import SEARCH, Multipliers, Sketch, bounds_as_rows, repeated, total
 from gridlang.solve.backends.request import Attempt
 from gridlang.solve.certain import solve_program
 from gridlang.solve.options import Options
+from gridlang.solve.programs.task import Task
 from gridlang.solve.sets.recourse import PROOF_TOLERANCE, Recourse
 from gridlang.solve.sets.trials import Explorer, GaveUp
-from gridlang.solve.task import Task
 from gridlang.solve.watch import Watch
 
 _GAP = 0.5  # Any outcome that fails will do. It is a proof that there is none that must be exact.

@@ -14,8 +14,8 @@ from gridlang.model.draft import Draft
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Region, Uncertainty
-from gridlang.reformulate.bounds import implied_bounds
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.bounds.ranges import implied_bounds
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.sets.shape import regions_of, set_alone
 from gridlang.reformulate.sets.sketch import total
 from gridlang.solve.options import Options

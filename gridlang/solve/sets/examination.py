@@ -11,11 +11,11 @@ import numpy as np
 from gridlang.model.arrays import Floats
 from gridlang.reformulate.sets.binaries import in_unit_columns
 from gridlang.reformulate.sets.stages import Stages
-from gridlang.solve.executor import Executor, Placed, executor_for
 from gridlang.solve.options import Options
 from gridlang.solve.sets.pieces import Group, Piece, glance, pieces_of, prove
 from gridlang.solve.sets.search import Finding
 from gridlang.solve.watch import Watch
+from gridlang.solve.workers.executor import Executor, Placed, executor_for
 
 _FAILURES_OF_A_PIECE = 2
 _SOLVES_OF_A_PIECE = 100

@@ -11,21 +11,21 @@ import numpy as np
 from gridlang.model.arrays import Flags, Floats
 from gridlang.model.columns import Op, Variables
 from gridlang.model.model import Model
-from gridlang.reformulate.expansion import Expansion
 from gridlang.reformulate.fixing import with_fixed
+from gridlang.reformulate.lowering.survey import Survey
+from gridlang.reformulate.outcomes.expansion import Expansion
 from gridlang.reformulate.sets.dependence import conditions_of
 from gridlang.reformulate.sets.stages import Stages
-from gridlang.reformulate.survey import Survey
-from gridlang.solve.by_stages import ByStages
 from gridlang.solve.certain import Search, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.options import Options
+from gridlang.solve.programs.by_stages import ByStages
+from gridlang.solve.programs.task import LEAST_GAP
 from gridlang.solve.sets.cases import Cases, Why
 from gridlang.solve.sets.examination import Examiner, Tactics, Verdict
 from gridlang.solve.sets.trials import Explorer
 from gridlang.solve.sets.widening import widened
 from gridlang.solve.solution import Solution, relative_gap
-from gridlang.solve.task import LEAST_GAP
 from gridlang.solve.watch import Watch
 
 # Shares of the gap that the master may leave open, and that a proof may add.

@@ -10,8 +10,8 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
-from gridlang.reformulate.partition import SHARED, Part, Partition, components, constraints_of
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.partition import SHARED, Part, Partition, components, constraints_of
+from gridlang.reformulate.conic.program import Program
 from gridlang.reformulate.sets.shape import Shape, columns_of
 from gridlang.reformulate.sets.sketch import bare, narrowed, rewritten
 from gridlang.reformulate.sets.stages import Stages

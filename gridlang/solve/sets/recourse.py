@@ -9,10 +9,10 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
-from gridlang.reformulate.elimination import Elimination, network_columns
-from gridlang.reformulate.partition import components
-from gridlang.reformulate.program import Program, mapped
-from gridlang.reformulate.scaling import row_factors, scaling_of
+from gridlang.reformulate.conic.elimination import Elimination, network_columns
+from gridlang.reformulate.conic.partition import components
+from gridlang.reformulate.conic.program import Program, mapped
+from gridlang.reformulate.conic.scaling import row_factors, scaling_of
 from gridlang.reformulate.sets.shape import with_single_rows_as_bounds
 from gridlang.reformulate.sets.sketch import bounds_as_rows, narrowed, with_rows
 

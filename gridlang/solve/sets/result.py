@@ -14,14 +14,14 @@ from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model, Record
-from gridlang.reformulate.expansion import Expansion, expand
 from gridlang.reformulate.fixing import with_fixed
+from gridlang.reformulate.lowering.survey import Survey
+from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.reformulate.sets.sketch import total
 from gridlang.reformulate.sets.stages import Stages
-from gridlang.reformulate.survey import Survey
 from gridlang.solve.certain import solve_certain, with_integers_at
-from gridlang.solve.integers import settling_watch
-from gridlang.solve.lazy_rows import with_lazy_rows
+from gridlang.solve.programs.integers import settling_watch
+from gridlang.solve.programs.lazy_rows import with_lazy_rows
 from gridlang.solve.sets.cases import REASONS, Why
 from gridlang.solve.sets.generation import Candidate, Generation
 from gridlang.solve.sets.listing import worst_cases

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
-from gridlang.reformulate.partition import Partition, components, constraints_of
+from gridlang.reformulate.conic.partition import Partition, components, constraints_of
 from gridlang.reformulate.sets.shape import Shape
 from gridlang.reformulate.sets.sketch import SEARCH, Sketch, total
 from gridlang.solve.certain import solve_program

@@ -10,12 +10,12 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.program import Program
 from gridlang.reformulate.sets.shape import Shape
 from gridlang.reformulate.sets.sketch import SEARCH
-from gridlang.solve.answer import Answer
 from gridlang.solve.options import Options
-from gridlang.solve.session import Session
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.session import Session
 from gridlang.solve.sets.recourse import TRIAL_TOLERANCE, Recourse
 from gridlang.solve.watch import Watch
 

@@ -9,7 +9,7 @@ from gridlang.model.arrays import Floats
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Objective
-from gridlang.reformulate.expansion import Expansion
+from gridlang.reformulate.outcomes.expansion import Expansion
 from gridlang.reformulate.sets.sketch import total
 from gridlang.reformulate.sets.stages import Stages
 from gridlang.solve.certain import solve_certain

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from gridlang.elaborate import elaborate_text
 from gridlang.model.evaluation import with_nodes
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.conic.program import assemble
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.one_piece import one_piece
-from gridlang.reformulate.program import assemble
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.saved import solved_rules
 from gridlang.solve.verify import worst_violation

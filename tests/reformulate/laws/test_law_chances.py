@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
-from gridlang.reformulate.lowering import lower
+from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.one_piece import one_piece
 from tests.studies import near, solve
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import gridlang
 from gridlang.elaborate import elaborate_text
 from gridlang.resources import shipped
-from gridlang.solve import lazy_rows
 from gridlang.solve.methods import ccg, solve_model
 from gridlang.solve.options import Options
+from gridlang.solve.programs import lazy_rows
 from gridlang.solve.sets.examination import Tactics
 from tests.studies import near, solve
 

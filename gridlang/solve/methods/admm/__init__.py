@@ -12,18 +12,18 @@ from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model, Record
 from gridlang.reformulate.one_piece import one_piece
-from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
-from gridlang.solve.choice import chosen_solver
-from gridlang.solve.executor import executor_for
 from gridlang.solve.methods.admm.areas import Areas
 from gridlang.solve.methods.admm.borders import Borders, borders_of
 from gridlang.solve.methods.admm.talks import Talks
 from gridlang.solve.options import Options
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.choice import chosen_solver
+from gridlang.solve.programs.task import Task
 from gridlang.solve.solution import Solution
-from gridlang.solve.task import Task
 from gridlang.solve.watch import Watch
+from gridlang.solve.workers.executor import executor_for
 
 _LIKELY_ROUNDS = 100
 _HEURISTIC = "With integers, ADMM is a heuristic. Its plan is verified; its bound is that of relaxed integers."

@@ -10,13 +10,13 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Origin
-from gridlang.reformulate.program import Program
-from gridlang.reformulate.scaling import scaling_of
+from gridlang.reformulate.conic.program import Program
+from gridlang.reformulate.conic.scaling import scaling_of
 from gridlang.solve import backends
-from gridlang.solve.answer import Answer, dual_bound
 from gridlang.solve.backends.request import Attempt
 from gridlang.solve.certain import solve_program
 from gridlang.solve.options import Options
+from gridlang.solve.programs.answer import Answer, dual_bound
 from gridlang.solve.watch import Watch
 
 # A search over integers takes the square of a deviation in straight pieces. They end at these shares of its size.

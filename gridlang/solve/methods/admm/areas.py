@@ -8,14 +8,14 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
-from gridlang.solve.answer import Answer
-from gridlang.solve.executor import Executor
 from gridlang.solve.methods.admm.area import Area, Offer, Reply
 from gridlang.solve.methods.admm.borders import Borders
 from gridlang.solve.options import Options
+from gridlang.solve.programs.answer import Answer
 from gridlang.solve.solution import Status
 from gridlang.solve.verify import TOLERANCE
 from gridlang.solve.watch import Watch
+from gridlang.solve.workers.executor import Executor
 
 
 class Refusal(Exception):

@@ -11,8 +11,8 @@ from gridlang.model.arrays import Flags, Ints, group_max
 from gridlang.model.axes import Origin
 from gridlang.model.model import Areas, Model
 from gridlang.model.units import PURE
-from gridlang.reformulate.partition import Partition, components, constraints_of
-from gridlang.reformulate.program import Program, parts_of
+from gridlang.reformulate.conic.partition import Partition, components, constraints_of
+from gridlang.reformulate.conic.program import Program, parts_of
 
 _NOWHERE = -1
 SYSTEM = "system"  # Holds the rows and decisions that belong to no one area.

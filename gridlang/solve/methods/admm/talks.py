@@ -10,13 +10,13 @@ from typing import Literal
 import numpy as np
 
 from gridlang.model.arrays import Floats
-from gridlang.solve.answer import Answer
 from gridlang.solve.checkpoint import Checkpoint
-from gridlang.solve.integers import settling_watch
 from gridlang.solve.methods.admm.area import Area
 from gridlang.solve.methods.admm.areas import Areas, Refusal
 from gridlang.solve.methods.admm.consensus import Consensus, Residuals
-from gridlang.solve.task import Task, better
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.integers import settling_watch
+from gridlang.solve.programs.task import Task, better
 from gridlang.solve.verify import TOLERANCE
 from gridlang.solve.watch import Watch
 

@@ -10,24 +10,24 @@ import numpy as np
 from gridlang.model.arrays import Floats
 from gridlang.model.columns import Node, Op
 from gridlang.model.model import Model
+from gridlang.reformulate.conic.partition import Partition
 from gridlang.reformulate.one_piece import one_piece
-from gridlang.reformulate.partition import Partition
 from gridlang.reformulate.sets.one_piece import needs_search
-from gridlang.solve.answer import Answer, dual_bound
 from gridlang.solve.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
-from gridlang.solve.executor import Executor, executor_for
-from gridlang.solve.integers import SETTLING_GAP, settling_watch
 from gridlang.solve.methods import ccg
 from gridlang.solve.methods.benders.master import Master
 from gridlang.solve.methods.benders.rounds import Rounds
 from gridlang.solve.methods.benders.split import record_of, split
 from gridlang.solve.methods.benders.subproblems import Subproblems, Undecided
 from gridlang.solve.options import Options
+from gridlang.solve.programs.answer import Answer, dual_bound
+from gridlang.solve.programs.integers import SETTLING_GAP, settling_watch
+from gridlang.solve.programs.task import Task
 from gridlang.solve.solution import Solution
-from gridlang.solve.task import Task
 from gridlang.solve.verify import TOLERANCE
 from gridlang.solve.watch import Watch
+from gridlang.solve.workers.executor import Executor, executor_for
 
 _COLD_SOLVES = 10  # All the warm solves of a block take about as long as so many.
 _PRICES = "Prices from cuts are only as sharp as the gap. For sharper ones, ask for a smaller `--gap`."

@@ -13,13 +13,13 @@ from scipy import sparse
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Origin
-from gridlang.reformulate.program import Program
-from gridlang.solve.answer import Answer
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.certain import solve_program
 from gridlang.solve.methods.benders.subproblem import Cut
 from gridlang.solve.options import Options
-from gridlang.solve.session import Session
-from gridlang.solve.task import LEAST_GAP
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.session import Session
+from gridlang.solve.programs.task import LEAST_GAP
 from gridlang.solve.verify import TOLERANCE, program_violation
 from gridlang.solve.watch import Watch
 

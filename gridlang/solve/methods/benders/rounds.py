@@ -9,14 +9,14 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
-from gridlang.solve.answer import Answer
 from gridlang.solve.checkpoint import Checkpoint
 from gridlang.solve.methods.benders.master import Master
 from gridlang.solve.methods.benders.sample import first_guess
 from gridlang.solve.methods.benders.subproblems import Subproblems, Undecided, Verdict
 from gridlang.solve.options import Options
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.task import LEAST_GAP, Task, better
 from gridlang.solve.solution import relative_gap
-from gridlang.solve.task import LEAST_GAP, Task, better
 from gridlang.solve.watch import Watch
 
 # Of the way from the best point so far to the master's. Box steps and level sets took more rounds and more pivots.

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.partition import SHARED, Partition
-from gridlang.solve.continuous import solve_continuous
-from gridlang.solve.task import Task
+from gridlang.reformulate.conic.partition import SHARED, Partition
+from gridlang.solve.programs.continuous import solve_continuous
+from gridlang.solve.programs.task import Task
 from gridlang.solve.watch import Watch
 
 _LEAST_SAMPLE = 3

@@ -12,9 +12,9 @@ from gridlang.model.arrays import Flags, Ints, group_max
 from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model, Record
-from gridlang.reformulate.partition import SHARED, Partition, components, constraints_of
-from gridlang.reformulate.polyhedron import lifted
-from gridlang.reformulate.program import Program
+from gridlang.reformulate.conic.partition import SHARED, Partition, components, constraints_of
+from gridlang.reformulate.conic.polyhedron import lifted
+from gridlang.reformulate.conic.program import Program
 
 # Many small blocks are packed, since each costs a call to a solver and a cut in every round.
 _BLOCKS_LEFT_UNPACKED = 32

@@ -11,10 +11,10 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Origin
-from gridlang.reformulate.program import Program
-from gridlang.solve.answer import Answer
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.options import Options
-from gridlang.solve.session import Session
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.session import Session
 from gridlang.solve.verify import TOLERANCE
 from gridlang.solve.watch import Watch
 

@@ -9,11 +9,11 @@ from scipy import sparse
 
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Origin
-from gridlang.reformulate.partition import Partition
-from gridlang.solve.executor import Executor
+from gridlang.reformulate.conic.partition import Partition
 from gridlang.solve.methods.benders.subproblem import Cut, Subproblem, top_up_prices
-from gridlang.solve.task import LEAST_GAP, Task
+from gridlang.solve.programs.task import LEAST_GAP, Task
 from gridlang.solve.watch import Watch
+from gridlang.solve.workers.executor import Executor
 
 _ROUGHEST_GAP = 1e-6
 

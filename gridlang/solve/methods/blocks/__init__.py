@@ -9,19 +9,19 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.model.model import Model, Record
+from gridlang.reformulate.conic.partition import SHARED, Partition, find_partition
+from gridlang.reformulate.conic.polyhedron import lifted
 from gridlang.reformulate.one_piece import one_piece
-from gridlang.reformulate.partition import SHARED, Partition, find_partition
-from gridlang.reformulate.polyhedron import lifted
-from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solve.checkpoint import Checkpoint
-from gridlang.solve.choice import chosen_solver
-from gridlang.solve.executor import executor_for
 from gridlang.solve.methods.blocks.search import BlockSearch
 from gridlang.solve.options import Options
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.choice import chosen_solver
+from gridlang.solve.programs.task import Task, better
 from gridlang.solve.solution import Solution
-from gridlang.solve.task import Task, better
 from gridlang.solve.watch import Watch
+from gridlang.solve.workers.executor import executor_for
 
 _WORK_OF_A_SEARCH = 30  # In linear solves of the same block.
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
-from gridlang.reformulate.partition import Part, Partition
-from gridlang.reformulate.program import Program
-from gridlang.solve.answer import Answer, dual_bound
-from gridlang.solve.choice import attempts_for
+from gridlang.reformulate.conic.partition import Part, Partition
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.methods.blocks.master import Master
 from gridlang.solve.methods.blocks.subproblem import with_straying
+from gridlang.solve.programs.answer import Answer, dual_bound
+from gridlang.solve.programs.choice import attempts_for
+from gridlang.solve.programs.task import Task
 from gridlang.solve.solution import relative_gap
-from gridlang.solve.task import Task
 
 _ROUGH = 1e-4  # A miss or a move below this share of its size does not matter to a guide.
 _MOST_REPAIRS = 20

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.arrays import Floats
-from gridlang.solve.answer import Answer
 from gridlang.solve.certain import Compiled, in_one_piece, with_integers_at
-from gridlang.solve.integers import SETTLING_GAP, settled, settling_watch
 from gridlang.solve.options import Options
-from gridlang.solve.task import Task
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.integers import SETTLING_GAP, settled, settling_watch
+from gridlang.solve.programs.task import Task
 from gridlang.solve.verify import TOLERANCE
 
 

@@ -13,17 +13,17 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.reformulate.partition import Partition
-from gridlang.reformulate.program import Program
-from gridlang.solve.answer import Answer
+from gridlang.reformulate.conic.partition import Partition
+from gridlang.reformulate.conic.program import Program
 from gridlang.solve.certain import Compiled
 from gridlang.solve.checkpoint import Checkpoint
-from gridlang.solve.executor import Executor
 from gridlang.solve.methods.blocks.centres import Centre, Centres
 from gridlang.solve.methods.blocks.joining import joined
 from gridlang.solve.methods.blocks.master import Master
 from gridlang.solve.methods.blocks.subproblem import Subproblem, Terms
-from gridlang.solve.task import Task, better
+from gridlang.solve.programs.answer import Answer
+from gridlang.solve.programs.task import Task, better
+from gridlang.solve.workers.executor import Executor
 
 _FIRST_CARE = 4e-3  # The gap of each block's first search, so that a plan comes early whatever was asked.
 _MORE_CARE = 4.0

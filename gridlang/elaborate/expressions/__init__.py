@@ -1,0 +1,1 @@
+"""Expressions become arrays over named axes, with units."""

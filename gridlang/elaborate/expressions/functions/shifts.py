@@ -1,0 +1,149 @@
+"""Functions that run along one ordered axis."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.elaborate.expressions import arithmetic
+from gridlang.elaborate.expressions.functions.signature import Functions, Signature, number_argument
+from gridlang.elaborate.expressions.indexing import check_size, positions_on, union
+from gridlang.elaborate.expressions.lookups import axis_within, gather
+from gridlang.elaborate.expressions.values import Value, common_unit
+from gridlang.elaborate.names.scopes import MemberScope, Scope
+from gridlang.errors import Span, fault, listing
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import ragged_range
+from gridlang.model.axes import Axis, shape_of, size_of
+from gridlang.model.units import PURE
+from gridlang.syntax.expressions import Call
+
+
+def _along(call: Call, scope: Scope, value: Value) -> tuple[Value, Axis]:
+    """The operand, and the axis to run along, which it then has."""
+    name = call.function.text
+    if call.over is not None:
+        if len(call.over) > 1:
+            raise fault(call.over[1].span, f"`{name}` runs along one axis")
+        axis = axis_within(scope, call.over[0], value.axes)
+        axis = scope.study.axis(call.over[0]) if axis is None else axis
+        return value.to(union([value.axes, (axis,)], call.span)), axis
+    ordered = [axis for axis in value.axes if not axis.components]
+    choices = [axis for axis in ordered if not axis.silent] or ordered[-1:]
+    if len(choices) == 1:
+        return value, choices[0]
+    if not choices:
+        raise fault(call.span, f"`{name}` runs along an axis, but `{call.arguments[0].span.text}` has none")
+    message = f"`{name}` could run along {listing(axis.name for axis in choices)}"
+    raise fault(call.span, message, f"say which: `{name}(... over {choices[-1].name})`")
+
+
+def shifted(value: Value, axis: Axis, step: int, span: Span, cyclic: bool = False) -> Value:
+    """Each point reads the one `step` further along. Beyond the edge it is not defined, unless the axis is a ring."""
+    there = np.arange(len(axis)) + step
+    inside = None if cyclic else (there >= 0) & (there < len(axis))
+    key = Value((axis,), there % max(len(axis), 1), kind="ref", target=axis, defined=inside)
+    return gather(value, [key], span).to(value.axes)
+
+
+def _neighbour(call: Call, scope: Scope) -> Value:
+    value, axis = _along(call, scope, scope.evaluate(call.arguments[0]))
+    step = 1 if call.function.text == "next" else -1
+    moved = shifted(value, axis, step, call.span, cyclic=call.function.text == "cycle")
+    if len(call.arguments) == 1:
+        return moved
+    at_edge = Value.of(np.arange(len(axis)) == (len(axis) - 1 if step > 0 else 0), (axis,), kind="flag")
+    return _ordered_like(
+        arithmetic.choose(scope, call.span, at_edge, scope.evaluate(call.arguments[1]), moved), value, call.span
+    )
+
+
+def _ordered_like(value: Value, model: Value, span: Span) -> Value:
+    return value.to(union([model.axes, value.axes], span))
+
+
+def _end(call: Call, scope: Scope) -> Value:
+    value, axis = _along(call, scope, scope.evaluate(call.arguments[0]))
+    position = 0 if call.function.text == "first" else len(axis) - 1
+    return gather(value, [Value((), np.array([position]), kind="ref", target=axis)], call.span)
+
+
+def _trailing_sum(value: Value, axis: Axis, length: Value, span: Span) -> Value:
+    axes = union([value.axes, length.axes], span)
+    value = value.to(axes)
+    counts = np.minimum(length.to(axes).array, positions_on(axis, axes) + 1).astype(np.int64)
+    check_size(counts.sum(), span, "in its sums")
+    point, back = ragged_range(counts)
+    return value.take(point - back * size_of(axes[axes.index(axis) + 1 :]), ()).sum_into(point, axes)
+
+
+def _cumsum(call: Call, scope: Scope) -> Value:
+    value, axis = _along(call, scope, number_argument(call, scope))
+    if value.is_known:
+        figures = np.where(value.is_defined, value.array, 0).reshape(shape_of(value.axes))
+        return Value.of(figures.cumsum(value.axes.index(axis)), value.axes, value.unit)
+    return _trailing_sum(value, axis, Value.of(np.inf), call.span)
+
+
+def _window(call: Call, scope: Scope) -> Value:
+    value, axis = _along(call, scope, number_argument(call, scope))
+    span, length = call.arguments[1].span, number_argument(call, scope, 1)
+    if length.unit and length.unit.dimension:
+        raise fault(
+            span, f"a window's length is a number of steps, but this is in `{length.unit}`", "divide it by the step"
+        )
+    common_unit(span, PURE, length.unit)
+    steps = length.numbers(span, "a window's length")
+    if (wrong := (steps < 0) | ~np.isclose(steps, np.rint(steps), 1e-12, 0)).any():
+        first = int(np.argmax(wrong))
+        message = (
+            f"a window's length is a whole number, but this is {steps[first]:g}{length.origin('', span).where(first)}"
+        )
+        raise fault(span, message, "round it with `ceil(...)`")
+    return _trailing_sum(value, axis, length.holding(np.rint(steps)), call.span)
+
+
+def _added(call: Call, scope: Scope) -> Value:
+    """The rise along the axis. Retiring is no negative addition, so candidates with timing keep their own account."""
+    value = number_argument(call, scope)
+    if (
+        call.over is None
+        and isinstance(scope, MemberScope)
+        and scope.declaration.axes
+        and scope.declaration.keyword == "candidate"
+    ):
+        call = (
+            replace(call, over=scope.declaration.axes)
+            if scope.study.axis(scope.declaration.axes[0]) in value.axes
+            else call
+        )
+    if call.over is None and all(axis.components for axis in value.axes):
+        return value
+    value, axis = _along(call, scope, value)
+    timed = Affine.of_constants(np.zeros(len(value.data)))
+    for additions in scope.study.additions:
+        marked = np.zeros(scope.study.draft.width, bool)
+        marked[additions.columns] = True
+        part, rest = value.affine.split(marked)
+        account = additions.ordered if call.function.text == "ordered" else additions.entering
+        timed += part.substituted(account.sum_into(additions.columns, len(marked)))
+        value = value.holding(rest)
+    before = shifted(value, axis, -1, call.span)
+    return replace(value, kind="number").holding(value.affine - before.affine * before.is_defined + timed)
+
+
+FUNCTIONS: Functions = {
+    name: (function, Signature(f"{name}({arguments} over axis)", least, most, ("over",)))
+    for name, function, arguments, least, most in [
+        ("prev", _neighbour, "x, first", 1, 2),
+        ("next", _neighbour, "x, last", 1, 2),
+        ("cycle", _neighbour, "x", 1, 1),
+        ("first", _end, "x", 1, 1),
+        ("last", _end, "x", 1, 1),
+        ("cumsum", _cumsum, "x", 1, 1),
+        ("window", _window, "x, n", 2, 2),
+        ("added", _added, "x", 1, 1),
+        ("ordered", _added, "x", 1, 1),
+    ]
+}

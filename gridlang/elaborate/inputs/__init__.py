@@ -1,0 +1,1 @@
+"""Axes and params get their values: from the text, a table or the caller."""

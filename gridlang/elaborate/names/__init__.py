@@ -1,0 +1,1 @@
+"""What each name of a study refers to."""

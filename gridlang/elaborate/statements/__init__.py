@@ -1,0 +1,1 @@
+"""Decisions, requirements and the objective become columns and rows."""

@@ -1,0 +1,1 @@
+"""The program that solvers take, and what is done to it on the way."""

@@ -1,0 +1,66 @@
+"""From a model as it was stated to linear rows, cones and a convex quadratic objective."""
+
+from gridlang.errors import GridError
+from gridlang.model.model import Model
+from gridlang.reformulate.lowering.conditions import lower_conditions
+from gridlang.reformulate.lowering.cones import lower_cones
+from gridlang.reformulate.lowering.epigraphs import expand_largest, lower_epigraphs, lower_sums
+from gridlang.reformulate.lowering.factors import lower_free_factors
+from gridlang.reformulate.lowering.folding import fold_conditions, fold_nodes
+from gridlang.reformulate.lowering.gathering import gather_factors
+from gridlang.reformulate.lowering.products import lower_products
+from gridlang.reformulate.lowering.quadratics import complete_squares, lower_objective_squares
+from gridlang.reformulate.lowering.refusals import refusals
+from gridlang.reformulate.lowering.survey import Survey
+from gridlang.reformulate.rules.elimination import eliminate_coefficients
+
+# Each takes one layer off the nodes and so may uncover work for any other. Those that add least come first.
+_NODE_PASSES = (
+    fold_conditions,
+    fold_nodes,
+    lower_sums,
+    expand_largest,
+    lower_cones,
+    lower_free_factors,
+    gather_factors,
+    lower_products,
+    complete_squares,
+    lower_objective_squares,
+    lower_epigraphs,
+    eliminate_coefficients,
+)
+
+
+def lower(model: Model) -> Model:
+    """A model with no conditions, whose rows, cones and objective mention no node.
+
+    Columns keep their numbers and helpers are appended. Statistics, and products with an uncertain factor, are left
+    for the passes over uncertainty.
+    """
+    survey = _without_nodes(model)
+    faults = refusals(survey)
+    try:
+        lowered = lower_conditions(survey)
+    except GridError as error:
+        raise GridError(*faults, *error.diagnostics) from None
+    if faults:
+        raise GridError(*faults)
+    return lowered
+
+
+def lower_nodes(model: Model) -> Model:
+    """Like `lower`, but rows and variables keep their conditions, and products with binaries add more."""
+    survey = _without_nodes(model)
+    if faults := refusals(survey):
+        raise GridError(*faults)
+    return survey.model
+
+
+def _without_nodes(model: Model) -> Survey:
+    survey = Survey(model)
+    while True:
+        results = (lowering(survey) for lowering in _NODE_PASSES)
+        changed = next((result for result in results if result is not survey.model), None)
+        if changed is None:
+            return survey
+        survey = Survey(changed)

@@ -1,0 +1,1 @@
+"""Finitely many outcomes, and a model with a copy for each."""

@@ -1,0 +1,1 @@
+"""Ways to solve one conic program to a checked answer."""

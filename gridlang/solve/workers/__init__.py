@@ -1,0 +1,1 @@
+"""Subproblems on local processes or on a cluster."""
