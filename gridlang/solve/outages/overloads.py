@@ -66,7 +66,11 @@ class Overloads:
 
 def overload_table(found: list[tuple[str, Overload]]) -> dict[str, list]:
     """From pairs of a contingency and one thing that it overloads. The largest come first."""
-    found = sorted(dict.fromkeys(found), key=lambda each: -np.nan_to_num(each[1].by, nan=math.inf))
+    # A limit that varies is both a row and a range, and is named once.
+    largest: dict[tuple[str, str], Overload] = {}
+    for name, each in sorted(found, key=lambda each: -np.nan_to_num(each[1].by, nan=math.inf)):
+        largest.setdefault((name, each.limit), each)
+    found = [(name, each) for (name, _), each in largest.items()]
     return {
         "contingency": [name for name, _ in found],
         "overloads": [each.limit for _, each in found],

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+import gridlang
 from gridlang.solve.outages import check, lessons, rounds
-from tests.solve.outages.networks import EXPANSION, confirm_by_power_flow, random_network
+from tests.solve.outages.networks import EXPANSION, SAMPLES, confirm_by_power_flow, random_network
 
 EXACT = {"gap": 1e-7}
 TWO_OUT = EXPANSION.replace("1 of lines, circuits", "2 of lines, circuits")
@@ -100,3 +101,8 @@ def test_an_interrupted_run_resumes_with_what_it_had_learnt(tmp_path, monkeypatc
     found = program.solve(checkpoint=file, resume=True, progress=resumed.append, **EXACT)
     assert found.objective == pytest.approx(objective)
     assert resumed[0].bound > fresh[0].bound
+
+
+def test_an_overload_is_named_once():
+    table = gridlang.compile(SAMPLES / "polish/polish.grid").solve(workers=1).tables["binding_contingencies"]
+    assert len(table) > 1 and not table.duplicated(["contingency", "overloads"]).any()
