@@ -1,6 +1,6 @@
 """Our version of tables 1 to 5 of the report that samples/coplanning.grid follows.
 
-python benchmarks/coplanning.py [--stages 2] [--states 4] [--gap 0.005] [--draws 100] [--time-limit SECONDS]
+python benchmarks/coplanning.py [--stages 2] [--states 4] [--gap 0.005] [--draws 20] [--time-limit SECONDS]
 """
 
 from __future__ import annotations
@@ -107,7 +107,7 @@ def show(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> N
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag, default in {"stages": 2, "states": 4, "gap": 0.005, "draws": 100, "time-limit": 1200.0}.items():
+    for flag, default in {"stages": 2, "states": 4, "gap": 0.005, "draws": 20, "time-limit": 1200.0}.items():
         parser.add_argument(f"--{flag}", type=type(default), default=default)
     tables = Tables(parser.parse_args())
     cost, plan = ["Cost", "Bound"], ["Invested", "Units", "Lines", "Programmes"]
