@@ -87,8 +87,8 @@ class Program:
         """The options are those of `gridlang solve`. `constraints` are linear ones, made from `variable(...)`."""
         if cones not in (None, "exact", "polyhedral"):
             raise ValueError(f"cones must be 'exact' or 'polyhedral', not {cones!r}")
-        if not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
-            raise ValueError("gap must be from 0 to 1, and time_limit must not be negative")
+        if isinstance(gap, str) or not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
+            raise ValueError("gap must be a number from 0 to 1, and time_limit must not be negative")
         if not (workers is None or workers >= 1):
             raise ValueError("workers must be at least 1")
         if resume and checkpoint is None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from gridlang.data.saved import SavedResult, SavedTable, load_result
 from gridlang.errors import Diagnostic, GridError, Span, did_you_mean
 from gridlang.report.folder import save_result
-from gridlang.report.summary import summary_text
+from gridlang.report.summary import all_warnings, summary_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +44,7 @@ class Result:
         self.parts: dict[str, float] = dict(summary["parts"])
         self.notes: list[str] = [
             *summary["caveats"],
-            *(each["message"] for each in summary["warnings"]),
+            *(each["message"] for each in all_warnings(summary)),
             *summary["notes"],
         ]
 

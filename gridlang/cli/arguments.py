@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,11 +59,11 @@ def options_of(arguments: argparse.Namespace) -> Options:
     return Options(**{name: value for name, value in given.items() if value is not None})
 
 
-def run_of(arguments: argparse.Namespace) -> Run:
+def run_of(arguments: argparse.Namespace, more: Iterable[tuple[str, str]] = ()) -> Run:
     from gridlang.api.runs import Run
     from gridlang.elaborate import Inputs, ParsedStudy
 
-    return Run.of(ParsedStudy.of_file(arguments.study), Inputs(settings=dict(arguments.set)))
+    return Run.of(ParsedStudy.of_file(arguments.study), Inputs(settings=dict([*arguments.set, *more])))
 
 
 def assignment(text: str) -> tuple[str, str]:

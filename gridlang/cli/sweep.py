@@ -5,15 +5,22 @@ from __future__ import annotations
 import argparse
 import re
 from decimal import Decimal
+from itertools import islice, product
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gridlang.cli.arguments import add_solving, add_study, assignment, options_of, run_of
 from gridlang.cli.terminal import BY_STATUS, Exit, guarded_output, say, show_diagnostics, status_line
+from gridlang.errors import GridError
+
+if TYPE_CHECKING:
+    from gridlang.api.runs import Run
 
 _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([^\s.\d]\S*?)?\s*"
 _RANGE = re.compile(rf"{_NUMBER}\.\.{_NUMBER}(?:\bby\b{_NUMBER})?")
 _TOKEN = re.compile(r'"[^"]*"|.', re.DOTALL)
 _LONGEST_RANGE = 10_000
+_MOST_TRIED = 100
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -48,8 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.misuse(f"`{name}` is given twice")
     for path in (path for path in arguments.out if path.suffix.lower() not in (".csv", ".html")):
         arguments.misuse(f"--out takes the name of a .csv or an .html file, not `{path}`")
-    arguments.set += [(name, values[0]) for name, values in arguments.vary]
-    first = run_of(arguments)
+    first = _first_sound_run(arguments)
     show_diagnostics(remark for remark in first.model.remarks if remark.severity == "warning")
     for path in arguments.out:
         check_file(path, first.model.files)
@@ -68,6 +74,17 @@ def run(arguments: argparse.Namespace) -> int:
     # A value at which there is no plan is a finding of the sweep, as long as some have one.
     ranked = (Exit.INTERRUPTED, Exit.FAULT, Exit.SHORT_OF_THE_GAP, Exit.DONE, Exit.NO_PLAN)
     return min(codes, key=ranked.index)
+
+
+def _first_sound_run(arguments: argparse.Namespace) -> Run:
+    """If none of the first runs compiles, the fault is the study's own."""
+    names, faults = [name for name, _ in arguments.vary], []
+    for values in islice(product(*(values for _, values in arguments.vary)), _MOST_TRIED):
+        try:
+            return run_of(arguments, zip(names, values, strict=True))
+        except GridError as error:
+            faults.append(error)
+    raise faults[0]
 
 
 def _variation(text: str) -> tuple[str, list[str]]:

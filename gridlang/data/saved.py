@@ -232,7 +232,7 @@ def load_result(folder: Path, at: Span | None = None) -> SavedResult:
 
 _ALWAYS = frozenset(
     {"status", "objective", "bound", "gap", "max_violation", "reports", "solver", "method", "seconds", "unit", "sense"}
-    | {"parts", "warnings", "caveats", "notes", "reformulations", "history", "study"}
+    | {"parts", "warnings", "diagnostics", "caveats", "notes", "reformulations", "history", "study"}
 )
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from gridlang.elaborate.names.scopes import MemberScope
 from gridlang.elaborate.statements.inequalities import NOT_A_NUMBER
-from gridlang.errors import fault
-from gridlang.model.columns import Node, Op
-from gridlang.model.draft import Draft
+from gridlang.errors import Diagnostic, fault
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats
+from gridlang.model.columns import STATISTICS, Node, Op
+from gridlang.model.draft import Draft, ratios
 from gridlang.model.model import Fleet, Model
 from gridlang.model.pressure import Pressure, pressure_on
 from gridlang.syntax.statements import Timing
@@ -18,7 +20,7 @@ from gridlang.syntax.statements import Timing
 
 def settle_nodes(model: Model) -> Model:
     """Gives `worst` and `cvar` their direction, and refuses what is not a number where it matters."""
-    draft, pressure = Draft(model), pressure_on(model)
+    draft, pressure, remarks = Draft(model), pressure_on(model), list(model.remarks)
     for node in model.of_kind(Node):
         live = pressure.live[node.place][node.owners]
         for operand in node.operands if live.any() else ():
@@ -26,18 +28,39 @@ def settle_nodes(model: Model) -> Model:
                 where = node.origin.where(node.owners[row])
                 raise fault(node.origin.span, f"part of this is infinite or not a number{where}", NOT_A_NUMBER)
         if node.op in (Op.WORST, Op.CVAR):
-            draft.swap(node, replace(node, sense=_adverse(model, node, pressure)))
-    return draft.finish()
+            sense, (guess, doubts) = _adverse(model, node, pressure), _guess(model, node)
+            draft.swap(node, replace(node, sense=np.where(sense == 0, guess, sense)))
+            remarks += [] if sense.all() else doubts
+    return draft.finish(remarks=tuple(remarks))
 
 
-def _adverse(model: Model, node: Node, pressure: Pressure) -> np.ndarray:
-    """The worst is what the study least wants. In a report that is the largest, but of a maximised kind the least."""
+def _adverse(model: Model, node: Node, pressure: Pressure) -> Floats:
+    """The worst is what the study least wants. Zero where only reports hold it, and the study does not say."""
     down, up = pressure.down[node.place], pressure.up[node.place]
     if (down & up).any():
         message = f"the study wants this both large and small, so `{node.op.value}` has no direction"
         raise fault(node.origin.span, message, "use it in an inequality, and write it out anew for each direction")
-    like_objective = node.origin.unit.dimension == model.objective.origin.unit.dimension
-    return np.where(down, 1.0, np.where(up, -1.0, model.objective.sense if like_objective else 1.0))
+    return down * 1.0 - up + _by_likeness(model, node.operands[0] * ~(down | up), pressure)
+
+
+def _by_likeness(model: Model, figures: Affine, pressure: Pressure) -> Floats:
+    """+1 for a multiple of one figure whose statistic the study wants small, and -1 if it wants that large."""
+    sense = np.zeros(len(figures))
+    for other in model.of_kind(Node):
+        if other.op in STATISTICS - {Op.SD} and len(other) == 1:
+            as_long = np.flatnonzero(figures.term_counts == other.operands[0].term_counts[0])
+            like = np.sign(ratios(figures.take(as_long), other.operands[0].take(0 * as_long)))
+            sense[as_long] += like * (1.0 * pressure.down[other.start] - pressure.up[other.start])
+    return np.sign(sense)
+
+
+def _guess(model: Model, node: Node) -> tuple[float, list[Diagnostic]]:
+    """The largest, but of a kind that is maximised the least, which may be a cost after all."""
+    if model.objective.sense > 0 or node.origin.unit.dimension != model.objective.origin.unit.dimension:
+        return 1.0, []
+    message = f"`{node.op.value}` takes the low end here, since the study maximises a figure in this unit"
+    hint = f"for the high end, as of a cost, negate it inside and outside: `-{node.op.value}(-…)`"
+    return -1.0, [Diagnostic(node.origin.span, message, hint, "warning")]
 
 
 def fleet_of(scope: MemberScope) -> Fleet:

@@ -26,6 +26,7 @@ from gridlang.elaborate.statements.presence import define_implicit, gate_of
 from gridlang.elaborate.statements.requirements import define_requirement
 from gridlang.elaborate.statements.totals import define_total, targets
 from gridlang.elaborate.statements.variables import define_param, define_var
+from gridlang.elaborate.suspicions import suspicions
 from gridlang.elaborate.uncertainty import reactions
 from gridlang.elaborate.uncertainty.outages import define_outage
 from gridlang.elaborate.uncertainty.uncertain import add_region, define_uncertain
@@ -188,5 +189,6 @@ def _model(study: Study, scopes: list[Scope]) -> Model:
         remarks=tuple(dict.fromkeys([*study.remarks, *study.usage.remarks()])),
         files=(*(path for path in study.library.by_path if path.is_file()), *study.reader.files),
     )
+    model = replace(model, remarks=(*model.remarks, *suspicions(study, model)))
     model = with_areas(with_fixings(model, fixings), areas)
     return settle_nodes(replace(model, outputs=tuple(output for output in model.outputs if len(output.origin))))

@@ -93,7 +93,9 @@ class Op(Enum):
     NORM = "norm"  # Of each group.
     TAIL = "tail"  # The mean of each group's largest `1 - level` share; the second operand holds the probabilities.
     FORMULA = "formula"  # The numpy function `detail`, or each group's `misclosure`: fit for reports only.
-    DUAL = "dual"  # Of the requirement `detail`, at the node's own points.
+    # Of the requirement `detail`, at the node's own points. It is summed over outcomes, but for the scenarios that
+    # its operands name: in each of those it is per unit of probability.
+    DUAL = "dual"
     EXPECTED = "expected"
     SD = "sd"
     CVAR = "cvar"

@@ -127,7 +127,7 @@ class Draft:
         if not varying.any():
             return folded
         # Where left = ratio * right + shift, as in `(a * p + b) * p`, the product is a square and a linear term.
-        ratio = _ratio(left, right)
+        ratio = ratios(left, right)
         squared = varying & (ratio != 0)
         shift = np.where(squared, left.constant - ratio * right.constant, 0)
         if squared.any():
@@ -158,7 +158,7 @@ class Draft:
         return self.node_where(varying, origin, Op.NORM, operand, group=group) + known
 
 
-def _ratio(left: Affine, right: Affine) -> np.ndarray:
+def ratios(left: Affine, right: Affine) -> np.ndarray:
     """For each row, the k with `left.linear == k * right.linear`, or zero where there is none."""
     width = max(left.width, right.width)
     a, b = left.widened(width), right.widened(width)

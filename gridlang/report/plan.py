@@ -111,7 +111,8 @@ class Branch:
 def branches(result: SavedResult) -> bool:
     """Whether the plan is best shown as a tree. It is not if candidates are the same in every scenario."""
     builds = result.with_role("build")
-    return TREE in result.extras and (any(each.axes[-1].outcomes for each in builds) or not builds)
+    has_builds = bool(row_records(result.extras.get(TREE_BUILDS, {})))
+    return TREE in result.extras and (any(each.axes[-1].outcomes for each in builds) if builds else has_builds)
 
 
 def decision_tree(result: SavedResult) -> Branch:
@@ -132,6 +133,8 @@ def decision_tree(result: SavedResult) -> Branch:
 
 def _built_together(name: str, unit: str, rows: list[dict[str, Any]]) -> str:
     """Such as `lines a, b`, `wind a p_max +3 MW` or `wind p_max (MW): a +3, b +1`."""
+    if name.endswith(".ordered"):
+        return f"order {_built_together(name.removesuffix('.ordered'), unit, rows)}"
     owner, _, size = name.partition(".")
     if size == "present":
         return f"{owner} {', '.join(row['member'] for row in rows)}"

@@ -74,7 +74,12 @@ def headline(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def warning_lines(summary: Mapping[str, Any]) -> list[str]:
-    return [f"{each['message']} ({short_place(each['file'], each['line'])})" for each in summary["warnings"]]
+    return [f"{each['message']} ({short_place(each['file'], each['line'])})" for each in all_warnings(summary)]
+
+
+def all_warnings(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The compiler's, and then those that the plan set off."""
+    return [each for each in summary["diagnostics"] if each["severity"] == "warning"] + summary["warnings"]
 
 
 def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> list[str]:

@@ -43,6 +43,8 @@ _HABITS = [
     (r"['“”]", 'put text in straight double quotes: "text"'),
     (r"\d\.(?![\d.])", "a decimal point needs a digit after it"),
     (r"^\s*//", "a comment starts with `#`"),
+    (r"\{[^(\[]*\w\s*=[^(\[]*,\s*\w+\s*=", "write one assignment to a line, with no commas"),
+    (r"\d +[A-Za-z][\w/^]*[*/]\w+\(", "this reads as one unit: put spaces around `*` and `/`, as in `2 MW * sum(x)`"),
     (r"\$", "money is in `USD`"),
     (r"[-+*/]\s*$|^\s*[-+*/]", "to continue an expression on another line, put it in parentheses"),
     (r"\[[^\]=]*\]\s*(<=|>=|==|[-+*/])", "select by name: `x[hour = 3]`; there are no index variables"),

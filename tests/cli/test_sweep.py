@@ -105,3 +105,8 @@ def test_the_table_never_replaces_the_studys_data(tmp_path):
     data = written(tmp_path, "value\n1\n", "p.csv")
     study = written(tmp_path, 'param p = table("p.csv")\nparam q = 0\nminimize p + q')
     assert gridlang("sweep", study, "--vary", "q=1,2", "--out", data).code == 1 and data.read_text() == "value\n1\n"
+
+
+def test_a_fault_in_the_first_run_spares_the_others(tmp_path):
+    found = runs(written(tmp_path, ECHO), "--vary", "p=1 USD,2")
+    assert [run["status"] for run in found] == ["fault", "optimal"]

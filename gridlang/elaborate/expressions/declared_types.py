@@ -11,7 +11,7 @@ from gridlang.elaborate.expressions.indexing import Axes, describe, missing_from
 from gridlang.elaborate.expressions.lookups import positions_of
 from gridlang.elaborate.expressions.values import Kind, Value, common_unit
 from gridlang.elaborate.names.scopes import Scope
-from gridlang.errors import Span, fault
+from gridlang.errors import Span, fault, listing
 from gridlang.model.axes import Axis
 from gridlang.model.units import PURE, Unit
 from gridlang.syntax import expressions as ex
@@ -93,5 +93,8 @@ def fit_axes(value: Value, axes: Axes, name: str, span: Span) -> Value:
     """Broadcast to the declared axes, beyond which it may not vary."""
     if extra := [axis for axis in missing_from(value.axes, axes) if not axis.silent]:
         declared = describe((*(axis for axis in axes if not axis.components), *extra))
-        raise fault(span, f"this varies over `{extra[0].name}`, but `{name}` does not", f"declare `{name}{declared}`")
+        hint = f"declare `{name}{declared}`"
+        if unused := [axis.name for axis in axes if axis.silent]:
+            hint = f"it may vary over {listing(unused)}: if `{extra[0].name}` means one of those, give it that name"
+        raise fault(span, f"this varies over `{extra[0].name}`, but `{name}` does not", hint)
     return value.to(axes)

@@ -31,6 +31,13 @@ _PLACEHOLDER = re.compile(r"\{([^\W\d]\w*)\}")
 
 
 def evaluate(expression: ex.Expression, scope: Scope) -> Value:
+    value = _evaluated(expression, scope)
+    for axis in () if value.is_known else value.axes:
+        scope.study.decided_along.setdefault(axis, expression.span)
+    return value
+
+
+def _evaluated(expression: ex.Expression, scope: Scope) -> Value:
     span = expression.span
     match expression:
         case ex.Name():
@@ -74,6 +81,7 @@ def _name(name: ex.Name, scope: Scope) -> Value:
     if name.text in _CONSTANTS:
         return _CONSTANTS[name.text]
     if symbol := scope.find(name):
+        study.symbols_read.add(symbol)
         return symbol.resolve()
     if name.text in study.axes:
         return Value.of_axis(study.axis(name))

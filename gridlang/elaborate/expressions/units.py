@@ -22,6 +22,7 @@ _BUILT_IN = {
     **{name: _scaled(_MW, 1e-6) for name in ("W", "VA")},
     "Wh": _scaled(_MW * _H, 1e-6),
     "h": _H,
+    "min": _scaled(_H, 1 / 60),
     "t": _T,
     "kg": _scaled(_T, 1e-3),
     "USD": Unit.base("USD"),
@@ -46,7 +47,7 @@ def _prefixed(word: str, find: Callable[[str], Unit | None]) -> Unit | None:
     for factor, name in ((1.0, word), (_PREFIXES.get(word[:1]), word[1:])):
         if factor and (unit := find(name)):
             # 1e6 * 1e-6 must be exactly one.
-            return Unit(unit.dimension, float(f"{unit.scale * factor:.15g}"))
+            return Unit(unit.dimension, unit.scale if factor == 1 else float(f"{unit.scale * factor:.15g}"))
     return None
 
 
@@ -107,4 +108,6 @@ class UnitReader:
         known = [prefix + name for name in ("W", "Wh", "VA", "t", "USD") for prefix in ("", *_PREFIXES)]
         meant = did_you_mean(word, [*known, *_BUILT_IN, *self._declared_names()], 0.75)
         hint = f"declare it with `unit {word}`; if you mean a name, multiply with spaces: `2 MW * {word}`"
+        if word in ("year", "years", "yr"):
+            meant = f"years are plain numbers, as in `lead 5`; or declare `unit {word}`"
         raise fault(span, f"unknown unit `{word}`", meant or hint)

@@ -19,7 +19,7 @@ from gridlang.elaborate.inputs.cells import own_column
 from gridlang.elaborate.inputs.layouts import Wanted, array_from_call, array_from_tables
 from gridlang.elaborate.inputs.tables import Opened, is_table
 from gridlang.elaborate.names.scopes import Scope
-from gridlang.errors import Span, fault
+from gridlang.errors import GridError, Span, fault
 from gridlang.model.affine import Affine
 from gridlang.model.axes import shape_of
 from gridlang.syntax import expressions as ex
@@ -87,11 +87,23 @@ def given_value(scope: Scope, given: Any, wanted: Wanted, source: str) -> Value:
     if isinstance(given, str | os.PathLike):
         value = _given_text(scope, os.fspath(given), wanted, span)
     elif "pandas" in sys.modules and isinstance(given, sys.modules["pandas"].Series | sys.modules["pandas"].DataFrame):
+        _refuse_other_unit(scope, given.attrs.get("unit"), wanted, span)
         table = scope.study.usage.opened(from_frame(given, wanted.name))
         value = array_from_tables(scope, Opened([table], (), {}), wanted)
     else:
         value = _given_array(scope, given, wanted, span)
     return fit_axes(value, wanted.axes, wanted.name, span)
+
+
+def _refuse_other_unit(scope: Scope, spelling: object, wanted: Wanted, span: Span) -> None:
+    """A result's Series names its unit. pandas keeps that through arithmetic, so it is too unsure to convert by."""
+    try:
+        unit = scope.study.units.read(str(spelling), span)
+    except GridError:
+        return
+    if (own := wanted.type.unit) and own.dimension == unit.dimension and own.scale != unit.scale:
+        hint = f"if that is so, name it `{wanted.name} ({unit})`; then empty its `attrs`"
+        raise fault(span, f"this table's `attrs` say that it is in `{unit}`, but `{wanted.name}` is in `{own}`", hint)
 
 
 def _given_text(scope: Scope, text: str, wanted: Wanted, span: Span) -> Value:

@@ -15,6 +15,7 @@ from gridlang.elaborate.inputs.axes import filled_labels, labels_of
 from gridlang.elaborate.inputs.cells import cell_place, required_column
 from gridlang.elaborate.inputs.tables import given_table, is_table, open_table, text_option
 from gridlang.elaborate.names.declaring import declare_members
+from gridlang.elaborate.names.modules import module_declaring
 from gridlang.elaborate.names.scopes import MemberScope, Scope, Study, Symbol
 from gridlang.errors import did_you_mean, fault, note
 from gridlang.model.arrays import Flags
@@ -49,9 +50,9 @@ def ancestry(study: Study, name: ex.Name) -> list[st.Component]:
         }
         component = components.get(following.text)
         if not isinstance(component, st.Component):
-            raise fault(
-                following.span, f"unknown component `{following.text}`", did_you_mean(following.text, components)
-            )
+            home = module_declaring(following.text)
+            hint = f"it comes with `use {home}`" if home else did_you_mean(following.text, components)
+            raise fault(following.span, f"unknown component `{following.text}`", hint)
         if component in found:
             raise fault(following.span, f"`{following.text}` extends itself")
         found.append(component)

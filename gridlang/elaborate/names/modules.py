@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -67,10 +68,19 @@ class Library:
         return None if known else module
 
 
-def _in_stdlib(dotted: Expression) -> Path:
+def module_declaring(component: str) -> str | None:
+    """Of the standard library."""
+    start = re.compile(rf"^component {re.escape(component)}\b", re.MULTILINE)
+    return next((name for name, path in _stdlib_modules().items() if start.search(path.read_text("utf-8"))), None)
+
+
+def _stdlib_modules() -> dict[str, Path]:
     stdlib = shipped("stdlib")
-    modules = {".".join(path.relative_to(stdlib).with_suffix("").parts): path for path in stdlib.rglob("*.grid")}
-    name = _dotted_name(dotted)
+    return {".".join(path.relative_to(stdlib).with_suffix("").parts): path for path in sorted(stdlib.rglob("*.grid"))}
+
+
+def _in_stdlib(dotted: Expression) -> Path:
+    modules, name = _stdlib_modules(), _dotted_name(dotted)
     if name not in modules:
         hint = did_you_mean(name, modules) or f'for a file of your own, write `use "{name}.grid"`'
         inside = [module for module in sorted(modules) if module.startswith(f"{name}.")]

@@ -152,6 +152,8 @@ class Study(Scope):
         self.evaluated: dict[Expression, Value] = {}
         self.additions: list[Additions] = []
         self.tables_taken: set[str] = set()
+        self.symbols_read: set[Symbol] = set()
+        self.decided_along: dict[Axis, Span] = {}  # Where an expression of decisions first has each axis.
         self.remarks: list[Diagnostic] = []
         self.errors: dict[tuple[Span, str], Diagnostic] = {}
         self._answers: dict[Hashable, Any] = {}

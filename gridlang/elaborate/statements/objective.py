@@ -84,12 +84,12 @@ def _refuse_unless_investment(study: Study, cost: Affine, source: Uncertainty, s
         elif isinstance(block, Node) and source.name not in block.sources:
             reacts[block.place] = any(operand.mentions(reacts).any() for operand in block.operands)
     if not isinstance(source.form, Outage) or cost.mentions(reacts).any():
-        choices = (
-            "`expected(...)` or `cvar(..., 80%)`"
+        hint = (
+            "say which: `expected(...)` or `cvar(..., 80%)`"
             if isinstance(source.form, Law | Scenarios)
-            else "`worst(...)` or `nominal(...)`"
+            else "it has no probabilities, so say which: `worst(...)` or `nominal(...)`"
         )
-        raise fault(span, f"the objective depends on `{source.name}`, so it is not one number", f"say which: {choices}")
+        raise fault(span, f"the objective depends on `{source.name}`, so it is not one number", hint)
 
 
 def _parts(study: Study, expression: ex.Expression) -> _Parts:

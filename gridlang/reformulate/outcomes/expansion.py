@@ -9,7 +9,7 @@ import numpy as np
 from gridlang.errors import fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Ints, group_members
-from gridlang.model.axes import Origin, size_of
+from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Fixing, Model, Output
@@ -180,8 +180,26 @@ class _Expander:
         ]
         origins = [self._copies(rows.origin, levels, labelled=True)[0] for rows, levels in named]
         points = np.unique(np.concatenate([origin.points for origin in origins]))
-        copies = self.draft.node(replace(node.origin, axes=origins[0].axes, points=points), Op.DUAL, detail=node.detail)
-        return copies.sum_into(points // len(self.tree.axis), size_of(node.origin.axes)).take(node.origin.points)
+        owners = np.searchsorted(node.origin.points, points // len(self.tree.axis))
+        follows = (self.images.anywhere(each).linear.take(owners) for each in node.operands)
+        origin = replace(node.origin, axes=origins[0].axes, points=points)
+        copies = self.draft.node(origin, Op.DUAL, *(each for each in follows if each.matrix.nnz), detail=node.detail)
+        if self.tree.column_level[node.place].any():
+            return self._per_probability(node, copies, points, np.concatenate([levels for _, levels in named]))
+        return copies.sum_into(owners, len(node))
+
+    def _per_probability(self, node: Node, duals: Affine, points: Ints, row_levels: Ints) -> Affine:
+        """On each path, the duals of the nodes that it passes, each over its probability."""
+        tree = self.tree
+        assert tree.outcomes.probability is not None
+        entry, outcome, _ = tree.copies(tree.column_level[node.place])
+        levels = np.unique(row_levels)[:, None]
+        passed = node.origin.points[entry] * len(tree.axis) + tree.position[levels, tree.node[levels, outcome]]
+        level, path = np.nonzero(np.isin(passed, points))
+        path, dual = np.unique([path, np.searchsorted(points, passed[level, path])], axis=1)
+        odds = (tree.holds() @ tree.outcomes.probability)[points[dual] % len(tree.axis)]
+        shares = duals.take(dual) * (1 / np.where(odds > 0, odds, np.inf)) + np.where(odds > 0, 0, np.nan)
+        return shares.sum_into(path, len(entry))
 
     def _statistic(self, node: Node) -> Affine:
         draft, origin, (operand,) = self.draft, node.origin, node.operands

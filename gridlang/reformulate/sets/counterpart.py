@@ -53,7 +53,7 @@ def has_counterpart(model: Model, sources: Sequence[Uncertainty]) -> bool:
     if any(sight.mode != "affine" for _, sight in sights_on(model, sources)):
         return False
     model = with_pieces_apart(with_roofs(model)[0])
-    degree = _degrees(model, sources)
+    degree = degrees(model, sources)
     if any(each.mentions(degree > 0).any() for each in conditions_of(model)):
         return False
     if any(rows.body.mentions(degree > AFFINE).any() for rows in model.rows):
@@ -65,7 +65,7 @@ def has_counterpart(model: Model, sources: Sequence[Uncertainty]) -> bool:
     return bool(whole_parts(cut, discrete=True)[cut.program.integer].all())
 
 
-def _degrees(model: Model, sources: Sequence[Uncertainty]) -> Ints:
+def degrees(model: Model, sources: Sequence[Uncertainty]) -> Ints:
     moves = moving(model, sources)
     degree = moves * AFFINE
     for node in (each for each in model.of_kind(Node) if moves[each.place].any()):

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from gridlang.errors import GridError, fault
+from gridlang.errors import Diagnostic, GridError, fault
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
-from gridlang.model.columns import Variables
+from gridlang.model.columns import Node, Op, Uncertain, Variables
+from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model, Record
 from gridlang.reformulate.lowering.passes import lower_nodes
 from gridlang.reformulate.outcomes.expansion import expand
+from gridlang.reformulate.rules.nodes import AFFINE
 from gridlang.reformulate.sets.binaries import by_its_corners, in_unit_columns
 from gridlang.reformulate.sets.corners import corners
-from gridlang.reformulate.sets.counterpart import counterpart, has_counterpart
+from gridlang.reformulate.sets.counterpart import counterpart, degrees, has_counterpart
 from gridlang.reformulate.sets.prices import without_price_sets
 from gridlang.reformulate.sets.shape import regions_of
 from gridlang.reformulate.sets.stages import Stages
@@ -47,7 +50,20 @@ def at_every_corner(stages: Stages) -> Model:
     )
     origin = Origin.whole(outcomes.axis.name, stages.sources[0].origin.span, (outcomes.axis,))
     record = Record("every corner", origin, "exact", f"{len(outcomes)} outcomes, among which is every worst case")
-    return expand(replace(stages.model, records=(*stages.model.records, record)), outcomes).model
+    model = stages.model
+    remarks = (*model.remarks, *_worsts_between_corners(stages))
+    return expand(replace(model, records=(*model.records, record), remarks=remarks), outcomes).model
+
+
+def _worsts_between_corners(stages: Stages) -> Iterator[Diagnostic]:
+    """Rows and the objective are convex in the sets, but a report need not be."""
+    model = stages.model
+    curved, is_loose = degrees(model, stages.sources) > AFFINE, model.is_kind(Uncertain) & ~model.is_integer()
+    doubtful = curved & with_dependents(model.blocks, is_loose)
+    for node in model.of_kind(Node):
+        if node.op is Op.WORST and node.operands[0].mentions(doubtful).any():
+            message = "this is taken over the corners and the nominal point, but a curved figure can be worse between"
+            yield Diagnostic(node.origin.span, message, "`gridlang evaluate` samples the whole set", "warning")
 
 
 def _corners(stages: Stages) -> Floats:

@@ -27,8 +27,8 @@ def call(writer: Writer, call: ex.Call) -> Formula:
         return _reduction(writer, call)
     if name in _SHIFTS:
         return _shift(writer, call)
-    if name == "dual":
-        return writer.indexed(f"dual({call.arguments[0].span.text})", writer.axes_of(call)), Binding.ATOM
+    if name in ("dual", "marginal"):
+        return writer.indexed(f"{name}({call.arguments[0].span.text})", writer.axes_of(call)), Binding.ATOM
     return _applied(writer, call)
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from gridlang.model.axes import Origin
-from gridlang.model.columns import Variables
+from gridlang.model.columns import BLIND, Variables
+from gridlang.model.knowledge import column_steps
 from gridlang.model.model import Model
 from gridlang.reformulate.twins import without_order
 from gridlang.resources import short_place
@@ -102,10 +103,18 @@ def _why_infeasible(
             for place, amount in zip(each_place(each.origin), each.amounts, strict=True)
         ],
     }
-    return {name: _columns(rows) for name, rows in tables.items() if rows}, _notes(conflict, search.is_least, mends)
+    notes = [*_nothing_adapts(model), *_notes(conflict, search.is_least, mends, watch)]
+    return {name: _columns(rows) for name, rows in tables.items() if rows}, notes
 
 
-def _notes(conflict: Sequence[Origin], is_least: bool, mends: Sequence[Mend]) -> list[str]:
+def _nothing_adapts(model: Model) -> Iterator[str]:
+    decisions = model.is_kind(Variables) & ~model.has_role("helper")
+    for source in model.uncertainties:
+        if not (column_steps(model.blocks, source)[decisions] > BLIND).any():
+            yield f"No decision reacts to `{source.name}`. If some may, say so with `adapt … to {source.name}`."
+
+
+def _notes(conflict: Sequence[Origin], is_least: bool, mends: Sequence[Mend], watch: Watch) -> list[str]:
     if not conflict:
         about_conflict = "No small conflict was found in the time allowed."
     elif is_least:
@@ -113,7 +122,7 @@ def _notes(conflict: Sequence[Origin], is_least: bool, mends: Sequence[Mend]) ->
     else:
         about_conflict = "The conflict's entries cannot all hold. Some of them may be beside the point."
     if not mends:
-        return [about_conflict, "No change of limits that gives a plan was found in the time allowed."]
+        return [about_conflict, f"No change of limits that gives a plan was found{' in time' * watch.is_over}."]
     least = "is the least of its kind" if all(mend.is_least for mend in mends) else "may be more than is needed"
     return [about_conflict, f"Each way to mend gives the whole study a plan, and {least}."]
 

@@ -67,12 +67,17 @@ def _nodes(tree: Tree) -> _Nodes:
 
 
 def _built_outputs(model: Model, solution: Solution) -> list[Output]:
-    """What candidates add; for an investment that is a plain variable, its value."""
-    plain = {block.origin.name for block in investments(model) if block.role != "plan"}
+    """What candidates add, and order if that is sooner; for an investment that is a plain variable, its value."""
+    named = {block.origin.name for block in investments(model) if block.role != "plan"}
+    stated = {output.origin.name: output.expression for output in model.outputs}
+    for added in (name for name in stated if name.endswith(".added")):
+        ordered = added.removesuffix("added") + "ordered"
+        if ordered in stated and not stated[ordered].has_terms_of(stated[added]):
+            named.add(ordered)
     return [
         output
         for output in solution.model.outputs
-        if output.role == "build" or (output.role == "variable" and output.origin.name in plain)
+        if output.role == "build" or (output.role == "variable" and output.origin.name in named)
     ]
 
 

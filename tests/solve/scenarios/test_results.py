@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+import gridlang
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
 from gridlang.solve.methods import solve_model
@@ -125,3 +126,18 @@ def test_scenarios_without_stages_hang_from_one_root():
     tree = solve_model(elaborate_text(FARMER), Options()).tables["tree"]
     assert list(tree["parent"]) == [-1, 0, 0, 0]
     assert tree["scenarios"] == ["all", "good", "fair", "bad"]
+
+
+def test_the_tree_shows_an_order_at_the_node_where_it_is_placed():
+    result = gridlang.compile_text("""
+        axis stage = [2030, 2035]
+        axis future = ["low", "high"]
+        param paths[future, stage]: MW = [[0, 10], [0, 20]]
+        uncertain load[stage]: MW ~ scenarios(future, value = paths) revealed by stage
+        component Plant { param capacity: MW }
+        candidate slow[stage]: Plant sizing capacity = ["dam"] { lead 5 }
+        adapt slow.capacity to load
+        require meet: slow.capacity >= load
+        minimize expected(sum(ordered(slow.capacity)))
+    """).solve()
+    assert "stage 2030, all scenarios (100%): order slow dam capacity +20 MW" in str(result)

@@ -1,4 +1,4 @@
-"""Figures over outcomes, and duals."""
+"""Figures over outcomes."""
 
 from __future__ import annotations
 
@@ -6,18 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridlang.elaborate.expressions.functions.prices import sources_of_requirement
 from gridlang.elaborate.expressions.functions.signature import Functions, Signature, number_argument
-from gridlang.elaborate.expressions.lookups import owner_of, through
 from gridlang.elaborate.expressions.values import Value
-from gridlang.elaborate.names.scopes import Scope, Study, Symbol
-from gridlang.errors import Span, did_you_mean, fault
+from gridlang.elaborate.names.scopes import Scope, Study
+from gridlang.errors import Span, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags
-from gridlang.model.axes import Origin
-from gridlang.model.columns import BLIND, Op
-from gridlang.model.knowledge import column_steps
+from gridlang.model.columns import BLIND, Node, Op
+from gridlang.model.knowledge import column_steps, with_dependents
 from gridlang.model.uncertainty import Law, Outage, Region, Scenarios, Uncertainty
-from gridlang.syntax.expressions import Attribute, Call, Name
+from gridlang.syntax.expressions import Call
 
 _LAWS, _SETS = (Law, Scenarios), (Region, Outage)
 
@@ -54,40 +53,29 @@ def _statistic(call: Call, scope: Scope) -> Value:
             raise fault(
                 call.arguments[1].span, f"a level is at least 0 and below 1, but this is {level:g}", "write it as `80%`"
             )
-    return statistic(scope.study, Op(call.function.text), number_argument(call, scope), call.span, level)
+    op, value = Op(call.function.text), number_argument(call, scope)
+    _refuse_lumped_duals(scope.study, op, value, call.span)
+    return statistic(scope.study, op, value, call.span, level)
 
 
-def _dual(call: Call, scope: Scope) -> Value:
-    study = scope.study
-
-    def of(symbol: Symbol | None) -> Value | None:
-        if symbol is None:
-            return None
-        rows: Origin = symbol.resolve()
-        unit = (study.objective_unit() / rows.unit).coherent
-        origin = Origin.whole(call.span.text, call.span, rows.axes, unit)
-        return Value(rows.axes, study.draft.node(origin, Op.DUAL, detail=rows.name), unit)
-
-    match call.arguments[0]:
-        case Attribute(owner=owner, name=name):
-            return through(
-                scope, owner_of(scope, owner), name, lambda each: of(each.requirements.get(name.text)), "requirement"
-            )
-        case Name(text=text) as name:
-            if value := of(scope.requirements.get(text) or study.requirements.get(text)):
-                return value
-            raise fault(
-                name.span,
-                f"unknown requirement `{text}`",
-                did_you_mean(text, [*scope.requirements, *study.requirements]),
-            )
-    raise fault(
-        call.arguments[0].span, "`dual` takes the name of a requirement", "select afterwards: `dual(balance)[hour = 3]`"
-    )
+def _refuse_lumped_duals(study: Study, op: Op, value: Value, span: Span) -> None:
+    """A dual is summed over outcomes, which gives its mean and says nothing else of it."""
+    blocks = study.draft.blocks
+    for node in (each for each in blocks if isinstance(each, Node) and each.op is Op.DUAL):
+        is_dual = np.isin(np.arange(study.draft.width), node.columns)
+        if not value.affine.mentions(with_dependents(blocks, is_dual)).any():
+            continue
+        followed = dependence(study, Affine.of_columns(node.columns))
+        lumped = [each for each in sources_of_requirement(study, node.detail) if each not in followed]
+        # Beside a set or an outage, a statistic can still range over the scenarios.
+        for source in (each for each in lumped if not followed or isinstance(each.form, _LAWS)):
+            if op is not Op.NOMINAL and (op is not Op.EXPECTED or source in dependence(study, value.affine)):
+                message = f"`{node.origin.name}` is one figure for all outcomes of `{source.name}`"
+                hint = "`marginal` gives it in each scenario" if isinstance(source.form, Scenarios) else None
+                raise fault(span, f"{message}, so `{op.value}` cannot range over it", hint)
 
 
 FUNCTIONS: Functions = {
     **{name: (_statistic, Signature(f"{name}(x)")) for name in ("expected", "sd", "worst", "nominal")},
     "cvar": (_statistic, Signature("cvar(x, 80%)", 2, 2)),
-    "dual": (_dual, Signature("dual(requirement)")),
 }
