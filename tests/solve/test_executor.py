@@ -2,6 +2,7 @@ import os
 import pickle
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,17 @@ def test_blocks_keep_their_state_and_replies_their_order(make):
             first.call(list.pop, 7)
         homes = first.call(lambda block: os.getpid())
         assert len(set(homes)) == executor.workers
+
+
+def test_a_worker_whose_blocks_grow_keeps_them():
+    def grow(block):
+        block.append(b"x" * 400_000_000)
+        time.sleep(1.1)  # loky looks at a worker's memory once a second.
+
+    with LocalProcesses(1) as executor:
+        placed = executor.place([[]])
+        placed.call(grow)
+        assert placed.call(len) == [1]
 
 
 def test_small_jobs_start_no_process():

@@ -132,8 +132,10 @@ class LocalProcesses(Sharing):
         super().__init__()
         self.workers = workers
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+        # loky would take growing blocks for a leak, and replace the worker that holds them with an empty one.
+        environment = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)}
         self._pools = [
-            ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread)
+            ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=environment)
             for _ in range(workers)
         ]
 
