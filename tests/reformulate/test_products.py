@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from gridlang.model.columns import Node, Variables
 from gridlang.model.pressure import pressure_on
+from gridlang.reformulate.fixing import with_fixed
 from tests.reformulate.lowered import (
     faults,
     helpers,
@@ -124,6 +125,14 @@ def test_the_relaxation_is_the_convex_hull(shape):
     blocks = [replace(block, integer=False) if isinstance(block, Variables) else block for block in model.blocks]
     blocks[0] = replace(blocks[0], upper=np.array([0.1]))
     assert optimum_of(replace(model, blocks=tuple(blocks))) == near(0.8 - 0.004 + 0.036)
+
+
+@pytest.mark.parametrize(("forward", "price", "best"), [(1, 1, 6.96), (1, 9, 0.04), (0, 1, 0.04)])
+def test_a_sign_can_be_fixed_while_its_gate_is_still_open_to_choice(forward, price, best):
+    text = FREE.format(low=0, high=2, least=-4, most=4)
+    model = lowered(text, "require law: z == b * y * x", f"maximize z - {price} * b - 0.01 * x")
+    (quotient,) = model.recoveries
+    assert optimum_of(with_fixed(model, quotient.signs, [forward])) == near(best)
 
 
 def test_a_factor_that_is_absent_is_zero():

@@ -20,7 +20,7 @@ from gridlang.model.evaluation import product_interval
 from gridlang.model.knowledge import column_steps
 from gridlang.model.model import Model
 from gridlang.reformulate.bounds.inequalities import may_fail
-from gridlang.reformulate.bounds.presence import always, complement, waived
+from gridlang.reformulate.bounds.presence import complement, waived
 from gridlang.reformulate.bounds.ranges import with_room
 from gridlang.reformulate.lowering.products import distribute, gated, ordered
 from gridlang.reformulate.lowering.rewrite import Quotient, Rewrite
@@ -97,11 +97,10 @@ def _eliminate(draft: Rewrite, products: Entries) -> None:
     unsure = (least < 0) & (most > 0)
     active = gated(draft, origin, gates, other, (least, most))
     follows = Affine.of_columns(products.columns)
-    positive = active * (least >= 0)
-    if unsure.any():
-        at = np.flatnonzero(unsure)
-        shut = [gate.take(at) for gate in gates]
-        part = _positive_part(draft, origin.take(at), follows.take(at), active.take(at), shut, least[at], most[at])
+    positive, at, signs = active * (least >= 0), np.flatnonzero(unsure), np.zeros(0, np.int64)
+    if len(at):
+        shut, extent = [gate.take(at) for gate in gates], (least[at], most[at])
+        part, signs = _positive_part(draft, origin.take(at), follows.take(at), active.take(at), shut, *extent)
         positive = positive + part.sum_into(at, len(products))
     negative = active - positive
 
@@ -110,7 +109,7 @@ def _eliminate(draft: Rewrite, products: Entries) -> None:
     draft.define(origin, positive * lower + negative * upper - product)
     draft.define(origin, product - positive * upper - negative * lower)
     draft.replace(products.columns, product * factor.slope + draft.product(origin, factor.offset, other))
-    draft.recoveries.append(Quotient(factor.columns, product, active, lower, upper, present))
+    draft.recoveries.append(Quotient(factor.columns, product, active, lower, upper, present, signs, other.take(at)))
     detail = "the product lies between the factor's bounds times the other factor"
     effect = draft.effect_of_following(follows)
     draft.record("free factor", origin, detail, effect, lower=least, upper=most, binary=unsure)
@@ -224,13 +223,18 @@ def _solved_for_other(survey: Survey, products: Entries, law: Affine) -> tuple[F
 
 def _positive_part(
     draft: Rewrite, origin: Origin, follows: Affine, value: Affine, gates: list[Affine], least: Floats, most: Floats
-) -> Affine:
-    """`max(value, 0)`. The rows describe the convex hull of the three cases: forward, backward, and shut."""
+) -> tuple[Affine, Ints]:
+    """`max(value, 0)`, and the sign's binaries. The rows describe the convex hull of forward, backward and shut.
+
+    A sign says nothing while a gate is shut, so a search can fix the signs and still choose the gates.
+    """
     forward = draft.helper(origin, follows, 0, 1, integer=True)
     part = draft.helper(origin, follows, 0, most)
+    backward = part - value
     draft.define(origin, part - forward * most)
-    draft.define(origin, value - part)
-    ungated = np.all([np.ones(len(value), bool), *(gate.is_constant for gate in gates)], axis=0)
-    for gate, needed in [(always(len(value)), ungated), *((gate, ~gate.is_constant) for gate in gates)]:
-        draft.define(origin.take(needed), ((gate - forward) * least - (value - part)).take(needed))
-    return part
+    draft.define(origin, -backward)
+    draft.define(origin, backward + complement(forward) * least)
+    for gate in gates:
+        needed = ~gate.is_constant
+        draft.define(origin.take(needed), (part + backward * (most / -least) - gate * most).take(needed))
+    return part, forward.terms()[1]

@@ -31,6 +31,8 @@ class Quotient:
     lower: Floats
     upper: Floats
     conditions: tuple[Affine, ...]
+    signs: Ints  # A binary for each other factor that may run either way: 1 for forward.
+    signed: Affine  # Those factors, whether or not their gates are open.
 
     def apply(self, values: Floats) -> None:
         product, divisor = self.product.at(values), self.other_factor.at(values)
@@ -119,7 +121,7 @@ class Rewrite(Draft):
             for block in self.blocks
         ]
         self.recoveries = [
-            replace(way, other_factor=new(way.other_factor), conditions=each(way.conditions))
+            replace(way, other_factor=new(way.other_factor), conditions=each(way.conditions), signed=new(way.signed))
             if isinstance(way, Quotient)
             else way
             for way in self.recoveries
