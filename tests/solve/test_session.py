@@ -74,3 +74,16 @@ def test_a_session_can_be_sent_to_a_worker_and_take_squares():
     assert copy.solve().objective == approx(2507)
     copy.set_squares(Affine.of_columns(np.array([1])))
     assert copy.solve().x == approx([100, 25, 25], abs=1e-3)
+
+
+def test_a_warm_solve_that_lingers_is_done_afresh(monkeypatch):
+    study = Study()
+    x = study.var("x", 0, 10, size=2)
+    study.at_most("room", dot([1, 2], x), 12)
+    session = Session(study.minimize(dot([-1, -1], x)).program, origin("objective"))
+    assert session.solve().objective == approx(-11)
+    allowed = []
+    monkeypatch.setattr(session_module._WarmHighs, "solve", lambda _, __, watch, gap: allowed.append(watch.remaining))
+    session.set_bounds(np.array([0]), 0, 4)
+    assert session.solve().objective == approx(-8)
+    assert len(allowed) == 1 and allowed[0] < np.inf

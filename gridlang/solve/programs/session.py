@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -26,11 +27,15 @@ from gridlang.solve.watch import Watch
 # `primal` takes fewer steps where hardly any column has a cost.
 Simplex = Literal["dual", "devex", "primal"]
 
+# The simplex method can take minutes to prove that a large program has no answer, where a fresh solve takes seconds.
+_PATIENCE = 3.0  # Times the first solve, which had no start.
+_LEAST_PATIENCE = 5.0
+
 
 class Session:
     """Columns and rows are the program's. Assemble it with `keep` for the columns that will change.
 
-    Every answer is checked. A warm one that fails is solved afresh, as are programs with integers, cones or squares.
+    Every answer is checked. A warm one that fails or lingers is solved afresh, as are all but linear programs.
     """
 
     def __init__(
@@ -41,12 +46,13 @@ class Session:
         self._options = replace(options or Options(), progress=None)
         self._warm: _WarmHighs | None = None
         self._last: Floats | None = None
+        self._patience: float | None = None  # Seconds for the simplex method.
 
     def take_up(self, program: Program) -> None:
         """Go on with another program. If only bounds, costs and constants differ, the start stays warm."""
         pairs = zip(self.program.parts[:2], program.parts[:2], strict=True)
         if program.width != self.program.width or not all(old.has_terms_of(new) for old, new in pairs):
-            self._warm = self._last = None
+            self._warm = self._last = self._patience = None
         self.program = program
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -84,9 +90,10 @@ class Session:
             return Answer("infeasible", program, "none")
         suits_highs = program.problem_class == "LP" and (self._options.solver or "HIGHS").upper() == "HIGHS"
         if suits_highs and program.width and program.contradiction is None:
-            self._warm = self._warm or _WarmHighs(program, self._simplex)
-            answer = self._warm.solve(program, watch, self._options.gap)
+            self._warm, began = self._warm or _WarmHighs(program, self._simplex), watch.seconds
+            answer = self._warm.solve(program, watch.within(self._patience or math.inf), self._options.gap)
             if answer is not None:
+                self._patience = self._patience or max(_LEAST_PATIENCE, _PATIENCE * (watch.seconds - began))
                 return answer
             self._warm = None
         answer = solve_program(_finite(program), self._objective, self._options, watch, start=self._last)
