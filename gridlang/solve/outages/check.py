@@ -22,16 +22,18 @@ from gridlang.solve.options import Options
 from gridlang.solve.outages.lean import MANY_LIMITS, LeanSession
 from gridlang.solve.programs.answer import Answer
 from gridlang.solve.programs.session import Session
+from gridlang.solve.programs.signs import Signs
 from gridlang.solve.solution import Violation
 from gridlang.solve.verify import TOLERANCE, worst_violation
 from gridlang.solve.watch import Watch
 
-# `relaxed` ignores whole numbers and verifies nothing. `rounded` can pass a plan, but may fail to find how.
+# `relaxed` ignores whole numbers and verifies nothing. `rounded` can pass a plan or advise on it, but not fail it.
 Effort = Literal["relaxed", "rounded", "exact"]
 
 NO_SHORTFALL = 1e-7  # In the units of `elastic`.
 _CLEAR_SHORTFALL = 1e-3
 _OFFSET = 1.0  # A shortfall of zero has no relative gap by which to judge its solve.
+_MOST_TURNS = 3
 _ROUGH_GAP = 0.5  # Only whether a shortfall is zero matters.
 
 
@@ -71,6 +73,10 @@ class Verdict:
     def objects(self) -> bool:
         return not self.survives or self.excess > NO_SHORTFALL
 
+    @property
+    def rows(self) -> list[Affine]:
+        return [row for row in (self.cut, self.advice) if row is not None]
+
 
 class Check:
     def __init__(self, question: Question, options: Options) -> None:
@@ -107,6 +113,7 @@ class Elastic:
         self.given, self.ceilings = program.positions(question.given), program.positions(question.ceilings)
         is_given = np.isin(np.arange(program.width), self.given)
         self.choices = np.flatnonzero(program.integer & ~is_given)
+        self._signs = Signs.of(self.compiled)
         eased, self.slacks = elastic(program, is_given)
         self.program = replace(eased.relaxed(), contradiction=None)
         warm_options = options if len(self.ceilings) else replace(options, gap=_CLEAR_SHORTFALL / 10)
@@ -133,10 +140,9 @@ class Elastic:
                 return again
         self._free_choices()
         loose = self._judged(given, watch, verify=False)
-        if effort == "relaxed" or loose.shortfall > _CLEAR_SHORTFALL or loose.survives is None:
+        if effort == "relaxed" or loose.survives is None or (effort == "exact" and loose.shortfall > _CLEAR_SHORTFALL):
             return loose
-        session.fix(choices, self._rounded(watch))
-        found = self._judged(given, watch)
+        found = self._with_rounding(given, watch)
         if found.objects and effort == "exact":
             self._free_choices()
             found = self._judged(given, watch, whole=True)
@@ -148,9 +154,25 @@ class Elastic:
     def _free_choices(self) -> None:
         self._session.set_bounds(self.choices, self.program.lower[self.choices], self.program.upper[self.choices])
 
+    def _with_rounding(self, given: Floats, watch: Watch) -> Verdict:
+        """Signs are taken from the last answer, and again from the next while that helps."""
+        session, signs = self._session, self._signs
+        session.fix(self.choices, self._rounded(watch))
+        found = self._judged(given, watch)
+        for _ in range(_MOST_TURNS):
+            if not found.objects or np.array_equal(turned := signs.suiting(self._last_x), self._last_x[signs.columns]):
+                break
+            session.fix(signs.columns, turned)
+            again = self._judged(given, watch)
+            if again.objects and (again.shortfall, again.excess) >= (0.99 * found.shortfall, found.excess):
+                break
+            found = again
+        return found
+
     def _rounded(self, watch: Watch) -> Floats:
-        """The whole numbers that suit the last answer's other decisions best, such as the signs of its flows."""
-        x, program = self._last_x, self.program
+        """The whole numbers that suit the last answer's other decisions best."""
+        x, program = self._last_x.copy(), self.program
+        x[self._signs.columns] = self._signs.suiting(x)
         if np.abs(x[self.choices] - x[self.choices].round()).max() <= TOLERANCE:
             return x[self.choices].round()
         is_choice = np.isin(np.arange(program.width), self.choices)

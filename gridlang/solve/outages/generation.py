@@ -55,9 +55,12 @@ class Generation:
     start: Floats | None = None  # The best plan's decisions, perhaps from an earlier run.
 
     @property
+    def objective(self) -> float:
+        return math.inf if self.best is None else self.best.objective
+
+    @property
     def is_closed(self) -> bool:
-        objective = math.inf if self.best is None else self.best.objective
-        return relative_gap(objective, self.bound) <= max(self.options.gap, LEAST_GAP)
+        return relative_gap(self.objective, self.bound) <= max(self.options.gap, LEAST_GAP)
 
     @property
     def is_over(self) -> bool:
@@ -83,7 +86,7 @@ class Generation:
             values[ceilings] = findings.plan[ceilings]
             values = with_nodes(master.model.blocks, values)
             objective, violation = master.model.objective.at(values), worst_violation(master.model, values)
-            if violation.relative <= TOLERANCE and (self.best is None or objective < self.best.objective):
+            if violation.relative <= TOLERANCE and objective < self.objective:
                 responses = findings.responses | {pair: master.response(values, *pair) for pair in held}
                 violation = max(violation, findings.violation, key=lambda each: each.relative)
                 self.best = Secure(master, values, objective, responses, violation)

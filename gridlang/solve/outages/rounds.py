@@ -10,18 +10,21 @@ import numpy as np
 from gridlang.model.arrays import Floats
 from gridlang.reformulate.fixing import with_bounds
 from gridlang.reformulate.outages.master import Master
+from gridlang.solve.outages.check import Verdict
 from gridlang.solve.outages.cutting import Cutting
 from gridlang.solve.outages.generation import Generation
+from gridlang.solve.outages.repair import repair
 from gridlang.solve.outages.search import can_search
 from gridlang.solve.outages.sweep import Pair
 from gridlang.solve.programs.integers import settling_watch
-from gridlang.solve.solution import Status
+from gridlang.solve.solution import Status, relative_gap
 
 LARGE_PART = 5_000  # From this many nonzeros on, a part enters the master as cuts rather than in full.
 
 _MOST_STRIKES = 3  # A part whose cuts let so many plans through is written out after all.
 _SLOW_ROUND = 20.0  # Seconds, after which a secure plan is worth a detour.
 _REPAIR_GAP = 1e-2
+_SURE = 0.75
 
 
 def generate(generation: Generation) -> Status | None:
@@ -29,13 +32,12 @@ def generate(generation: Generation) -> Status | None:
     lessons, checks, watch = generation.lessons, generation.sweep.checks, generation.watch
     cuts_first = can_search(checks) and max(check.nonzeros for check in checks) >= LARGE_PART
     if cuts_first and (values := (cutting := Cutting(generation)).relax()) is not None:
-        cutting.repair(values)
+        repair(cutting, values)
     strikes: Counter[Pair] = Counter()
-    # Part of the gap is left for repairs, and for contingencies that pass a ceiling only slightly.
-    gap, latest = generation.options.gap / (3 if cuts_first or len(lessons.separation.ceilings) else 1), None
+    latest = None
     while not generation.is_over:
         began, master = watch.seconds, lessons.master()
-        trial = generation.solved(master.model, gap)
+        trial = generation.solved(master.model, _master_gap(generation, cuts_first))
         if trial.status == "unbounded" and lessons.open_pairs:
             lessons.held.update(lessons.open_pairs)
             continue
@@ -45,7 +47,7 @@ def generate(generation: Generation) -> Status | None:
         if trial.values is None or generation.is_closed:
             break
         latest, plan = (master, trial.values), master.plan(trial.values)
-        if not (objections := generation.examine(master, trial.values)):
+        if not (objections := _objections(generation, master, trial.values, cuts_first)):
             break
         strikes.update(list(objections))
         lenient = {pair for pair, each in objections.items() if each.cut and strikes[pair] <= _MOST_STRIKES}
@@ -54,7 +56,7 @@ def generate(generation: Generation) -> Status | None:
         lessons.hold(plan, {pair: each for pair, each in objections.items() if pair not in lenient})
         generation.save()
         if cuts_first:
-            Cutting(generation).repair(trial.values)
+            repair(Cutting(generation), trial.values)
         elif generation.best is None and watch.seconds - began > _SLOW_ROUND:
             build_on(generation, *latest)
     if watch.is_over and latest is not None and not generation.is_closed:
@@ -63,6 +65,27 @@ def generate(generation: Generation) -> Status | None:
             build_on(generation, *latest)
         generation.watch = watch
     return None
+
+
+def _master_gap(generation: Generation, cuts_first: bool) -> float:
+    """Part of the gap is left for repairs, and for contingencies that pass a ceiling only slightly."""
+    gap, last = generation.options.gap, generation.last
+    if cuts_first and last is not None and last.objective is not None:
+        # A master that costs about as much as the last one closes the study's gap if it is searched this far.
+        spare = gap - relative_gap(generation.objective, last.objective)
+        if spare > 0:
+            return float(np.clip(_SURE * spare, gap / 10, gap / 3))
+    return gap / (3 if cuts_first or len(generation.lessons.separation.ceilings) else 1)
+
+
+def _objections(generation: Generation, master: Master, values: Floats, cuts_first: bool) -> dict[Pair, Verdict]:
+    """A large part is slow to search for whole numbers. It is spared that while some part has a cut to offer."""
+    if cuts_first:
+        doubts = generation.examine(master, values, "rounded")
+        with_cuts = {pair: each for pair, each in doubts.items() if each.cut is not None}
+        if with_cuts or not doubts:
+            return with_cuts
+    return generation.examine(master, values)
 
 
 def build_on(generation: Generation, master: Master, values: Floats) -> None:
