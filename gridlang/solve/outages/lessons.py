@@ -36,6 +36,7 @@ class Lessons:
     is_partial: bool  # Whether there are more, which a search must find.
     held: set[Pair] = field(default_factory=set)  # Written out in full.
     cuts: list[tuple[Pair, Affine]] = field(default_factory=list)
+    advice: list[tuple[Pair, Affine]] = field(default_factory=list)  # No master has it, but it tells what binds.
     ruled_out: dict[Pair, Floats] = field(default_factory=dict)  # The first plan that each was added against.
 
     @staticmethod
@@ -97,6 +98,7 @@ class Lessons:
         """Takes the cuts that these verdicts offer, and tells how many."""
         offered = [(pair, verdict.cut) for pair, verdict in objections.items() if verdict.cut is not None]
         self.cuts += offered
+        self.advice += [(pair, each.advice) for pair, each in objections.items() if each.advice is not None]
         self.ruled_out = dict.fromkeys((pair for pair, _ in offered), plan) | self.ruled_out
         return len(offered)
 

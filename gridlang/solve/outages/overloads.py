@@ -68,7 +68,7 @@ def overload_table(found: list[tuple[str, Overload]]) -> dict[str, list]:
     """From pairs of a contingency and one thing that it overloads. The largest come first."""
     # A limit that varies is both a row and a range, and is named once.
     largest: dict[tuple[str, str], Overload] = {}
-    for name, each in sorted(found, key=lambda each: -np.nan_to_num(each[1].by, nan=math.inf)):
+    for name, each in sorted(found, key=lambda each: (not each[1].limit, -np.nan_to_num(each[1].by, nan=math.inf))):
         largest.setdefault((name, each.limit), each)
     found = [(name, each) for (name, _), each in largest.items()]
     return {

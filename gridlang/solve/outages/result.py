@@ -8,27 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.errors import listing
-from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model, Record
-from gridlang.reformulate.fixing import with_fixed
-from gridlang.reformulate.outages.master import master_of
-from gridlang.reformulate.outcomes.expansion import Expansion, expand
-from gridlang.solve.certain import solve_certain
+from gridlang.reformulate.outcomes.expansion import expand
 from gridlang.solve.outages.generation import Generation, Secure
 from gridlang.solve.outages.overloads import Overload, Overloads, overload_table
-from gridlang.solve.programs.integers import SETTLING_GAP
-from gridlang.solve.solution import Solution, Status, relative_gap
+from gridlang.solve.outages.prices import duals_of
+from gridlang.solve.solution import Solution, Status
 from gridlang.solve.verify import TOLERANCE, worst_violation
 from gridlang.solve.watch import Watch
 
 _LEAST_OVERTIME = 10.0
-_TIGHT = 1e-3  # A cut with no more room than this may bind.
-_SAME_COST = 1e-4
 
 
 def solution_of(generation: Generation, verdict: Status | None) -> Solution:
@@ -83,7 +76,7 @@ def _with_plan(solution: Solution, generation: Generation, best: Secure) -> Solu
         columns = separation.columns_of(part)
         copies = expansion.copy_of(np.tile(columns, len(shown)), np.arange(len(shown)).repeat(len(columns)))
         values[copies] = np.concatenate([best.response(outcome, part) for outcome in shown.tolist()])
-    duals = _duals(generation, best, expansion, shown)
+    duals = duals_of(generation, best, expansion, shown, _overtime(generation.watch))
     values = with_nodes(expansion.model.blocks, values, duals)
     violation = max(worst_violation(expansion.model, values), best.violation, key=lambda each: each.relative)
     if violation.relative > TOLERANCE:
@@ -117,42 +110,6 @@ def _what_is_left_out(stated: Model, shown: int) -> list[str]:
     if names := [each.origin.name for each in shown_outputs if each.expression.mentions(is_worst).any()]:
         notes.append(f"In {listing(names)}, `worst` ranges over those alone.")
     return notes
-
-
-def _duals(generation: Generation, best: Secure, shown: Expansion, outcomes: Ints) -> dict[str, Floats]:
-    """Of a master with the plan's whole numbers, and with the parts whose cuts are tight in place of the cuts.
-
-    A contingency outside it does not bind, so its rows have duals of zero.
-    """
-    lessons, separation, plan = generation.lessons, generation.lessons.separation, best.master.plan(best.values)
-    tight = {pair for pair, cut in lessons.cuts if cut.at(plan)[0] >= -_TIGHT}
-    held = lessons.marked({pair for pair in lessons.held | tight if pair[0] in outcomes})
-    master = master_of(separation, lessons.outcomes, held, Affine.of_constants([]))
-    whole = separation.stated.is_kind(Variables) & separation.stated.is_integer()
-    columns = [np.flatnonzero(whole & (separation.column_part < 0))]
-    figures = [best.values[columns[0]]]
-    for outcome, part in np.argwhere(held).tolist():
-        own = separation.columns_of(part)
-        columns.append(master.expansion.copy_of(own[whole[own]], int(np.searchsorted(master.outcomes, outcome))))
-        figures.append(best.response(outcome, part)[whole[own]])
-    model = with_fixed(master.model, np.concatenate(columns), np.concatenate(figures).round())
-    options = replace(generation.options.inner(), gap=SETTLING_GAP)
-    priced = solve_certain(model, options, watch=_overtime(generation.watch))
-    if priced.objective is None or relative_gap(best.objective, priced.objective) > _SAME_COST:
-        return {}
-    axis, size = master.expansion.tree.axis, len(shown.tree.axis)
-    # After the outcomes comes the label that they all share.
-    places = np.append(np.searchsorted(outcomes, master.outcomes), size - 1)[: len(axis)]
-    varying = {rows.origin.name for rows in master.expansion.model.rows if rows.origin.axes[-1:] == (axis,)}
-    stated_names, duals = {rows.origin.name for rows in shown.model.rows}, {}
-    for name, found in priced.duals.items():
-        if name in varying:
-            spread = np.zeros((len(found) // len(axis), size))
-            spread[:, places] = found.reshape(-1, len(axis))
-            found = spread.ravel()
-        if name in stated_names:
-            duals[name] = found
-    return duals
 
 
 def binding(generation: Generation) -> list[tuple[str, Overload]]:

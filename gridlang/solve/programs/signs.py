@@ -5,7 +5,7 @@ Relaxed, they let a product do what no factor could. Their values are no guide t
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,3 +34,13 @@ class Signs:
         """A factor at zero may be held there by its sign, so that one turns round."""
         factors = self.factors.at(x)
         return np.where(np.abs(factors) > TOLERANCE, factors > 0, x[self.columns] < 0.5).astype(float)
+
+
+def with_signs_at(compiled: Compiled, values: Floats) -> Compiled:
+    """Each sign is fixed whose factor these values of the model tell."""
+    program, signs, x = compiled.program, Signs.of(compiled), compiled.point_of(values)
+    known = np.isfinite(signs.factors.at(x))
+    columns, lower, upper = signs.columns[known], program.lower.copy(), program.upper.copy()
+    lower[columns] = upper[columns] = signs.suiting(x)[known]
+    integer = program.integer & ~np.isin(np.arange(program.width), columns)
+    return replace(compiled, program=replace(program, lower=lower, upper=upper, integer=integer))

@@ -56,15 +56,17 @@ def test_lines_with_no_rating_may_fail(tmp_path):
     confirm_by_power_flow(network, agreed(network.compiled(tmp_path)))
 
 
-def test_prices_are_the_rise_of_the_objective(tmp_path):
-    network = random_network(0)
-    found = network.compiled(tmp_path).solve(**EXACT)
-    whole = network.compiled(tmp_path).solve(method="direct", **EXACT)
+@pytest.mark.parametrize(("seed", "reactors"), [(0, False), (12, True)])
+def test_prices_are_the_rise_of_the_objective(tmp_path, seed, reactors):
+    network = random_network(seed)
+    found = network.compiled(tmp_path, reactors=reactors).solve(**EXACT)
+    whole = network.compiled(tmp_path, reactors=reactors).solve(method="direct", **EXACT)
+    assert not reactors or found["sites.present"].sum() > 0
     assert np.allclose(found["buses.price"], whole["buses.price"])
     network.buses["load"] = network.buses["load"] + [0, 0, 0.01, 0]
     energy = 0.01 * network.blocks.eval("load_factor * hours") * sum(1.05**-year for year in range(5))
     prices = found["buses.price"].xs("b2").droplevel("stage")
-    rise = network.compiled(tmp_path).solve(**EXACT).objective - found.objective
+    rise = network.compiled(tmp_path, reactors=reactors).solve(**EXACT).objective - found.objective
     assert rise == pytest.approx((prices * energy).sum(), rel=1e-3)
 
 

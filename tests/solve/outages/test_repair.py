@@ -55,7 +55,8 @@ def test_what_is_wanted_in_a_sliver_is_priced_as_a_whole():
 
 
 def test_what_cannot_be_built_in_whole_is_barred():
-    text = f'{BUILDING}require site: 2 * tanks.present[tanks = "small"] + spare <= 1.6\nvar spare in 0 .. 1\nminimize {COST}'
+    site = 'var spare in 0 .. 1\nrequire site: 2 * tanks.present[tanks = "small"] + spare <= 1.6'
+    text = f"{BUILDING}{site}\nminimize {COST}"
     assert first_plan(gridlang.compile_text(text)).objective == pytest.approx(20)
 
 
