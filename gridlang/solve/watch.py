@@ -6,7 +6,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -27,6 +27,7 @@ class Watch:
     heeds_from: float = -math.inf  # Earlier presses have been dealt with.
     speaks: bool = True
     known_objective: float | None = None  # Stands in reports for the objective of a relaxation.
+    enough: Callable[[float, float], bool] | None = None  # Whether an objective and a bound end a search early.
 
     @staticmethod
     def start(options: Options) -> Watch:
@@ -72,6 +73,12 @@ class Watch:
     def bounding(self, objective: float) -> Watch:
         """For a relaxation, whose bound is the study's but whose objective is not."""
         return replace(self, known_objective=objective)
+
+    def until(self, enough: Callable[[float, float], bool]) -> Watch:
+        return replace(self, enough=enough)
+
+    def is_enough(self, objective: float, bound: float) -> bool:
+        return self.enough is not None and self.enough(objective, bound)
 
     def report(
         self, phase: str, iteration: int = 0, objective: float | None = None, bound: float | None = None

@@ -201,6 +201,16 @@ def test_a_time_limit_gives_the_best_plan_so_far(solver):
     assert "time limit" in solution.notes[-1]
 
 
+@pytest.mark.parametrize("solver", [None, "SCIP"])
+def test_a_search_ends_once_its_caller_has_enough(solver):
+    needs(solver)
+    options = Options(solver, time_limit=60)
+    clock = watch.Watch.start(options).until(lambda objective, bound: objective <= 200 and bound >= 99)
+    solution = solve_certain(market_split().model, options, watch=clock)
+    assert solution.status == "feasible" and not clock.is_over
+    assert 99 <= solution.bound < solution.objective <= 200
+
+
 def test_no_time_gives_no_plan_rather_than_zeros():
     solution = market_split().solve(time_limit=1e-9)
     assert (solution.status, solution.values, solution.objective) == ("stopped", None, None)

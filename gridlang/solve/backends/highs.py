@@ -105,9 +105,9 @@ def _follow(highs: Highs, request: Request) -> None:
     watch = request.watch
 
     def on_search(event: Any) -> None:
-        event.interrupt(watch.is_over)
+        found = event.data_out
+        event.interrupt(watch.is_over or request.is_enough(found.mip_primal_bound, found.mip_dual_bound))
         if watch.is_due:
-            found = event.data_out
             request.report("search", found.mip_node_count, found.mip_primal_bound, found.mip_dual_bound)
 
     def on_pivot(event: Any) -> None:

@@ -32,6 +32,9 @@ class Request:
     start: Floats | None = None
     objective_factor: float = 1.0
 
+    def is_enough(self, objective: float, bound: float) -> bool:
+        return self.watch.is_enough(objective / self.objective_factor, bound / self.objective_factor)
+
     def report(self, phase: str, iteration: int, objective: float | None = None, bound: float | None = None) -> None:
         figures = (None if each is None else each / self.objective_factor for each in (objective, bound))
         self.watch.report(phase, iteration, *figures)

@@ -31,10 +31,11 @@ def solve(request: Request) -> Answer:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
 
     def on_event(*_: object) -> None:
-        if watch.interrupted:
+        found = _figure(scip.getPrimalbound()), _figure(scip.getDualbound())
+        if watch.interrupted or request.is_enough(*found):
             scip.interruptSolve()
         elif watch.is_due:
-            request.report("search", scip.getNNodes(), _figure(scip.getPrimalbound()), _figure(scip.getDualbound()))
+            request.report("search", scip.getNNodes(), *found)
 
     scip.attachEventHandlerCallback(on_event, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.LPSOLVED])
     try:

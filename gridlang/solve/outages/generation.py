@@ -70,11 +70,11 @@ class Generation:
         self.bound = max(self.bound, -math.inf if bound is None else bound)
         self.watch.report(phase, self.rounds, None if self.best is None else self.best.objective, self.bound)
 
-    def solved(self, model: Model, gap: float) -> Solution:
+    def solved(self, model: Model, gap: float, watch: Watch | None = None) -> Solution:
         """A master, or a restriction of one."""
         self.rounds += 1
         options = replace(self.options.inner(), gap=gap)
-        self.last = solve_certain(model, options, start=self.start, duals=False, watch=self.watch.quiet())
+        self.last = solve_certain(model, options, start=self.start, duals=False, watch=(watch or self.watch).quiet())
         return self.last
 
     def examine(self, master: Master, values: Floats, effort: Effort = "exact") -> dict[Pair, Verdict]:

@@ -17,14 +17,13 @@ from gridlang.solve.outages.repair import repair
 from gridlang.solve.outages.search import can_search
 from gridlang.solve.outages.sweep import Pair
 from gridlang.solve.programs.integers import settling_watch
-from gridlang.solve.solution import Status, relative_gap
+from gridlang.solve.solution import Solution, Status, relative_gap
 
 LARGE_PART = 5_000  # From this many nonzeros on, a part enters the master as cuts rather than in full.
 
 _MOST_STRIKES = 3  # A part whose cuts let so many plans through is written out after all.
 _SLOW_ROUND = 20.0  # Seconds, after which a secure plan is worth a detour.
 _REPAIR_GAP = 1e-2
-_SURE = 0.75
 
 
 def generate(generation: Generation) -> Status | None:
@@ -37,7 +36,7 @@ def generate(generation: Generation) -> Status | None:
     latest = None
     while not generation.is_over:
         began, master = watch.seconds, lessons.master()
-        trial = generation.solved(master.model, _master_gap(generation, cuts_first))
+        trial = _searched(generation, master, cuts_first)
         if trial.status == "unbounded" and lessons.open_pairs:
             lessons.held.update(lessons.open_pairs)
             continue
@@ -67,15 +66,18 @@ def generate(generation: Generation) -> Status | None:
     return None
 
 
-def _master_gap(generation: Generation, cuts_first: bool) -> float:
+def _searched(generation: Generation, master: Master, cuts_first: bool) -> Solution:
     """Part of the gap is left for repairs, and for contingencies that pass a ceiling only slightly."""
-    gap, last = generation.options.gap, generation.last
-    if cuts_first and last is not None and last.objective is not None:
-        # A master that costs about as much as the last one closes the study's gap if it is searched this far.
-        spare = gap - relative_gap(generation.objective, last.objective)
-        if spare > 0:
-            return float(np.clip(_SURE * spare, gap / 10, gap / 3))
-    return gap / (3 if cuts_first or len(generation.lessons.separation.ceilings) else 1)
+    gap, best = generation.options.gap, generation.objective
+    if not cuts_first or generation.best is None:
+        return generation.solved(master.model, gap / (3 if cuts_first or len(master.separation.ceilings) else 1))
+
+    def enough(objective: float, bound: float) -> bool:
+        """While the search may yet close the study's gap, it goes on: another would have to start over."""
+        falls_short = relative_gap(best, objective) > gap and relative_gap(objective, bound) <= gap / 3
+        return falls_short or relative_gap(best, bound) <= gap
+
+    return generation.solved(master.model, gap / 20, generation.watch.until(enough))
 
 
 def _objections(generation: Generation, master: Master, values: Floats, cuts_first: bool) -> dict[Pair, Verdict]:

@@ -37,7 +37,7 @@ def solve_integers(task: Task) -> Answer:
         best = better(best, settled(task, found))
         bound = task.best_bound(best, bound, found.bound)
         best = task.graded(best, bound)
-        if best.status == "optimal":
+        if best.status == "optimal" or task.watch.is_enough(best.objective, bound):
             break
         if best.x is not None:
             task = replace(task, start=best.x)

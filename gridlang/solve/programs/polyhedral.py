@@ -69,7 +69,7 @@ def solve_polyhedral(task: Task, objective: Origin) -> Answer:
         bound = task.best_bound(best, bound, found.bound)
         best = replace(task.graded(best, bound), records=polyhedron_records(conic, accuracy))
         task.watch.report("polyhedron", round_number, best.objective, best.bound)
-        if best.status == "optimal":
+        if best.status == "optimal" or task.watch.is_enough(best.objective, bound):
             break
         idle = idle + 1 if found.x is None or (best.x is not None and (best.objective, bound) == before) else 0
         if found.x is not None:
