@@ -27,4 +27,4 @@ else:
     print_ratios(runs)
     require_agreement({method: runs[method].answer["objective"] for method in ("direct", "contingencies")}, 2e-5)
 for name, run in runs.items():
-    print(f"{name}: objective {run.answer['objective']:,.0f}, gap {run.answer['gap']}")
+    print(f"{name}: objective {run.answer['objective']:,.1f}, bound {run.answer['bound']}, gap {run.answer['gap']}")
