@@ -58,6 +58,10 @@ def misses(model: Model, values: Floats) -> list[Misses]:
         return list(_model_misses(model, values))
 
 
+def is_whole(x: Floats) -> bool:
+    return bool(np.abs(x - x.round()).max(initial=0) <= TOLERANCE)
+
+
 def worst_violation(model: Model, values: Floats) -> Violation:
     with np.errstate(all="ignore"):
         if not np.isfinite(model.objective.at(values)):

@@ -40,10 +40,13 @@ class Master:
         images = Affine.of_columns(self.links).sum_into(self.separation.links, self.separation.model.width)
         return cuts.substituted(images)
 
-    def response(self, values: Floats, outcome: int, part: int) -> Floats:
+    def columns_of(self, outcome: int, part: int) -> Ints:
         """The decisions of a part that it holds."""
         position = int(np.searchsorted(self.outcomes, outcome))
-        return values[self.expansion.copy_of(self.separation.columns_of(part), position)]
+        return self.expansion.copy_of(self.separation.columns_of(part), position)
+
+    def response(self, values: Floats, outcome: int, part: int) -> Floats:
+        return values[self.columns_of(outcome, part)]
 
 
 def master_of(separation: Separation, outcomes: Outcomes, held: Flags, cuts: Affine) -> Master:

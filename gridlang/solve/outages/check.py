@@ -24,7 +24,7 @@ from gridlang.solve.programs.answer import Answer
 from gridlang.solve.programs.session import Session
 from gridlang.solve.programs.signs import Signs
 from gridlang.solve.solution import Violation
-from gridlang.solve.verify import TOLERANCE, worst_violation
+from gridlang.solve.verify import TOLERANCE, is_whole, worst_violation
 from gridlang.solve.watch import Watch
 
 # `relaxed` ignores whole numbers and verifies nothing. `rounded` can pass a plan or advise on it, but not fail it.
@@ -173,7 +173,7 @@ class Elastic:
         """The whole numbers that suit the last answer's other decisions best."""
         x, program = self._last_x.copy(), self.program
         x[self._signs.columns] = self._signs.suiting(x)
-        if np.abs(x[self.choices] - x[self.choices].round()).max() <= TOLERANCE:
+        if is_whole(x[self.choices]):
             return x[self.choices].round()
         is_choice = np.isin(np.arange(program.width), self.choices)
         is_open = is_choice.copy()

@@ -68,7 +68,7 @@ class Generation:
 
     def raise_bound(self, bound: float | None, phase: str) -> None:
         self.bound = max(self.bound, -math.inf if bound is None else bound)
-        self.watch.report(phase, self.rounds, None if self.best is None else self.best.objective, self.bound)
+        self.watch.report(phase, self.rounds, self.objective, self.bound)
 
     def solved(self, model: Model, gap: float, watch: Watch | None = None) -> Solution:
         """A master, or a restriction of one."""

@@ -59,6 +59,5 @@ def _decisions(master: Master, held: Flags, best: Secure) -> Floats:
     before = np.flatnonzero(separation.stated.is_kind(Variables) & (separation.column_part < 0))
     values[before] = best.values[before]
     for outcome, part in np.argwhere(held).tolist():
-        position = int(np.searchsorted(master.outcomes, outcome))
-        values[master.expansion.copy_of(separation.columns_of(part), position)] = best.response(outcome, part)
+        values[master.columns_of(outcome, part)] = best.response(outcome, part)
     return values

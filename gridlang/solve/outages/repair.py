@@ -13,7 +13,7 @@ from gridlang.solve.outages.check import Verdict
 from gridlang.solve.outages.cutting import MOST_PASSES, Cutting
 from gridlang.solve.outages.sweep import Pair
 from gridlang.solve.programs.signs import Signs
-from gridlang.solve.verify import TOLERANCE
+from gridlang.solve.verify import TOLERANCE, is_whole
 
 _MARGIN = 1e-4  # Aiming a little inside a cut ends in finitely many passes what would only draw near.
 _NUDGE = 2e-4  # Enough for a strong cut, and so little that the cut still rules out the plan.
@@ -72,7 +72,7 @@ class _Building:
             if (x[self._built] > self._kept + TOLERANCE).any():
                 self._cutting.generation.raise_bound(None, "repair")
                 x = self._rounded_up(x[self._built])
-            elif np.abs(x[self._others] - x[self._others].round()).max(initial=0) > TOLERANCE:
+            elif not is_whole(x[self._others]):
                 x = self._at_fair_prices() if self._fix_others() else None
             else:
                 break
