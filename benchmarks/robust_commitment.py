@@ -26,13 +26,13 @@ VARIANTS = {
 
 
 def solve(case: str, loads: str, seconds: str, variant: str) -> None:
+    from gridlang.algorithms.cases import algorithm as ccg
+    from gridlang.algorithms.lazy_rows import with_lazy_rows
     from gridlang.elaborate import Inputs, ParsedStudy
-    from gridlang.solve.certain import in_one_piece
-    from gridlang.solve.methods import ccg
-    from gridlang.solve.options import Options
-    from gridlang.solve.programs.lazy_rows import with_lazy_rows
-    from gridlang.solve.sets.checks import with_checked_sets
-    from gridlang.solve.sets.examination import Tactics
+    from gridlang.solvers.certain import in_one_piece
+    from gridlang.solvers.options import Options
+    from gridlang.uncertainty.sets.checks import with_checked_sets
+    from gridlang.uncertainty.sets.separation.separator import Tactics
 
     inputs = Inputs(params={"case": str(Path(case).resolve()), "uncertain_loads": int(loads)})
     model = with_checked_sets(ParsedStudy.of_file(SAMPLE).elaborate(inputs))

@@ -6,11 +6,11 @@ from textwrap import dedent
 import numpy as np
 import pytest
 
+from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
-from gridlang.solve.solution import Solution
+from gridlang.solvers.options import Options
+from gridlang.solvers.solution import Solution
 
 
 @dataclass

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import gridlang
-from gridlang.solve import diagnosis
+from gridlang.analysis import diagnosis
 from tests.commands import gridlang as command
 
 ROOT = Path(__file__).resolve().parents[1]

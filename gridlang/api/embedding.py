@@ -10,6 +10,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from gridlang.analysis.diagnosis import explained
+from gridlang.conic.cvxpy_form import CvxpyForm
+from gridlang.conic.program import assemble
 from gridlang.errors import GridError, Span, did_you_mean, fault, listing
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints
@@ -18,17 +21,14 @@ from gridlang.model.columns import Variables
 from gridlang.model.evaluation import without_sums
 from gridlang.model.model import Model, Output
 from gridlang.model.rows import Rows
-from gridlang.reformulate.conic.program import assemble
 from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.lowering.rewrite import Quotient
-from gridlang.reformulate.one_piece import one_piece
-from gridlang.solve.certain import solve_certain
-from gridlang.solve.diagnosis import explained
-from gridlang.solve.options import Options
-from gridlang.solve.programs.cvxpy_form import CvxpyForm
-from gridlang.solve.scenarios.decision_tree import with_decision_tree
-from gridlang.solve.sets.checks import with_checked_sets
-from gridlang.solve.solution import Solution
+from gridlang.solvers.certain import solve_certain
+from gridlang.solvers.options import Options
+from gridlang.solvers.solution import Solution
+from gridlang.uncertainty.kinds import one_piece
+from gridlang.uncertainty.scenarios.decision_tree import with_decision_tree
+from gridlang.uncertainty.sets.checks import with_checked_sets
 
 _CALL = Span("program.variable")
 _CONSTRAINTS = Span("constraints")

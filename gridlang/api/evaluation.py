@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gridlang.analysis.evaluate import trial
 from gridlang.data.saved import SavedResult
-from gridlang.evaluate import trial
 from gridlang.report.evaluation import evaluation_text, with_evaluation
 from gridlang.report.folder import save_result
 

@@ -15,7 +15,7 @@ from gridlang.api.runs import Run
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import Diagnostic, Span
 from gridlang.report.inspection import Preview
-from gridlang.solve.options import Options, Progress
+from gridlang.solvers.options import Options, Progress
 
 if TYPE_CHECKING:
     import cvxpy
@@ -117,10 +117,10 @@ class Program:
         scheduler: str | None = None,
     ) -> Evaluation:
         """Test a plan in this study, which need not be the one that it was made for. As `gridlang evaluate` does."""
+        from gridlang.analysis.evaluate import evaluate
+        from gridlang.analysis.evaluate.trial import Family, Trial
         from gridlang.api.evaluation import Evaluation
         from gridlang.data.frames import from_frame
-        from gridlang.evaluate import evaluate
-        from gridlang.evaluate.trial import Family, Trial
 
         if law not in get_args(Family):
             raise ValueError(f"law must be one of {get_args(Family)}, not {law!r}")

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from gridlang.analysis.study import solve_study
 from gridlang.data.saved import SavedResult, digest
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
 from gridlang.report.balances import with_shares
 from gridlang.report.snapshot import snapshot, users_progress
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
-from gridlang.solve.solution import Solution
+from gridlang.solvers.options import Options
+from gridlang.solvers.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,9 @@ class Run:
 
     def solve(self, options: Options) -> SavedResult:
         options = self.in_users_terms(options)
-        solution = solve_model(self.model, options)
+        solution = solve_study(self.model, options)
         if solution.status in ("infeasible", "unbounded"):
-            from gridlang.solve.diagnosis import explained
+            from gridlang.analysis.diagnosis import explained
 
             solution = explained(self.model, solution, options)
         return self.result_of(solution)

@@ -10,16 +10,16 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gridlang.analysis.study import solve_study
 from gridlang.api.runs import Run
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import GridError, Span, fault
 from gridlang.model.model import Model
 from gridlang.report.snapshot import snapshot
 from gridlang.report.sweep import Trial
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
-from gridlang.solve.watch import watching
-from gridlang.solve.workers.executor import executor_for
+from gridlang.solvers.deadline import watching
+from gridlang.solvers.options import Options
+from gridlang.solvers.workers.executor import executor_for
 
 MOST_RUNS = 100_000
 _HARDER = 1000  # How much more a nonzero costs among whole numbers or uncertainty.
@@ -74,6 +74,6 @@ class _Runner:
     def run(self, settings: dict[str, str]) -> Trial:
         try:
             model = self.study.elaborate(replace(self.inputs, settings={**self.inputs.settings, **settings}))
-            return Trial.of(settings, snapshot(solve_model(model, self.options), {}))
+            return Trial.of(settings, snapshot(solve_study(model, self.options), {}))
         except GridError as error:
             return Trial(settings, "fault", faults=error.diagnostics)

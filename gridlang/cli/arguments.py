@@ -13,7 +13,7 @@ from gridlang.errors import did_you_mean, listing
 
 if TYPE_CHECKING:
     from gridlang.api.runs import Run
-    from gridlang.solve.options import Options
+    from gridlang.solvers.options import Options
 
 
 def add_study(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,7 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 def options_of(arguments: argparse.Namespace) -> Options:
-    from gridlang.solve.options import Options
+    from gridlang.solvers.options import Options
 
     given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(Options)}
     return Options(**{name: value for name, value in given.items() if value is not None})
@@ -100,7 +100,7 @@ def _seconds(text: str) -> float:
 
 
 def _method(name: str) -> str:
-    from gridlang.solve.methods import METHODS
+    from gridlang.algorithms import METHODS
 
     if name not in METHODS:
         hint = did_you_mean(name, METHODS) or f"choose among {listing(METHODS, most=20)}"

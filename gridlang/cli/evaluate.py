@@ -30,12 +30,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from gridlang.analysis.evaluate import evaluate
+    from gridlang.analysis.evaluate.trial import Trial
     from gridlang.api.runs import Run
     from gridlang.data.reading import Reader, ReadOptions
     from gridlang.data.saved import load_result
     from gridlang.errors import Span, listing
-    from gridlang.evaluate import evaluate
-    from gridlang.evaluate.trial import Trial
     from gridlang.report.evaluation import evaluation_json, evaluation_text, with_evaluation
     from gridlang.report.folder import check_folder, save_result
 

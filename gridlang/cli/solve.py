@@ -11,7 +11,7 @@ from gridlang.cli.arguments import add_solving, add_study, options_of, run_of
 from gridlang.cli.terminal import BY_STATUS, guarded_output, say, show_diagnostics, status_line
 
 if TYPE_CHECKING:
-    from gridlang.solve.options import Progress
+    from gridlang.solvers.options import Progress
 
 _CHECKPOINT_FILE = "checkpoint.npz"
 
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _line(progress: Progress) -> str:
     from gridlang.report.text import figure, percent
-    from gridlang.solve.solution import relative_gap
+    from gridlang.solvers.solution import relative_gap
 
     words = [f"{progress.seconds:.0f} s", progress.phase + f" {progress.iteration}" * bool(progress.iteration)]
     best, bound = progress.objective, progress.bound

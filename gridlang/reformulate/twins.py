@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max
 from gridlang.model.columns import BLIND, Op, Uncertain, Variables
+from gridlang.model.hashing import Keys, joint_keys, scrambled
 from gridlang.model.model import Fleet, Model
 from gridlang.model.uncertainty import Outage, Region, Uncertainty
 from gridlang.reformulate.bounds.inequalities import may_fail
-from gridlang.reformulate.bounds.presence import Keys, joint_keys, scrambled
 from gridlang.reformulate.lowering.rewrite import Rewrite
 from gridlang.reformulate.lowering.survey import Entries, Survey
 

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from gridlang.conic.program import RowBlock
 from gridlang.errors import Span, did_you_mean, fault, listing
 from gridlang.model.affine import Affine
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones
-from gridlang.reformulate.conic.program import RowBlock
 from gridlang.report.inspection import Preview, records_lines
 from gridlang.report.text import aligned, printable
 from gridlang.resources import short_place

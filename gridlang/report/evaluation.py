@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from gridlang.analysis.evaluate.trial import Evaluation
 from gridlang.data.saved import SavedResult, as_json
-from gridlang.evaluate.trial import Evaluation
 from gridlang.report.records import row_records
 from gridlang.report.summary import heading, table_lines
 from gridlang.report.text import aligned, printable, sections

@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from gridlang.conic.program import Program
 from gridlang.errors import Span, fault
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model
-from gridlang.reformulate.conic.program import Program
-from gridlang.solve.options import Options
-from gridlang.solve.programs.polyhedral import first_polyhedron
+from gridlang.solvers.options import Options
+from gridlang.solvers.polyhedral import first_polyhedron
 
 _SUFFIXES = (".mps", ".lp")
 _LONGEST_LABEL = 40
@@ -57,7 +57,7 @@ def export(lowered: Model, program: Program, path: Path | str, options: Options 
 def _write(lowered: Model, program: Program, path: Path) -> None:
     import highspy
 
-    from gridlang.solve.backends.highs import load
+    from gridlang.solvers.backends.highs import load
 
     scale = lowered.objective.origin.unit.scale
     cost, offset, squares = program.cost / scale, program.offset / scale, program.squares * scale**-0.5

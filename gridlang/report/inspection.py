@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gridlang.algorithms import method_name, preview_model
+from gridlang.conic.program import Program, assemble, parts_of
 from gridlang.errors import Diagnostic, Span
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model, Record
-from gridlang.reformulate.conic.program import Program, assemble, parts_of
 from gridlang.reformulate.lowering.passes import lower
 from gridlang.report.records import diagnostic_record, rewrite_record
 from gridlang.report.text import aligned, counted, figure, sections
 from gridlang.resources import short_place
-from gridlang.solve.methods import method_name, preview_model
-from gridlang.solve.options import Options
+from gridlang.solvers.options import Options
 
 _MOST_FIGURES = 12
 _WIDE_RANGE = 1e9
@@ -42,8 +42,8 @@ class Preview:
         lowered = lower(preview_model(model, options))
         program, records = assemble(lowered), lowered.records
         if not program.is_linear:
-            from gridlang.solve.programs.choice import uses_polyhedron
-            from gridlang.solve.programs.polyhedral import first_polyhedron, planned_records
+            from gridlang.solvers.choice import uses_polyhedron
+            from gridlang.solvers.polyhedral import first_polyhedron, planned_records
 
             if uses_polyhedron(program, options):
                 records += planned_records(program, lowered.objective.origin, options.gap)

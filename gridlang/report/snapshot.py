@@ -19,8 +19,8 @@ from gridlang.model.rows import Cones, Objective, Rows
 from gridlang.model.units import PURE
 from gridlang.report.loading import loadings
 from gridlang.report.records import diagnostic_record, rewrite_record, row_records
-from gridlang.solve.options import Progress
-from gridlang.solve.solution import Solution
+from gridlang.solvers.options import Progress
+from gridlang.solvers.solution import Solution
 
 _ADDS_UP = 1e-6
 _NOTHING = 1e-6  # An addition below this share of the largest is the solver's noise.

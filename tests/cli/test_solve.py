@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
+from gridlang.algorithms import METHODS
 from gridlang.cli import COMMANDS, main
-from gridlang.solve.methods import METHODS
 from tests.commands import ISLAND, gridlang, written
 
 ROOT = ISLAND.parents[2]

@@ -90,8 +90,8 @@ def test_the_exit_code_tells_of_runs_cut_short_and_of_no_plan_at_all():
 
 
 def test_ctrl_c_keeps_the_runs_that_are_done(monkeypatch):
-    solve = sweep.solve_model
-    monkeypatch.setattr(sweep, "solve_model", lambda *given: (os.kill(os.getpid(), signal.SIGINT), solve(*given))[1])
+    solve = sweep.solve_study
+    monkeypatch.setattr(sweep, "solve_study", lambda *given: (os.kill(os.getpid(), signal.SIGINT), solve(*given))[1])
     ran = gridlang("sweep", ISLAND, "--vary", "growth=1,0.9", "--workers", 1, "--json")
     assert (ran.code, [each["status"] for each in ran.json["runs"]]) == (130, ["optimal", "not run"])
 

@@ -1,7 +1,7 @@
 import pytest
 
 import gridlang
-from gridlang.solve.methods import direct
+from gridlang.algorithms import direct
 from tests.studies import faults
 
 STUDY = "param slack = 3%\nvar x in 1 .. 2\nminimize 2 * x within slack\n"

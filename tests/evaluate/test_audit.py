@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridlang
-from gridlang.solve.outages import lessons
+from gridlang.uncertainty.outages.separation import pool as lessons
 from tests.solve.outages.networks import power_flow, random_network
 from tests.solve.outages.test_outages import CORRIDOR, FLEET, NOMINAL, ONE_OUT
 from tests.studies import near

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import gridlang
-from gridlang.evaluate.promises import least_rate
+from gridlang.analysis.evaluate.promises import least_rate
 from tests.commands import gridlang as command
 from tests.commands import written
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from gridlang.analysis.evaluate.draws import draws_of
+from gridlang.analysis.evaluate.trial import Trial
 from gridlang.elaborate import elaborate_text
-from gridlang.evaluate.draws import draws_of
-from gridlang.evaluate.trial import Trial
-from gridlang.solve.sets.checks import with_checked_sets
+from gridlang.uncertainty.sets.checks import with_checked_sets
 
 
 def drawn(declaration, size=3):

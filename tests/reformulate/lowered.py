@@ -7,8 +7,8 @@ from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
 from gridlang.model.columns import Variables
 from gridlang.reformulate.lowering.passes import lower
-from gridlang.solve.certain import solve_certain
-from gridlang.solve.options import Options
+from gridlang.solvers.certain import solve_certain
+from gridlang.solvers.options import Options
 
 
 def study(*lines):

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from gridlang.conic.builder import bare, with_rows
+from gridlang.conic.elimination import Elimination, network_columns
 from gridlang.model.affine import Affine
-from gridlang.reformulate.conic.elimination import Elimination, network_columns
-from gridlang.reformulate.sets.sketch import bare, with_rows
 from tests.studies import near
 
 

@@ -2,12 +2,12 @@ from textwrap import dedent
 
 import numpy as np
 
+from gridlang.conic.partition import SHARED, find_partition
 from gridlang.elaborate import elaborate_text
-from gridlang.reformulate.conic.partition import SHARED, find_partition
-from gridlang.reformulate.one_piece import one_piece
-from gridlang.solve.certain import Compiled, solve_program
-from gridlang.solve.options import Options
-from gridlang.solve.watch import Watch
+from gridlang.solvers.certain import Compiled, solve_program
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.options import Options
+from gridlang.uncertainty.kinds import one_piece
 from tests.studies import near
 
 DAYS = """

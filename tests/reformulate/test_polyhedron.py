@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridlang.reformulate.conic.polyhedron import depth_for, error_of, polyhedron, tangents
-from gridlang.solve.programs.session import Session
+from gridlang.conic.polyhedron import depth_for, error_of, polyhedron, tangents
+from gridlang.solvers.session import Session
 from tests.solve.by_hand import Study, cable, constant, origin
 
 

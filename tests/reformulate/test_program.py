@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from gridlang.conic.program import assemble
+from gridlang.conic.scaling import scaling_of
 from gridlang.errors import GridError
 from gridlang.model.affine import Affine
-from gridlang.reformulate.conic.program import assemble
-from gridlang.reformulate.conic.scaling import scaling_of
 from tests.solve.by_hand import Study, cable, constant, disc, dispatch, dot, market_split
 
 

@@ -1,8 +1,8 @@
 import pytest
 
+from gridlang.conic.program import assemble
+from gridlang.conic.scaling import scaling_of
 from gridlang.elaborate import elaborate_text
-from gridlang.reformulate.conic.program import assemble
-from gridlang.reformulate.conic.scaling import scaling_of
 from gridlang.reformulate.lowering.passes import lower
 from tests.studies import near, solve
 

@@ -6,7 +6,7 @@ from gridlang.errors import GridError
 from gridlang.model.affine import Affine
 from gridlang.model.axes import Axis, Origin
 from gridlang.report.export import export
-from gridlang.solve.options import Options
+from gridlang.solvers.options import Options
 from tests.solve.by_hand import SPAN, Study, cable, constant, dispatch, dot
 
 pytestmark = pytest.mark.parametrize("suffix", [".mps", ".lp"])

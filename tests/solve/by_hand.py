@@ -3,15 +3,15 @@
 import numpy as np
 from scipy import sparse
 
+from gridlang.conic.program import assemble
 from gridlang.errors import Span
 from gridlang.model.affine import Affine
 from gridlang.model.axes import Axis, Origin
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Objective, Rows
-from gridlang.reformulate.conic.program import assemble
-from gridlang.solve.certain import Compiled, solve_certain
-from gridlang.solve.options import Options
+from gridlang.solvers.certain import Compiled, solve_certain
+from gridlang.solvers.options import Options
 
 SPAN = Span("study.grid", 3, 5)
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridlang
-from gridlang.solve.methods import blocks
+from gridlang.algorithms import blocks
 from tests.studies import near, solve
 
 FERRY = """

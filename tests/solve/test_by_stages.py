@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridlang.algorithms.by_stages import ByStages
+from gridlang.algorithms.cases.algorithm import stages_of
 from gridlang.elaborate import elaborate_text
-from gridlang.solve.certain import in_one_piece, solve_certain
-from gridlang.solve.methods.ccg import stages_of
-from gridlang.solve.options import Options
-from gridlang.solve.programs.by_stages import ByStages
+from gridlang.solvers.certain import in_one_piece, solve_certain
+from gridlang.solvers.options import Options
 from tests.studies import near, solve
 
 YEARS, SIZE, LEAST, PRICE, START, DEAR = 4, np.array([30, 50]), np.array([10, 35]), np.array([6, 2]), 40, 20

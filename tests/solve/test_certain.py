@@ -10,11 +10,11 @@ from scipy.optimize import linprog
 
 from gridlang.errors import GridError
 from gridlang.model.columns import Op
-from gridlang.solve import backends, watch
-from gridlang.solve.certain import solve_certain
-from gridlang.solve.options import Options
-from gridlang.solve.programs import choice
-from gridlang.solve.programs.answer import Answer
+from gridlang.solvers import backends, choice
+from gridlang.solvers import deadline as watch
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.certain import solve_certain
+from gridlang.solvers.options import Options
 from tests.solve.by_hand import Study, cable, constant, disc, dispatch, dot, entry, market_split, origin
 
 approx = pytest.approx

@@ -3,12 +3,11 @@ import shutil
 import numpy as np
 import pytest
 
+from gridlang.algorithms import checkpoint, solve_model
+from gridlang.algorithms.checkpoint import Checkpoint
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import GridError
-from gridlang.solve import checkpoint
-from gridlang.solve.checkpoint import Checkpoint
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
+from gridlang.solvers.options import Options
 
 STUDY = """
 param need = 3

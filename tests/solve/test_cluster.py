@@ -9,9 +9,9 @@ import threading
 import pytest
 
 import gridlang
-from gridlang.solve.options import Options
-from gridlang.solve.workers import cluster as dask_executor
-from gridlang.solve.workers.executor import executor_for
+from gridlang.solvers.options import Options
+from gridlang.solvers.workers import cluster as dask_executor
+from gridlang.solvers.workers.executor import executor_for
 
 distributed = pytest.importorskip("distributed")
 

@@ -2,8 +2,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from gridlang.conic.cvxpy_form import CvxpyForm
 from gridlang.model.affine import Affine
-from gridlang.solve.programs.cvxpy_form import CvxpyForm
 from tests.solve.by_hand import Study, cable, constant, disc, dispatch, dot
 
 

@@ -9,9 +9,9 @@ import pytest
 
 import gridlang
 from gridlang.errors import GridError
-from gridlang.solve.options import Options
-from gridlang.solve.watch import Watch
-from gridlang.solve.workers.executor import InProcess, LocalProcesses, executor_for
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.options import Options
+from gridlang.solvers.workers.executor import InProcess, LocalProcesses, executor_for
 
 
 @pytest.mark.parametrize("make", [InProcess, lambda: LocalProcesses(2)], ids=["in process", "local processes"])
@@ -63,7 +63,7 @@ def test_a_watch_travels_with_the_time_that_remains():
 def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "host.py"
     script.write_text(
-        "from gridlang.solve.workers.executor import LocalProcesses\n"
+        "from gridlang.solvers.workers.executor import LocalProcesses\n"
         "print('started')\n"
         "with LocalProcesses(2) as executor:\n"
         "    print(executor.place([1, 2, 3]).call(lambda block, factor: block * factor, 10))\n"
@@ -76,7 +76,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
 def test_workers_end_when_their_parent_is_killed():
     script = (
         "import os\n"
-        "from gridlang.solve.workers.executor import LocalProcesses\n"
+        "from gridlang.solvers.workers.executor import LocalProcesses\n"
         "executor = LocalProcesses(1)\n"
         "executor.place([1])\n"
         "os.kill(os.getpid(), 9)\n"

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridlang.solve.options import Options
-from gridlang.solve.programs import polyhedral
+from gridlang.solvers import polyhedral
+from gridlang.solvers.options import Options
 from tests.solve.by_hand import Study, cable, constant, dot
 
 approx = pytest.approx

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from gridlang.conic.program import assemble
 from gridlang.model.affine import Affine
-from gridlang.reformulate.conic.program import assemble
-from gridlang.solve.programs import session as session_module
-from gridlang.solve.programs.session import Session
+from gridlang.solvers import session as session_module
+from gridlang.solvers.session import Session
 from tests.solve.by_hand import Study, constant, dispatch, dot, origin
 
 approx = pytest.approx

@@ -3,7 +3,7 @@ import pytest
 
 from gridlang.model.affine import Affine
 from gridlang.model.evaluation import with_nodes
-from gridlang.solve.verify import TOLERANCE, worst_violation
+from gridlang.solvers.verify import TOLERANCE, worst_violation
 from tests.solve.by_hand import Study, constant, dispatch, dot, entry, origin
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 import gridlang
+from gridlang.algorithms import default_method, solve_model
 from gridlang.elaborate import ParsedStudy, elaborate_text
-from gridlang.reformulate.scenarios.foresight import scenario_tree
-from gridlang.solve.methods import default_method, solve_model
-from gridlang.solve.options import Options
+from gridlang.solvers.options import Options
+from gridlang.uncertainty.scenarios.foresight import scenario_tree
 from tests.stdlib.plan_checks import check_grid, check_hydrogen
 
 VILLAGE = Path(__file__).with_name("village.grid")

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
+from gridlang.model.hashing import joint_keys
 from gridlang.reformulate.bounds.inequalities import Inequalities
-from gridlang.reformulate.bounds.presence import joint_keys
 
 # Longer rows, and rows with more pairs, are balances rather than laws.
 _MOST_TERMS = 10

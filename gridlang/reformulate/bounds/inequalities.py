@@ -10,9 +10,10 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints
+from gridlang.model.hashing import Keys
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones
-from gridlang.reformulate.bounds.presence import Keys, always, fingerprints
+from gridlang.reformulate.bounds.presence import always, fingerprints
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from gridlang.errors import GridError
 from gridlang.model.model import Model
 from gridlang.reformulate.lowering.conditions import lower_conditions
 from gridlang.reformulate.lowering.cones import lower_cones
+from gridlang.reformulate.lowering.elimination import eliminate_coefficients
 from gridlang.reformulate.lowering.epigraphs import expand_largest, lower_epigraphs, lower_sums
 from gridlang.reformulate.lowering.factors import lower_free_factors
 from gridlang.reformulate.lowering.folding import fold_conditions, fold_nodes
@@ -12,7 +13,6 @@ from gridlang.reformulate.lowering.products import lower_products
 from gridlang.reformulate.lowering.quadratics import complete_squares, lower_objective_squares
 from gridlang.reformulate.lowering.refusals import refusals
 from gridlang.reformulate.lowering.survey import Survey
-from gridlang.reformulate.rules.elimination import eliminate_coefficients
 
 # Each takes one layer off the nodes and so may uncover work for any other. Those that add least come first.
 _NODE_PASSES = (

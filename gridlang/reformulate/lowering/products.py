@@ -12,8 +12,9 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, ragged_range
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Op
+from gridlang.model.hashing import joint_keys
 from gridlang.model.model import Model
-from gridlang.reformulate.bounds.presence import complement, fingerprints, joint_keys
+from gridlang.reformulate.bounds.presence import complement, fingerprints
 from gridlang.reformulate.lowering.rewrite import Rewrite
 from gridlang.reformulate.lowering.survey import Entries, Survey
 

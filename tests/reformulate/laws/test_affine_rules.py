@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridlang.conic.program import assemble
 from gridlang.elaborate import elaborate_text
 from gridlang.model.evaluation import with_nodes
-from gridlang.reformulate.conic.program import assemble
 from gridlang.reformulate.lowering.passes import lower
-from gridlang.reformulate.one_piece import one_piece
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.saved import solved_rules
-from gridlang.solve.verify import worst_violation
+from gridlang.solvers.verify import worst_violation
+from gridlang.uncertainty.kinds import one_piece
 from tests.studies import near, solve
 
 Z95 = NormalDist().inv_cdf(0.95)

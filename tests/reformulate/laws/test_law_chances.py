@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
 from gridlang.reformulate.lowering.passes import lower
-from gridlang.reformulate.one_piece import one_piece
+from gridlang.uncertainty.kinds import one_piece
 from tests.studies import near, solve
 
 QUANTILE = NormalDist().inv_cdf

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
-from gridlang.reformulate.one_piece import one_piece
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
+from gridlang.solvers.options import Options
+from gridlang.uncertainty.kinds import one_piece
 
 TOWNS = """
 axis town = 1..2

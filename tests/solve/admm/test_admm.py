@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridlang.algorithms import solve_model
+from gridlang.algorithms.admm import iterations as talks
+from gridlang.algorithms.admm.borders import borders_of
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
-from gridlang.solve.certain import Compiled
-from gridlang.solve.methods import solve_model
-from gridlang.solve.methods.admm import talks
-from gridlang.solve.methods.admm.borders import borders_of
-from gridlang.solve.options import Options
+from gridlang.solvers.certain import Compiled
+from gridlang.solvers.options import Options
 from tests.solve.admm.networks import network
 from tests.studies import faults
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
+from gridlang.solvers.options import Options
 
 NETWORK = """
 axis hour = 1..2

@@ -6,11 +6,10 @@ import signal
 import numpy as np
 import pytest
 
+from gridlang.algorithms import checkpoint, preview_model, solve_model
 from gridlang.elaborate import ParsedStudy, elaborate_text
 from gridlang.errors import GridError
-from gridlang.solve import checkpoint
-from gridlang.solve.methods import preview_model, solve_model
-from gridlang.solve.options import Options
+from gridlang.solvers.options import Options
 from tests.commands import gridlang, written
 
 STAGES = """

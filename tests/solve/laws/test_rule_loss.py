@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gridlang
-from gridlang.solve.laws.worst_outcome import DRAWS, REACH
+from gridlang.analysis.rule_loss.worst_outcome import DRAWS, REACH
 from tests.commands import gridlang as command
 from tests.commands import written
 

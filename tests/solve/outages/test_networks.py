@@ -6,7 +6,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import gridlang
-from gridlang.solve.outages import check, lessons, rounds
+from gridlang.algorithms.contingencies import master as rounds
+from gridlang.uncertainty.outages.separation import check
+from gridlang.uncertainty.outages.separation import pool as lessons
 from tests.solve.outages.networks import EXPANSION, SAMPLES, confirm_by_power_flow, random_network
 
 EXACT = {"gap": 1e-7}

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import gridlang
-from gridlang.solve.outages import examination, lessons
+from gridlang.uncertainty.outages.separation import pool as lessons
+from gridlang.uncertainty.outages.separation import separator as examination
 from tests.studies import near
 
 METHODS = ["direct", "contingencies"]

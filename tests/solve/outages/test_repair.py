@@ -3,7 +3,8 @@
 import pytest
 
 import gridlang
-from gridlang.solve.outages import check, rounds
+from gridlang.algorithms.contingencies import master as rounds
+from gridlang.uncertainty.outages.separation import check
 from tests.solve.outages.networks import confirm_by_power_flow, random_network
 
 BUILDING = """

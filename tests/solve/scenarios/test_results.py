@@ -3,10 +3,10 @@ import math
 import pytest
 
 import gridlang
+from gridlang.analysis.study import solve_study
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
+from gridlang.solvers.options import Options
 
 # The farmer of Birge and Louveaux, Introduction to Stochastic Programming, section 1.1.
 FARMER = """
@@ -57,7 +57,7 @@ def rows(table):
 
 
 def values_of(text, **params):
-    solution = solve_model(elaborate_text(text, **params), Options(scenario_values=True))
+    solution = solve_study(elaborate_text(text, **params), Options(scenario_values=True))
     table = solution.tables["scenario_values"]
     return solution, {row[0]: dict(zip(table, row, strict=True)) for row in rows(table)}
 
@@ -75,7 +75,7 @@ def test_the_farmer_has_the_published_values():
 def test_waiting_to_build_is_worth_the_plants_that_are_spared():
     solution, values = values_of(GROWTH)
     assert solution.objective == pytest.approx(100 + 0.8 * 90 + 0.5 * 240)
-    two_stages = solve_model(elaborate_text(GROWTH, flexible=False), Options())
+    two_stages = solve_study(elaborate_text(GROWTH, flexible=False), Options())
     assert values["multi-stage planning"]["objective"] == pytest.approx(two_stages.objective)
     assert values["multi-stage planning"]["value"] == pytest.approx(0.2 * 90 + 0.5 * 240)
     assert values["perfect information"]["value"] == pytest.approx(0)
@@ -101,7 +101,7 @@ def test_values_need_scenarios():
 
 
 def test_the_tree_has_a_node_for_each_history():
-    tables = solve_model(elaborate_text(GROWTH), Options()).tables
+    tables = solve_study(elaborate_text(GROWTH), Options()).tables
     assert rows(tables["tree"]) == [
         (0, -1, "2030", "all", pytest.approx(1)),
         (1, 0, "2035", "low", pytest.approx(0.2)),
@@ -117,13 +117,13 @@ def test_the_tree_has_a_node_for_each_history():
 
 
 def test_what_is_decided_here_and_now_stands_in_every_node_of_its_stage():
-    builds = solve_model(elaborate_text(GROWTH, flexible=False), Options()).tables["tree_builds"]
+    builds = solve_study(elaborate_text(GROWTH, flexible=False), Options()).tables["tree_builds"]
     assert builds["node"] == [0, 1, 2, 3, 4, 5]
     assert builds["amount"] == pytest.approx([10_000] * 3 + [30_000] * 3)
 
 
 def test_scenarios_without_stages_hang_from_one_root():
-    tree = solve_model(elaborate_text(FARMER), Options()).tables["tree"]
+    tree = solve_study(elaborate_text(FARMER), Options()).tables["tree"]
     assert list(tree["parent"]) == [-1, 0, 0, 0]
     assert tree["scenarios"] == ["all", "good", "fair", "bad"]
 

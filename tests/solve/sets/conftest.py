@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from gridlang.solve.sets import search
-from gridlang.solve.sets.certificate import Certificate
+from gridlang.uncertainty.sets.separation import search
+from gridlang.uncertainty.sets.separation.certificate import Certificate
 
 
 @pytest.fixture

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridlang
+from gridlang.algorithms import lazy_rows, solve_model
+from gridlang.algorithms.cases import algorithm as ccg
 from gridlang.elaborate import elaborate_text
 from gridlang.resources import shipped
-from gridlang.solve.methods import ccg, solve_model
-from gridlang.solve.options import Options
-from gridlang.solve.programs import lazy_rows
-from gridlang.solve.sets.examination import Tactics
+from gridlang.solvers.options import Options
+from gridlang.uncertainty.sets.separation.separator import Tactics
 from tests.studies import near, solve
 
 SAMPLES = shipped("samples")

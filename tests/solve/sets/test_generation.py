@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
-from gridlang.solve.sets import certificate, search
+from gridlang.solvers.options import Options
+from gridlang.uncertainty.sets.separation import certificate, search
 from tests.solve.sets.by_corners import SETS, Supply
 from tests.studies import near, solve
 

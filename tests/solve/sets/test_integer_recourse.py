@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import gridlang
+from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
-from gridlang.solve.methods import solve_model
-from gridlang.solve.options import Options
-from gridlang.solve.sets.shares import Shares
+from gridlang.solvers.options import Options
+from gridlang.uncertainty.sets.separation.shares import Shares
 from tests.solve.sets.by_corners import Supply
 from tests.studies import near, solve
 
@@ -71,7 +71,7 @@ YEARS = """
 
 @pytest.mark.parametrize(("kind", "whole", "budget"), [(": binary", ": binary", 2), ("", "", 3), ("", "", 1.5)])
 def test_pieces_that_only_a_budget_couples_are_searched_apart(monkeypatch, kind, whole, budget):
-    from gridlang.solve.sets import search
+    from gridlang.uncertainty.sets.separation import search
 
     load = np.random.default_rng(1).integers(10, 40, (4, 2)).tolist()
     study, proofs = YEARS.format(**locals()), []

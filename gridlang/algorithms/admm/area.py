@@ -1,0 +1,110 @@
+"""One area's own problem, which lives on a worker. It hears and tells only the values and prices at its borders."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.conic.program import Program
+from gridlang.conic.scaling import scaling_of
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats, Ints
+from gridlang.model.axes import Origin
+from gridlang.solvers import backends
+from gridlang.solvers.answer import Answer, dual_bound
+from gridlang.solvers.backends.request import Attempt
+from gridlang.solvers.certain import solve_program
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.options import Options
+
+# A search over integers takes the square of a deviation in straight pieces. They end at these shares of its size.
+_KINKS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1, 4])
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """For each border value: pay `price * value + stiffness / 2 * (value - target)^2`."""
+
+    target: Floats
+    price: Floats
+    stiffness: Floats
+
+    def take(self, entries: Ints) -> Offer:
+        return Offer(self.target[entries], self.price[entries], self.stiffness[entries])
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    status: str
+    border: Floats | None = None
+    changed_choices: bool = False
+
+
+class Area:
+    """`border` are the columns that a neighbour holds too. `sizes` are all columns' likely sizes."""
+
+    def __init__(self, program: Program, border: Ints, sizes: Floats, objective: Origin, options: Options) -> None:
+        self._stated, self._program = program, program.relaxed()
+        self._border, self._sizes, self._objective, self._options = border, sizes, objective, options
+        self._scaling = scaling_of(program)
+        self._last = Answer("stopped", program)
+        self._choices: Floats | None = None
+
+    def propose(self, offer: Offer, watch: Watch) -> Reply:
+        """Its best border values, with its integers relaxed or as it last chose them."""
+        deviations = (Affine.of_columns(self._border) - offer.target) * np.sqrt(offer.stiffness / 2)
+        program = self._priced(offer.price)
+        program = replace(program, squares=Affine.stack([program.squares, deviations]))
+        # Only the plan that all agree on is checked. A round needs speed, and all the digits that it can get.
+        answer = backends.run(program, self._scaling, Attempt("CLARABEL", careful=True), watch)
+        if answer.status != "optimal":
+            answer = solve_program(program, self._objective, Options(gap=0.0), watch)
+        if answer.x is None or watch.is_over:
+            return Reply(answer.status)
+        self._last = answer
+        return Reply(answer.status, answer.x[self._border])
+
+    def choose(self, offer: Offer, watch: Watch) -> Reply:
+        """The same with its integers free. It keeps them for later proposals."""
+        if not self._stated.integer.any():
+            return self.propose(offer, watch)
+        sizes, count = self._sizes[self._border, None], len(self._border)
+        widths = np.tile(sizes * np.append(np.diff(_KINKS)[:-1], np.inf), 2).ravel()
+        slopes = np.tile(offer.stiffness[:, None] * sizes * (_KINKS[:-1] + _KINKS[1:]) / 2, 2).ravel()
+        signs = np.tile(np.repeat([1.0, -1.0], len(_KINKS) - 1), count)
+        pieces = Affine.of_columns(self._stated.width + np.arange(len(signs))) * signs
+        rows = Affine.of_columns(self._border) - offer.target
+        rows -= pieces.sum_into(np.repeat(np.arange(count), 2 * len(_KINKS) - 2), count)
+        program = replace(self._stated, cost=self._priced(offer.price).cost)
+        program = program.with_columns(np.zeros(len(widths)), widths, slopes)
+        program = replace(program, equalities=Affine.stack([program.equalities, rows]))
+        answer = solve_program(program, self._objective, self._options, watch, start=self._choices)
+        if answer.x is None:
+            return Reply(answer.status)
+        choices = np.where(self._stated.integer, np.round(answer.x[: self._stated.width]), np.nan)
+        changed = self._choices is None or not np.array_equal(choices, self._choices, equal_nan=True)
+        self._choices, self._program = choices, self._stated.with_integers_at(choices)
+        return Reply(answer.status, answer.x[self._border], changed)
+
+    def bound(self, price: Floats) -> float:
+        """The least that it can cost with its border values free at these prices, by the duals of its last proposal."""
+        if self._last.x is None or self._last.slopes is None:
+            return -math.inf
+        return dual_bound(self._priced(price), self._last.x, self._last.slopes, self._sizes)
+
+    def reach(self, direction: Floats, watch: Watch) -> float:
+        """The least that `direction @ border` can be."""
+        program = self._program.without_objective()
+        program.cost[self._border] = direction
+        return solve_program(program, self._objective, Options(), watch).bound
+
+    def plan(self) -> tuple[Floats | None, tuple[Floats, ...] | None]:
+        """Its last proposal in full, with its duals: for the check of the whole plan, and for the result."""
+        return self._last.x, self._last.slopes
+
+    def _priced(self, price: Floats) -> Program:
+        cost = self._program.cost.copy()
+        cost[self._border] += price
+        return replace(self._program, cost=cost)

@@ -1,0 +1,149 @@
+"""One block, which lives on a worker and answers each plan of the master with cuts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.axes import Origin
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.options import Options
+from gridlang.solvers.session import Session
+from gridlang.solvers.verify import TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """`constant + slope @ links` is at most the block's cost, or for feasibility at most zero."""
+
+    constant: float
+    slope: Floats
+    for_feasibility: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    cuts: list[Cut]
+    cost: float = math.inf  # With its top-ups. Infinite if the block cannot serve the plan.
+    top_ups: Floats | float = 0.0  # For each link.
+    is_unbounded: bool = False
+
+
+class Subproblem:
+    """The program's last columns are its links, of these likely `sizes`.
+
+    A link with a finite price only loosens rows, as a capacity does. The block may top it up at that price, which
+    is the link's whole cost, so the optimum stays the same. Where a cut would only say no, it then says how much.
+    """
+
+    def __init__(self, program: Program, sizes: Floats, prices: Floats, objective: Origin, gap: float) -> None:
+        self._program, self._sizes, self._objective = program.relaxed(), sizes, objective
+        self._links = np.arange(program.width - len(sizes), program.width)
+        self._is_soft: Flags = np.isfinite(prices)
+        self._options = Options(None if program.is_linear else "CLARABEL", gap=gap)
+        widened = _with_top_ups(self._program, self._links[self._is_soft], prices[self._is_soft])
+        self._session = Session(widened, objective, self._options)
+        self._last = np.zeros(0)
+
+    def floor(self, watch: Watch) -> float:
+        """Under no plan does it cost less. Infinite only if it can serve none."""
+        program = self._session.program
+        priced = program.cost != 0
+        least = float(program.cost[priced] @ np.where(program.cost > 0, program.lower, program.upper)[priced])
+        if math.isfinite(least):
+            return least
+        answer = self._session.solve(watch)
+        return math.inf if answer.status == "infeasible" else answer.bound
+
+    def reply(self, links: Floats, watch: Watch) -> Reply:
+        if watch.is_over:
+            return Reply([])
+        answer = self._serve(links, watch)
+        if answer.status == "unbounded":
+            return Reply([], is_unbounded=True)
+        if answer.x is not None:
+            return self._served(answer, _cuts(answer, self._links))
+        targets = self._program.width + np.arange(len(links))
+        self._distance.fix(targets, links)
+        nearest = self._distance.solve(watch)
+        if nearest.x is None:
+            return Reply([Cut(1.0, np.zeros(len(links)), True)] if nearest.status == "infeasible" else [])
+        answer = self._serve(nearest.x[self._links], watch)
+        cuts = _cuts(nearest, targets, for_feasibility=True) + _cuts(answer, self._links)
+        if nearest.objective > TOLERANCE:
+            return Reply(cuts)
+        # The master meets its cuts only to rounding. Whether that is near enough is for the whole plan's check to say.
+        if answer.x is None:
+            x = np.pad(nearest.x[: self._program.width], (0, int(self._is_soft.sum())))
+            answer = replace(answer, x=x, objective=self._session.program.objective_at(x))
+        return self._served(answer, cuts)
+
+    def values(self) -> Floats:
+        """Of its own columns, when it last served a plan."""
+        return self._last
+
+    def slopes(self, terms: tuple[Floats, Floats], watch: Watch) -> tuple[Floats, ...] | None:
+        """Its duals when it may buy and sell its links, around a plan, at the master's prices for them."""
+        (links, prices), program = terms, self._program
+        reach = np.abs(links) + self._sizes
+        ends = (program.lower[self._links], program.upper[self._links])
+        self._session.set_bounds(self._links, np.clip(links - reach, *ends), np.clip(links + reach, *ends))
+        self._session.set_costs(self._links, prices)
+        slopes = self._session.solve(watch).slopes
+        return slopes and tuple(each[: len(part)] for each, part in zip(slopes, program.parts, strict=True))
+
+    def _serve(self, links: Floats, watch: Watch) -> Answer:
+        self._session.fix(self._links, links)
+        return self._session.solve(watch)
+
+    def _served(self, answer: Answer, cuts: list[Cut]) -> Reply:
+        assert answer.x is not None
+        self._last = answer.x[: self._program.width - len(self._links)]
+        top_ups = np.zeros(len(self._links))
+        top_ups[self._is_soft] = answer.x[self._program.width :]
+        return Reply(cuts, answer.objective, top_ups)
+
+    @cached_property
+    def _distance(self) -> Session:
+        """How far some targets are from the nearest links that it can serve. Its duals give the deepest cut."""
+        count, width = len(self._links), self._program.width
+        program = self._program.without_objective()
+        program = program.with_columns(program.lower[self._links], program.upper[self._links])
+        program = program.with_columns(np.zeros(2 * count), np.full(2 * count, np.inf), 1 / np.tile(self._sizes, 2))
+        target, above, below = (Affine.of_columns(width + k * count + np.arange(count)) for k in range(3))
+        session = Session(program, self._objective, self._options)
+        session.add_rows(Affine.of_columns(self._links) - target - above + below, equal=True)
+        return session
+
+
+def top_up_prices(program: Program) -> Floats:
+    """The cost of each continuous column that can only loosen rows by rising, and infinity for all others."""
+    loosens = ~program.integer & (program.cost > 0)
+    rows = program.inequalities.matrix
+    loosens[rows.indices[rows.data > 0]] = False
+    for part in (program.equalities, *program.parts[2:]):
+        loosens[part.matrix.indices] = False
+    return np.where(loosens, program.cost, np.inf)
+
+
+def _with_top_ups(program: Program, links: Ints, prices: Floats) -> Program:
+    top_ups = Affine.of_columns(program.width + np.arange(len(links)))
+    raised = Affine.of_columns(np.arange(program.width)) + top_ups.sum_into(links, program.width)
+    limits = (raised.take(links) - program.upper[links]).take(np.isfinite(program.upper[links]))
+    program = replace(program, inequalities=Affine.stack([program.inequalities.substituted(raised), limits]))
+    return program.with_columns(np.zeros(len(links)), np.full(len(links), np.inf), prices)
+
+
+def _cuts(answer: Answer, fixed: Ints, for_feasibility: bool = False) -> list[Cut]:
+    """From the bound that the duals prove, never from the objective: it then holds however rough they are."""
+    if answer.x is None or answer.slopes is None or not math.isfinite(answer.bound):
+        return []
+    slope = answer.reduced_costs[fixed]
+    return [Cut(answer.bound - float(slope @ answer.x[fixed]), slope, for_feasibility)]

@@ -1,0 +1,89 @@
+"""One block with its integers, and with tangents for its cones: a linear relaxation, to which every search adds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.conic.partition import Part
+from gridlang.conic.polyhedron import tangents
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats, Ints
+from gridlang.model.axes import Origin
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.certain import solve_program
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.options import Options
+
+_NEARLY_TIGHT = 0.3  # A cone with less than this share of its radius spare.
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The block's copies of the shared columns may leave `point`: at the `slopes`, and for a `penalty` either way."""
+
+    point: Floats
+    slopes: Floats
+    penalty: Floats  # Where it is infinite, the copy stays.
+    start: Floats | None = None  # For the block's own columns.
+
+
+class Subproblem:
+    def __init__(self, part: Part, lower: Floats, upper: Floats, objective: Origin, solver: str | None) -> None:
+        """`lower` and `upper` are the links' bounds."""
+        self._conic, self._objective, self._solver = part.program, objective, solver
+        self._own = len(part.own)
+        self._copies = np.arange(self._own, part.program.width)
+        is_own = np.arange(part.program.width) < self._own
+        self._linear = replace(
+            part.program,
+            cones=(),
+            integer=part.program.integer & is_own,
+            lower=np.concatenate([part.program.lower[is_own], lower]),
+            upper=np.concatenate([part.program.upper[is_own], upper]),
+        )
+
+    def touch(self, x: Floats, slack: float = _NEARLY_TIGHT) -> None:
+        """Add tangents where a point of the part has less than `slack` of a cone's radius spare."""
+        for rows in tangents(self._conic, x[: self._conic.width], slack):
+            self._linear = self._linear.with_rows(rows)
+
+    def search(self, terms: Terms, gap: float, seconds: float, watch: Watch) -> Floats | None:
+        """Good values for the block's own columns, with whole numbers where they belong."""
+        program = with_straying(self._priced(terms), self._copies, terms.point, terms.penalty)
+        answer = self._solved(program, terms, gap, watch.within(seconds))
+        if answer.status == "stopped":
+            # Without this block there is no plan at all, so it may overstay until it has any values.
+            answer = self._solved(program, terms, 1.0, watch)
+        if answer.x is None:
+            return None
+        self.touch(answer.x, slack=0.0)
+        return answer.x[: self._own]
+
+    def floor(self, terms: Terms, gap: float, seconds: float, watch: Watch) -> float:
+        """With its links at any x, it costs at least this plus `slopes @ (x - point)`, whatever the slopes are."""
+        answer = self._solved(self._priced(terms), terms, gap, watch.within(seconds))
+        return -math.inf if answer.status == "unbounded" else answer.bound
+
+    def _priced(self, terms: Terms) -> Program:
+        cost = np.concatenate([self._linear.cost[: self._own], -terms.slopes])
+        return replace(self._linear, cost=cost, offset=float(terms.slopes @ terms.point))
+
+    def _solved(self, program: Program, terms: Terms, gap: float, watch: Watch) -> Answer:
+        options = Options(self._solver, gap=gap)
+        return solve_program(program, self._objective, options, watch.quiet(), start=terms.start)
+
+
+def with_straying(program: Program, columns: Ints, point: Floats, penalty: Floats) -> Program:
+    """Where these columns cost `penalty` for each unit that they are away from `point`."""
+    stays, lower, upper = np.isinf(penalty), program.lower.copy(), program.upper.copy()
+    lower[columns[stays]] = upper[columns[stays]] = point[stays]
+    count = int(np.sum(~stays))
+    away = Affine.of_columns(columns[~stays]) - point[~stays]
+    distance = Affine.of_columns(program.width + np.arange(count))
+    program = replace(program, lower=lower, upper=upper)
+    program = program.with_columns(np.zeros(count), np.full(count, np.inf), penalty[~stays])
+    return replace(program, inequalities=Affine.stack([program.inequalities, away - distance, -away - distance]))

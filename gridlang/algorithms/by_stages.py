@@ -1,0 +1,128 @@
+"""A `Search` for stages that nothing joins but the rows that keep what is built.
+
+One tree for all stages is the product of their trees. Searched apart, without those rows, they give a bound, and a
+sweep that puts the rows back one stage at a time gives a plan. While the gap is open, neighbours are joined.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.conic.builder import with_rows
+from gridlang.conic.partition import Part, Partition, constraints_of, packed_blocks
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats, Ints
+from gridlang.model.axes import Origin
+from gridlang.reformulate.stages import NO_STAGE, column_stages
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.certain import Compiled, Search, solve_program
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.options import Options
+from gridlang.solvers.task import Task, better
+
+_BROKEN = 1e-7
+_SHARE_IF_LINKED, _SHARE_IF_FREE = 0.25, 0.9  # Of the gap, for each part. The rest is for what the links cost.
+_TIME_FOR_BOUND = 0.7  # Of what remains. The rest is for the sweeps.
+
+
+class ByStages:
+    """It remembers its stages, since most are the same in the next master."""
+
+    def __init__(self, whole: Search) -> None:
+        self._whole, self._solver = whole, ""
+        self._known: dict[bytes, Answer] = {}
+
+    def __call__(self, compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+        program = compiled.program
+        if program.problem_class != "MILP" or program.contradiction is not None:
+            return self._whole(compiled, options, watch, start)
+        task, origin = Task(program, watch, options.gap, judge=compiled.judge), compiled.stated.objective.origin
+        best, stage = Answer("stopped", program), _plan_stages(compiled)
+        while len((split := _Split(program, stage)).parts) > 1:
+            share = _SHARE_IF_LINKED if len(split.links) else _SHARE_IF_FREE
+            inner = replace(options, gap=share * options.gap, lean=True)
+            x, bound = self._apart(split, origin, inner, watch, start)
+            if x is None:
+                break
+            for parts in (split.parts, split.parts[::-1]):
+                plan = self._swept(split.links, parts, x, origin, inner, watch)
+                found = better(best, task.checked(Answer("feasible", program, self._solver, plan)))
+                best = task.graded(found, task.best_bound(found, best.bound, bound))
+                if best.status == "optimal" or watch.is_over:
+                    return best
+            if not len(split.links):
+                break
+            stage, start = stage // 2, start if best.x is None else best.x
+        whole = self._whole(compiled, replace(options, lean=best.x is not None), watch, start)
+        found = whole if best.x is None else better(best, whole)
+        return task.graded(found, task.best_bound(found, best.bound, whole.bound))
+
+    def _apart(
+        self, split: _Split, origin: Origin, options: Options, watch: Watch, start: Floats | None
+    ) -> tuple[Floats | None, float]:
+        x, bound = np.zeros(split.program.width), split.program.offset
+        watch = watch.within(_TIME_FOR_BOUND * watch.remaining)
+        for done, part in enumerate(split.parts):
+            share = watch.within(2 * watch.remaining / (len(split.parts) - done + 1))
+            found = self._solved(part.program, origin, options, share, None if start is None else start[part.own])
+            if found.x is None:
+                return None, -math.inf
+            x[part.own], bound = found.x, bound + found.bound
+        return x, bound
+
+    def _swept(
+        self, links: Affine, parts: list[Part], x: Floats, origin: Origin, options: Options, watch: Watch
+    ) -> Floats | None:
+        """A part is searched again where it disagrees with those before it."""
+        x, settled = x.copy(), np.zeros(len(x), bool)
+        for done, part in enumerate(parts):
+            before = x * settled
+            settled[part.own] = True
+            rows = links.take(~links.mentions(~settled))
+            if (rows.at(x) > _BROKEN).any():
+                own = Affine(rows.widened(len(x))[:, part.own], rows.at(before))
+                held = with_rows(part.program, own.take(~own.is_constant))
+                found = self._solved(held, origin, options, watch.within(watch.remaining / (len(parts) - done)), None)
+                if found.x is None:
+                    return None
+                x[part.own] = found.x
+        return x
+
+    def _solved(self, program: Program, origin: Origin, options: Options, watch: Watch, start: Floats | None) -> Answer:
+        key = _fingerprint(program, options.gap)
+        found = self._known.get(key) or solve_program(program, origin, options, watch.quiet(), start=start)
+        if found.status == "optimal":
+            self._known[key] = found
+        self._solver = found.solver
+        return found
+
+
+class _Split:
+    """The parts that are left, in order of time, without the `links` between plans of different stages."""
+
+    def __init__(self, program: Program, stage: Ints) -> None:
+        rows = program.inequalities
+        crossing = ~rows.mentions(stage == NO_STAGE) & (rows.largest_of(stage, 0) != -rows.largest_of(-stage, -1e9))
+        crossing &= ~rows.is_constant
+        self.program, self.links = program, rows.take(crossing)
+        loose = replace(program, inequalities=rows.take(~crossing))
+        block = packed_blocks(Affine.stack(constraints_of(loose)), np.zeros(program.width, bool))
+        self.parts = sorted(Partition(loose, block).parts()[1:], key=lambda part: stage[part.own].max())
+
+
+def _plan_stages(compiled: Compiled) -> Ints:
+    model, program = compiled.lowered, compiled.program
+    stages = np.where(model.has_role("plan"), column_stages(model), NO_STAGE)[program.columns]
+    return np.append(stages, np.full(program.width - len(stages), NO_STAGE))
+
+
+def _fingerprint(program: Program, gap: float) -> bytes:
+    rows = Affine.stack(program.parts)
+    sizes = np.array([gap, program.width, len(program.equalities), len(rows)])
+    arrays = (sizes, program.cost, program.lower, program.upper, program.integer, rows.constant, *rows.terms())
+    return hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()

@@ -1,0 +1,120 @@
+"""What a long run has learnt so far, saved as it goes, so that `--resume` can carry on after a crash."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gridlang.errors import GridError, Span, fault, listing
+from gridlang.model.fingerprint import fingerprints
+from gridlang.model.model import Model
+from gridlang.solvers.options import Options
+
+FORMAT, VERSION = "gridlang checkpoint", 1
+_HEADER = "gridlang.header"
+_AFRESH = "leave out `--resume` to start afresh"
+_LEAST_PAUSE = 1.0  # Seconds between saves that are only due.
+_MOST_TIME_SHARE = 0.05
+
+
+class Checkpoint:
+    """Named arrays of numbers. With no `options.checkpoint` it holds nothing and saves nothing.
+
+    Give the inner solves of a method `options.inner()`, or they take the file for their own.
+    """
+
+    def __init__(self, model: Model, options: Options, method: str) -> None:
+        self.restored: Mapping[str, NDArray] = {}  # The last save, under `--resume`.
+        self._path, self._next_save = options.checkpoint, 0.0
+        if self._path is None:
+            return
+        self._header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "options": {"--method": options.method or method, "--cones": options.cones},
+            "study": fingerprints(model),
+        }
+        if options.resume:
+            if not os.path.lexists(self._path):
+                hint = f"only a method that works in rounds saves one, after its first round; {_AFRESH}"
+                raise self._fault("there is no checkpoint here to resume from", hint)
+            header, self.restored = self._read()
+            self._require_same_run(header)
+        elif os.path.lexists(self._path) and not _is_checkpoint(self._path):
+            raise self._fault("this is not a checkpoint, and would be overwritten", "choose another file")
+
+    @property
+    def is_due(self) -> bool:
+        """For a method with quick rounds: whether a save now keeps the time spent on saving small."""
+        return self._path is not None and time.monotonic() >= self._next_save
+
+    def save(self, **arrays: ArrayLike) -> None:
+        """Takes the place of the last save, wholly or not at all."""
+        if self._path is None:
+            return
+        began = time.monotonic()
+        content: dict[str, Any] = {_HEADER: np.frombuffer(json.dumps(self._header).encode(), np.uint8), **arrays}
+        draft = self._path.with_name(f".{self._path.name}.{os.getpid()}")
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                with draft.open("wb") as file:
+                    np.savez(file, allow_pickle=False, **content)
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(self._path)
+            finally:
+                draft.unlink(missing_ok=True)
+        except OSError as error:
+            raise self._fault(f"cannot save the checkpoint here: {error.strerror or error}") from error
+        now = time.monotonic()
+        self._next_save = now + max(_LEAST_PAUSE, (now - began) / _MOST_TIME_SHARE)
+
+    def _read(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
+        assert self._path is not None
+        try:
+            if _is_checkpoint(self._path):
+                with np.load(self._path, allow_pickle=False) as stored:
+                    arrays = dict(stored)
+                header = json.loads(arrays.pop(_HEADER).tobytes())
+                if header["version"] != VERSION:
+                    message = f"this checkpoint has format version {header['version']}, and gridlang reads {VERSION}"
+                    raise self._fault(message, _AFRESH)
+                return {part: dict(header[part]) for part in ("options", "study")}, arrays
+        except (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+            pass
+        raise self._fault("this is not a checkpoint, or it is damaged", f"remove it, and {_AFRESH}")
+
+    def _require_same_run(self, header: Mapping[str, Any]) -> None:
+        now: Mapping[str, Any] = self._header
+        for flag, value in now["options"].items():
+            if (was := header["options"].get(flag)) != value:
+                how = f"without `{flag}`" if was is None else f"with `{flag} {was}`"
+                raise self._fault(f"this checkpoint was saved by a run {how}", f"do the same, or {_AFRESH}")
+        before, after = header["study"], now["study"]
+        if changed := [name for name in {**after, **before} if before.get(name) != after.get(name)]:
+            which = listing(filter(None, changed), most=4)
+            message = "the study, its settings or its data changed since this checkpoint was saved"
+            raise self._fault(f"{message}: {which}" if which else message, f"undo the change, or {_AFRESH}")
+
+    def _fault(self, message: str, hint: str | None = None) -> GridError:
+        return fault(Span(str(self._path)), message, hint)
+
+
+def _is_checkpoint(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"{_HEADER}.npy" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False

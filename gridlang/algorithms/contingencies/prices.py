@@ -1,0 +1,63 @@
+"""The duals of a secure plan, from a program that has only the contingencies that may bind."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.algorithms.contingencies.generation import Generation, Secure
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.columns import Variables
+from gridlang.reformulate.fixing import with_fixed
+from gridlang.reformulate.outcomes.expansion import Expansion
+from gridlang.solvers.certain import Compiled, solve_certain
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.integers import SETTLING_GAP
+from gridlang.solvers.signs import with_signs_at
+from gridlang.solvers.solution import relative_gap
+from gridlang.uncertainty.outages.master import Master, master_of
+
+_TIGHT = 1e-3  # A cut with no more room than this may bind.
+_SAME_COST = 1e-4
+
+
+def duals_of(generation: Generation, best: Secure, shown: Expansion, outcomes: Ints, watch: Watch) -> dict[str, Floats]:
+    """Of a master with the plan's whole numbers, and with the parts whose cuts are tight in place of the cuts.
+
+    A contingency outside it does not bind, so its rows have duals of zero.
+    """
+    lessons, plan = generation.lessons, best.master.plan(best.values)
+    tight = {pair for pair, cut in (*lessons.cuts, *lessons.advice) if cut.at(plan)[0] >= -_TIGHT}
+    held = lessons.marked({pair for pair in lessons.held | tight if pair[0] in outcomes})
+    master = master_of(lessons.separation, lessons.outcomes, held, Affine.of_constants([]))
+    values = _decisions(master, held, best)
+    whole = np.flatnonzero(master.model.is_integer() & np.isfinite(values))
+    compiled = with_signs_at(Compiled.of(with_fixed(master.model, whole, values[whole].round())), values)
+    priced = solve_certain(compiled, replace(generation.options.inner(), gap=SETTLING_GAP), watch=watch)
+    if priced.objective is None or relative_gap(best.objective, priced.objective) > _SAME_COST:
+        return {}
+    axis, size = master.expansion.tree.axis, len(shown.tree.axis)
+    # After the outcomes comes the label that they all share.
+    places = np.append(np.searchsorted(outcomes, master.outcomes), size - 1)[: len(axis)]
+    varying = {rows.origin.name for rows in master.expansion.model.rows if rows.origin.axes[-1:] == (axis,)}
+    stated_names, duals = {rows.origin.name for rows in shown.model.rows}, {}
+    for name, found in priced.duals.items():
+        if name in varying:
+            spread = np.zeros((len(found) // len(axis), size))
+            spread[:, places] = found.reshape(-1, len(axis))
+            found = spread.ravel()
+        if name in stated_names:
+            duals[name] = found
+    return duals
+
+
+def _decisions(master: Master, held: Flags, best: Secure) -> Floats:
+    """The plan at another master's columns, and NaN where that has no decision of the study's."""
+    separation, values = master.separation, np.full(master.model.width, np.nan)
+    before = np.flatnonzero(separation.stated.is_kind(Variables) & (separation.column_part < 0))
+    values[before] = best.values[before]
+    for outcome, part in np.argwhere(held).tolist():
+        values[master.columns_of(outcome, part)] = best.response(outcome, part)
+    return values

@@ -1,0 +1,85 @@
+"""Which contingencies are critical for a plan: by what it costs to run with them out, then by the loading lost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridlang.algorithms.contingencies.generation import Generation
+from gridlang.conic.program import assemble
+from gridlang.errors import GridError
+from gridlang.model.arrays import Floats, Ints, group_max
+from gridlang.model.columns import Variables
+from gridlang.model.evaluation import intervals
+from gridlang.model.model import Model
+from gridlang.reformulate.fixing import at_outcome, with_bounds, with_fixed
+from gridlang.reformulate.lowering.passes import lower
+from gridlang.solvers.session import Session
+from gridlang.uncertainty.outages.master import Master
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The most critical first."""
+
+    outcomes: Ints
+    extra_cost: Floats  # Of running with it out from the start, over that with nothing out. Infinite if none can.
+    loading: Floats  # With nothing out, the highest share of its range that a lost member uses.
+
+
+def ranking(generation: Generation, master: Master, values: Floats) -> Ranking:
+    separation, outages = master.separation, generation.lessons.outcomes.values
+    stated, source, plan = separation.stated, separation.source, separation.planned
+    certain = with_fixed(at_outcome(stated, source, source.nominal), plan, values[plan])
+    nominal = np.zeros(stated.width)
+    for part in range(separation.parts):
+        nominal[separation.columns_of(part)] = master.response(values, 0, part)
+    nominal = np.where(separation.column_part < 0, values[: stated.width], nominal)
+    loading = (outages[1:, :-1] * _loadings(certain, source.columns, nominal)[:-1]).max(axis=1, initial=0)
+    costs = _costs(generation, certain)
+    with np.errstate(invalid="ignore"):
+        extra = np.round(costs[1:] / (abs(costs[0]) or 1) - np.sign(costs[0]), 9) * (abs(costs[0]) or 1)
+    order = np.lexsort((-loading, -extra))
+    return Ranking(order + 1, extra[order], loading[order])
+
+
+def _costs(generation: Generation, certain: Model) -> Floats:
+    """Whole numbers are relaxed, since the figures only rank."""
+    entries, options = generation.lessons.separation.source.columns, generation.options.inner()
+
+    def session_of(model: Model) -> Session:
+        return Session(assemble(lower(model), keep=entries).relaxed(), model.objective.origin, options)
+
+    try:
+        shared = session_of(with_bounds(certain, entries, 0, 1))
+    except GridError:
+        shared = None
+    costs = np.full(len(generation.lessons.outcomes), np.nan)
+    for outcome, outage in enumerate(generation.lessons.outcomes.values):
+        if generation.watch.is_over:
+            break
+        session = shared or session_of(with_fixed(certain, entries, outage))
+        session.fix(session.program.positions(entries), outage)
+        costs[outcome] = session.solve(generation.watch).objective
+    return costs
+
+
+def _loadings(certain: Model, entries: Ints, values: Floats) -> Floats:
+    """For each entry of the outage, over the variables that vanish with its member."""
+    lower, upper = intervals(certain.blocks)
+    reach = np.maximum(-lower, upper)
+    is_free = lower < upper
+    for rows in (rows for rows in certain.rows if not rows.equal):
+        varying, rest = rows.body.split(is_free)
+        alone = varying.term_counts == 1
+        _, columns, coefficients = varying.take(alone).terms()
+        limit = -rest.take(alone).at(np.where(is_free, 0, lower)) / np.abs(coefficients)
+        np.minimum.at(reach, columns[limit > 0], limit[limit > 0])
+    share = np.divide(np.abs(values), reach, out=np.zeros(len(values)), where=reach > 0)
+    loading = np.zeros(certain.width)
+    for block in (block for block in certain.of_kind(Variables) if not block.integer):
+        for condition in block.conditions:
+            entry, columns, _ = condition.terms()
+            loading = np.maximum(loading, group_max(share[block.columns[entry]], columns, certain.width, 0.0))
+    return loading[entries]

@@ -1,0 +1,129 @@
+"""From a master's answer to a secure plan, by building on it. This is far quicker than a search, and proves nothing."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.algorithms.contingencies.cutting import MOST_PASSES, Cutting
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats
+from gridlang.solvers.certain import solve_program
+from gridlang.solvers.signs import Signs
+from gridlang.solvers.verify import TOLERANCE, is_whole
+from gridlang.uncertainty.outages.separation.check import Verdict
+from gridlang.uncertainty.outages.separation.sweep import Pair
+
+_MARGIN = 1e-4  # Aiming a little inside a cut ends in finitely many passes what would only draw near.
+_NUDGE = 2e-4  # Enough for a strong cut, and so little that the cut still rules out the plan.
+_ROUNDED_UP = 0.3  # Of the largest fraction.
+_LEAST_SHARE = 1e-3
+_FORGIVEN = 4.0  # New cuts may call for more of what was wanted only in a sliver, so its price falls by this factor.
+
+
+def repair(cutting: Cutting, values: Floats) -> None:
+    """Keeps what these values build in whole. It may find nothing, and leaves `cutting` unfit for bounds."""
+    generation, master, building = cutting.generation, cutting.master, _Building(cutting, values)
+    objectors: list[Pair] = []
+    for _ in range(MOST_PASSES):
+        if (x := building.whole_answer()) is None or generation.is_over:
+            return
+        if cutting.compiled.program.objective_at(x) >= generation.objective:
+            return
+        generation.raise_bound(None, "dispatch")
+        values = cutting.compiled.values_at(x)
+        plan = master.plan(values)
+        found = cutting.first_cuts(plan, "rounded", objectors, generation.lessons.suspects)
+        found = found or generation.examine(master, values, "rounded")
+        if not (objectors := [pair for pair, each in found.items() if each.rows]):
+            return
+        _learn(cutting, plan, {pair: found[pair] for pair in objectors})
+        generation.save()
+
+
+def _learn(cutting: Cutting, plan: Floats, found: dict[Pair, Verdict]) -> None:
+    nudged = plan + _NUDGE * np.maximum(cutting.inwards(plan), 0)
+    found = found | cutting.first_cuts(nudged, "rounded", list(found))
+    cutting.add(Affine.stack([row for each in found.values() for row in each.rows]) + _MARGIN)
+    cutting.lessons.cut(plan, found)
+
+
+class _Building:
+    """What is built only grows. Signs stay fixed, or the relaxation would build for effects that do not exist."""
+
+    def __init__(self, cutting: Cutting, values: Floats) -> None:
+        self._cutting, self._session, self._program = cutting, cutting.session, cutting.compiled.program
+        program, self._signs = self._program, Signs.of(cutting.compiled)
+        self._built = np.flatnonzero(np.isin(program.columns, cutting.master.separation.built))
+        self._others = np.setdiff1d(np.flatnonzero(program.integer), np.union1d(self._built, self._signs.columns))
+        self._costs = program.cost[self._built]
+        self._prices = self._costs.copy()
+        self._most = program.upper[self._built].copy()
+        self._keep(np.floor(values[program.columns[self._built]] + TOLERANCE))
+        self._last = cutting.solved().x if len(self._signs.columns) else None
+
+    def whole_answer(self) -> Floats | None:
+        self._prices = np.maximum(self._costs, self._prices / _FORGIVEN)
+        if self._last is not None:
+            self._session.fix(self._signs.columns, self._signs.suiting(self._last))
+        x = self._at_fair_prices()
+        while x is not None:
+            if (x[self._built] > self._kept + TOLERANCE).any():
+                self._cutting.generation.raise_bound(None, "repair")
+                x = self._rounded_up(x[self._built])
+            elif not is_whole(x[self._others]):
+                x = self._at_fair_prices() if self._fix_others() else None
+            else:
+                break
+        self._last = x
+        return x
+
+    def _rounded_up(self, built: Floats) -> Floats | None:
+        """The larger fractions, or failing that the largest. A line can do harm, so even that may have to be barred."""
+        whole = np.floor(built + TOLERANCE)
+        share, before = built - whole, self._kept
+        larger = np.flatnonzero(share > max(share.max() * _ROUNDED_UP, TOLERANCE))
+        largest = larger[np.argsort(-share[larger])[:1]]
+        for chosen in (larger, largest) if len(larger) > 1 else (larger,):
+            self._keep(whole + np.isin(np.arange(len(whole)), chosen))
+            if (x := self._at_fair_prices()) is not None:
+                return x
+        if not len(largest):
+            return None
+        self._most[largest] = whole[largest]
+        self._keep(before)
+        return self._at_fair_prices()
+
+    def _keep(self, built: Floats) -> None:
+        program, self._kept = self._program, built
+        self._session.set_bounds(self._built, built, self._most)
+        self._session.set_bounds(self._others, program.lower[self._others], program.upper[self._others])
+
+    def _at_fair_prices(self) -> Floats | None:
+        """A tenth of a line will cost a whole line, so what is wanted in a sliver is made dearer to match."""
+        may_grow = self._kept < self._most
+        while True:
+            self._session.set_costs(self._built, np.where(may_grow, self._prices, self._costs))
+            if (x := self._cutting.solved().x) is None:
+                return None
+            share = x[self._built] - self._kept
+            wanted, fair = share > TOLERANCE, self._costs / np.clip(share, _LEAST_SHARE, 1)
+            too_cheap = (self._costs > 0) & (self._prices < fair / 2)
+            if not (too_cheap & wanted).any():
+                return x
+            # Nearly anything can stand in for the very least, and would otherwise be tried in turn.
+            too_cheap &= wanted | (share.max() <= _LEAST_SHARE)
+            self._prices[too_cheap] = fair[too_cheap]
+
+    def _fix_others(self) -> bool:
+        """Searches for the whole numbers that are neither built nor signs, such as commitments."""
+        cutting, generation = self._cutting, self._cutting.generation
+        upper = self._session.program.upper.copy()
+        upper[self._built] = self._kept
+        program = replace(self._session.program, integer=self._program.integer, upper=upper)
+        options = replace(cutting.options, gap=generation.options.gap / 4)
+        x = solve_program(program, cutting.master.model.objective.origin, options, generation.watch.quiet()).x
+        if x is not None:
+            self._session.fix(self._others, x[self._others].round())
+        return x is not None

@@ -1,0 +1,164 @@
+"""A `Search` for networks: columns that equalities determine are eliminated, and their limits added once broken.
+
+It goes by structure. In a DC network those columns are the angles and flows, and their limits are the ratings.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.conic.builder import bounds_as_rows, narrowed, with_rows
+from gridlang.conic.elimination import Elimination, network_columns
+from gridlang.conic.program import Program
+from gridlang.conic.scaling import row_factors
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.columns import Variables
+from gridlang.model.hashing import Keys, joint_keys
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.certain import Compiled, in_one_piece, solve_program
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.integers import settling_watch
+from gridlang.solvers.options import Options
+from gridlang.solvers.session import Session
+from gridlang.solvers.task import Task, better
+
+# With fewer columns to eliminate, or a smaller share of all, the whole program is as quick.
+LEAST_ELIMINATED, LEAST_SHARE = 2_000, 0.5
+
+_BROKEN = 1e-8  # As a share of the row's size.
+# A search with integers is dear to repeat. So it is also given the rows that nearly bind in the relaxation, and looser
+# ones of the same members at other steps and outcomes.
+_NEARLY_BROKEN, _WORTH_HEEDING = -0.3, -0.5
+_ROWS_AT_ONCE = 1_000
+_MOST_GROWTH = 2  # Reduced rows are dense. Beyond this many times the whole program's nonzeros, they do not pay.
+
+
+def with_lazy_rows(compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+    task = Task(compiled.program, watch, options.gap, judge=compiled.judge, start=start)
+    angles, flows = _eliminable(compiled.program)
+    if compiled.program.contradiction or flows.sum() < max(LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width):
+        return in_one_piece(compiled, options, watch, start)
+    lazy = _Lazy(compiled, task, options, (angles, flows)).solve()
+    if lazy.x is not None or lazy.status == "infeasible" or watch.is_over:
+        return lazy
+    whole = in_one_piece(compiled, options, watch, start)
+    return task.graded(whole, max(whole.bound, lazy.bound)) if whole.status in ("feasible", "stopped") else whole
+
+
+def _eliminable(program: Program) -> tuple[Flags, Flags]:
+    plain = program.cost == 0
+    for part in (program.squares, *program.parts[2:]):
+        plain[part.matrix.indices] = False
+    angles, flows = network_columns(program)
+    return angles & plain, flows & plain
+
+
+def _normalised(rows: Affine) -> Affine:
+    """Elimination leaves a row at any scale, and a search with integers takes rows as they are."""
+    return rows * row_factors(rows, np.ones(rows.width))
+
+
+def _members(compiled: Compiled) -> Keys:
+    """For each column of the program, a key that is the same for one decision of one member."""
+    keys = np.zeros(compiled.lowered.width, np.uint64)
+    for block in compiled.lowered.of_kind(Variables):
+        member = next((block.origin.positions(axis) for axis in block.origin.axes if axis.components), block.columns)
+        keys[block.place] = joint_keys(member, np.full(len(block), block.start))
+    return keys[compiled.program.columns]
+
+
+class _Lazy:
+    def __init__(self, compiled: Compiled, task: Task, options: Options, turns: tuple[Flags, Flags]) -> None:
+        program = compiled.program
+        self.task, self.options, self.origin = task, options, compiled.stated.objective.origin
+        self.elimination = Elimination(program.equalities, task.scaling.columns)
+        for columns in turns:
+            self.elimination.remove(columns)
+        gone = self.elimination.gone
+        limiting = program.inequalities.mentions(gone)
+        self.waiting = Affine.stack([program.inequalities.take(limiting), bounds_as_rows(program, gone)])
+        side = self.waiting.split(gone)[0].at(np.ones(program.width)) > 0
+        self.family = joint_keys(
+            _members(compiled)[self.waiting.largest_of(np.where(gone, np.arange(len(gone)), 0), 0)], side
+        )
+        self.heeded = np.zeros(0, np.uint64)
+        core = replace(
+            program,
+            equalities=_normalised(self.elimination.equalities),
+            inequalities=program.inequalities.take(~limiting),
+        )
+        self.kept = np.flatnonzero(~gone)
+        self.program, self.images = narrowed(core, self.kept, np.zeros(program.width))
+        self.program = replace(self.program, squares=program.squares.substituted(self.images))
+
+    def solve(self) -> Answer:
+        """The relaxation finds most of the rows that matter, far more cheaply than the search with integers."""
+        task, whole = self.task, self.task.program
+        found = self._settled(self.program.relaxed(), task.watch, anticipate=bool(whole.integer.any()))
+        if found.x is None:
+            return Answer(
+                "infeasible" if found.status == "infeasible" else "stopped", whole, found.solver, bound=found.bound
+            )
+        if not whole.integer.any():
+            return task.graded(self._checked(found), found.bound)
+        best, bound = Answer("stopped", whole), found.bound
+        start = None if task.start is None else task.start[self.kept]
+        while not task.watch.is_over and best.status != "optimal":
+            rows, known = len(self.program.inequalities), task.watch.known_objective
+            watch = task.watch.bounding(best.objective if known is None else known)
+            found = solve_program(self.program, self.origin, self.options, watch, start=start)
+            bound = max(bound, found.bound)
+            if found.x is None:
+                return replace(best, status=found.status, bound=bound) if best.x is None else task.graded(best, bound)
+            if len(self._added(found.x)):
+                found = self._settled(
+                    self.program.with_integers_at(found.x), settling_watch(task.watch), anticipate=True
+                )
+            best = task.graded(better(best, self._checked(found)), bound)
+            start = start if best.x is None else best.x[self.kept]
+            if len(self.program.inequalities) == rows:
+                break
+        return best
+
+    def _settled(self, program: Program, watch: Watch, anticipate: bool) -> Answer:
+        session, bound = (
+            Session(program, self.origin, replace(self.options, gap=min(self.options.gap, 1e-6))),
+            -math.inf,
+        )
+        while (found := session.solve(watch)).x is not None:
+            if not len(rows := self._added(found.x)):
+                if anticipate:
+                    self._added(found.x, _NEARLY_BROKEN)
+                    self._added(found.x, np.where(np.isin(self.family, self.heeded), _WORTH_HEEDING, np.inf))
+                return found
+            session.add_rows(rows)
+            bound = found.bound
+            if session.program.counts["nonzeros"] > _MOST_GROWTH * self.task.program.counts["nonzeros"]:
+                return Answer("stopped", program, found.solver, bound=bound)
+        return replace(found, bound=bound)
+
+    def _added(self, x: Floats, least: Floats | float = _BROKEN) -> Affine:
+        """The rows that join the program, the most broken first."""
+        values = self._completed(x)
+        row, column, coefficient = self.waiting.terms()
+        terms = np.abs(coefficient) * np.maximum(np.abs(values), 1e-2 * self.task.scaling.columns)[column]
+        miss = self.waiting.at(values) / np.maximum(
+            group_max(terms, row, len(self.waiting), 0.0), np.abs(self.waiting.constant)
+        )
+        joining = np.zeros(len(miss), bool)
+        joining[np.argsort(np.where(miss > least, -miss, np.inf))[: min(np.sum(miss > least), _ROWS_AT_ONCE)]] = True
+        rows = _normalised(self.elimination.reduced(self.waiting.take(joining))).substituted(self.images)
+        self.heeded, self.family = np.union1d(self.heeded, self.family[joining]), self.family[~joining]
+        self.waiting, self.program = self.waiting.take(~joining), with_rows(self.program, rows)
+        return rows
+
+    def _completed(self, x: Floats) -> Floats:
+        return self.elimination.completed(self.images.at(x))
+
+    def _checked(self, found: Answer) -> Answer:
+        x = None if found.x is None else self._completed(found.x)
+        return self.task.checked(Answer("feasible", self.task.program, found.solver, x, bound=-math.inf))

@@ -1,0 +1,53 @@
+"""What a saved plan does with nothing out, whether or not it was made with outages in mind."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.data.saved import SavedAxis, SavedResult, SavedTable
+from gridlang.elaborate.statements.saved_plan import saved_values
+from gridlang.errors import Span, fault
+from gridlang.model.arrays import Floats
+from gridlang.model.axes import Axis
+from gridlang.model.columns import Variables
+from gridlang.model.evaluation import with_nodes
+from gridlang.reformulate.fixing import at_outcome
+from gridlang.reformulate.outcomes.finite import NOTHING_OUT
+from gridlang.uncertainty.outages.two_stage import Separation
+
+
+def nominal_plan(separation: Separation, saved: SavedResult, at: Span, investments_only: bool = False) -> Floats:
+    """A value for each column of the separation."""
+    stated, source = separation.stated, separation.source
+    saved = replace(saved, tables=tuple(map(_with_nothing_out, saved.tables)))
+    values, unknown = np.zeros(stated.width), separation.model.is_kind(Variables)
+    for block in stated.of_kind(Variables):
+        if block.role == "helper" or (investments_only and block.role != "plan"):
+            continue
+        # What adapts to another outage has left its first columns at zero, for copies along that outage's axis.
+        origin, held = block.origin, (block.lower != 0) | (block.upper != 0)
+        if has_outcomes := bool(origin.axes) and _is_of_outages(origin.axes[-1]):
+            origin = replace(origin, axes=origin.axes[:-1], points=origin.points // len(origin.axes[-1]))
+        found = saved_values(origin.take(held), saved, at) if held.any() else np.zeros(0)
+        values[block.columns[held]] = np.round(found) if block.integer else found
+        unknown[block.place] = has_outcomes
+    unknown[separation.ceilings] = False
+    for column in separation.links[unknown[separation.links] & (not investments_only)][:1]:
+        message = f"a contingency cannot be audited by itself, since it depends on `{stated.describe(column)}`"
+        raise fault(stated.block_of(column).origin.span, message, "solve the study with `fix` on the investments")
+    return with_nodes(at_outcome(stated, source, source.nominal).blocks, values)
+
+
+def _is_of_outages(axis: Axis | SavedAxis) -> bool:
+    return bool(axis.outcomes) and set(str(axis.labels[0]).split(", ")) == {NOTHING_OUT}
+
+
+def _with_nothing_out(table: SavedTable) -> SavedTable:
+    kept = np.ones(len(table.points), bool)
+    if any(map(_is_of_outages, table.axes)):
+        for axis, positions in zip(table.axes, table.positions(), strict=True):
+            if _is_of_outages(axis):
+                kept &= np.array([0 in held for held in axis.outcomes])[positions]
+    return replace(table, points=table.points[kept], values=table.values[kept])

@@ -1,0 +1,59 @@
+"""How much cheaper rules of any shape may be, by the dual rule (Kuhn, Wiesemann and Georghiou)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from gridlang.analysis.rule_loss.worst_outcome import with_worst_outcome
+from gridlang.analysis.scenario_values import Solve
+from gridlang.errors import fault
+from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.model import Model
+from gridlang.model.pressure import pressure_on
+from gridlang.model.uncertainty import Outage, Region, Scenarios
+from gridlang.solvers.solution import Solution, relative_gap
+from gridlang.uncertainty.kinds import with_all_outcomes
+from gridlang.uncertainty.laws.counterpart import laws_of, under_dual_rules
+
+
+def require_rules(model: Model) -> None:
+    laws = {source.name for source in laws_of(model)}
+    if not any(sight.source in laws for block in model.of_kind(Variables) for sight in block.sights):
+        hint = "add `adapt ... by affine` for a `normal` or `moments` law, or leave out `--rule-loss`"
+        raise fault(model.objective.origin.span, "no decision follows a rule under a law, so none can lose", hint)
+
+
+def with_rule_loss(model: Model, solution: Solution, solve: Solve) -> Solution:
+    if solution.objective is None:
+        return solution
+    dual = solve(under_dual_rules(with_all_outcomes(with_all_outcomes(model, Scenarios), Outage)))
+    if dual.bound is None:
+        note = f"The dual rule gives no figure for the loss of affine rules: its problem is {dual.status}."
+        return with_worst_outcome(model, replace(solution, notes=(*solution.notes, note)), solve)
+    doubt, unit = _why_no_bound(model, solution), model.objective.origin.unit
+    table: dict[str, list] = {
+        "kind": ["estimate" if doubt else "bound"],
+        "loss": [max(solution.objective - dual.bound, 0.0) / unit.scale],
+        "unit": [str(unit)],
+        "share (%)": [100 * relative_gap(solution.objective, dual.bound)],
+        "dual objective": [model.objective.sense * dual.bound / unit.scale],
+    }
+    note = (
+        f"The loss of affine rules is an estimate, not a bound: {doubt}."
+        if doubt
+        else "The loss of affine rules is a bound: no rules of another shape that see the same can gain more."
+    )
+    solution = replace(solution, tables={**solution.tables, "rule_loss": table}, notes=(*solution.notes, note))
+    return with_worst_outcome(model, solution, solve)
+
+
+def _why_no_bound(model: Model, solution: Solution) -> str | None:
+    if any("risk" in record.figures for record in solution.model.records):
+        return "rows with a `chance` are not convex in rules of any shape, so duality may fail"
+    cautious = {record.rule for record in solution.model.records if record.effect == "conservative"} - {"affine rule"}
+    if cautious or any(isinstance(source.form, Region) for source in model.uncertainties):
+        return "the dual rule's own problem may be rewritten cautiously"
+    live = pressure_on(model).live
+    if any(node.op is Op.CVAR and live[node.place].any() for node in model.of_kind(Node)):
+        return "a rule of another shape can have a thinner tail than its affine part"
+    return None

@@ -1,0 +1,112 @@
+"""What it is worth to plan for the scenarios, to plan in stages, and to know the future."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from gridlang.errors import GridError, fault, listing
+from gridlang.model.model import Model
+from gridlang.solvers.solution import Solution
+from gridlang.uncertainty.scenarios import foresight
+
+Solve = Callable[[Model], Solution]
+
+
+@dataclass(frozen=True)
+class _Rival:
+    """Another way to plan. Its least cost, in minimised form, is between `bound` and `objective`."""
+
+    measure: str
+    status: str
+    objective: float
+    bound: float
+    note: str | None = None
+    is_cheaper: bool = False
+
+
+def require_scenarios(model: Model) -> None:
+    if not foresight.scenario_sources(model):
+        hint = "declare `uncertain u ~ scenarios(...)`, or leave out `--scenario-values`"
+        raise fault(model.objective.origin.span, "the study has no scenarios to put a value on", hint)
+
+
+def with_scenario_values(model: Model, solution: Solution, solve: Solve) -> Solution:
+    if solution.objective is None:
+        return solution
+    rivals = [
+        _mean_plan(model, solve),
+        _two_stages(model, solution, solve),
+        replace(_rival("perfect information", foresight.with_perfect_information(model), solve), is_cheaper=True),
+    ]
+    rows = [_row(model, solution, rival) for rival in rivals]
+    table = {key: [row[key] for row in rows] for key in rows[0]}
+    notes = tuple(rival.note for rival in rivals if rival.note)
+    return replace(solution, tables={**solution.tables, "scenario_values": table}, notes=solution.notes + notes)
+
+
+def _mean_plan(model: Model, solve: Solve) -> _Rival:
+    measure = "stochastic solution"
+    try:
+        mean = solve(foresight.at_mean(model))
+    except GridError as error:
+        return _refused(measure, error)
+    if mean.values is None:
+        note = f"The stochastic solution has no value: at the mean of the scenarios the study is {mean.status}."
+        return _Rival(measure, "stopped", math.nan, -math.inf, note)
+    rival = _rival(measure, foresight.with_first_decisions(model, mean.values), solve)
+    if rival.status == "infeasible":
+        return replace(rival, note="The first decisions of a plan for the mean cannot serve every scenario.")
+    return rival
+
+
+def _two_stages(model: Model, solution: Solution, solve: Solve) -> _Rival:
+    measure, sources = "multi-stage planning", {source.name for source in foresight.scenario_sources(model)}
+    waiting = [
+        block.origin.name
+        for block in foresight.investments(model)
+        if any(sight.source in sources for sight in block.sights)
+    ]
+    if not waiting:
+        return replace(_of(measure, solution), note="No investment adapts, so the study has two stages already.")
+    note = f"The two-stage plan decides {listing(waiting, most=20)} here and now."
+    rival = _rival(measure, foresight.with_two_stages(model), solve)
+    return replace(rival, note=rival.note or note)
+
+
+def _rival(measure: str, model: Model, solve: Solve) -> _Rival:
+    try:
+        return _of(measure, solve(model))
+    except GridError as error:
+        return _refused(measure, error)
+
+
+def _refused(measure: str, error: GridError) -> _Rival:
+    note = f"The value of {measure} could not be found: {error.diagnostics[0].message}."
+    return _Rival(measure, "stopped", math.nan, -math.inf, note)
+
+
+def _of(measure: str, solution: Solution) -> _Rival:
+    if solution.status in ("infeasible", "unbounded"):
+        endless = math.inf if solution.status == "infeasible" else -math.inf
+        return _Rival(measure, solution.status, endless, endless)
+    objective = math.nan if solution.objective is None else solution.objective
+    return _Rival(measure, solution.status, objective, -math.inf if solution.bound is None else solution.bound)
+
+
+def _row(model: Model, solution: Solution, rival: _Rival) -> dict[str, float | str]:
+    """Both solves stop at a gap, so the true value is only known to lie between `least` and `most`."""
+    own = _of("", solution)
+    cheap, dear = (rival, own) if rival.is_cheaper else (own, rival)
+    unit, sense = model.objective.origin.unit, model.objective.sense
+    least, most = dear.bound - cheap.objective, dear.objective - cheap.bound
+    return {
+        "measure": rival.measure,
+        "value": (dear.objective - cheap.objective) / unit.scale,
+        "least": (least if least > 0 else 0.0) / unit.scale,
+        "most": (math.inf if math.isnan(most) else max(most, 0.0)) / unit.scale,
+        "unit": str(unit),
+        "objective": sense * rival.objective / unit.scale,
+        "status": rival.status,
+    }

@@ -1,0 +1,106 @@
+"""Solves equalities for some of their columns, as transfer factors do for a network's angles and flows.
+
+Sparse Gaussian elimination, in rounds of pivots that do not touch each other.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, Ints, group_max
+from gridlang.model.hashing import scrambled
+
+_LEAST_PIVOT = 0.05  # As a share of the largest candidate in its row.
+_CANCELLED = 1e-10  # A sum below this share of its terms is zero.
+_MOST_FILL = 30  # Times the nonzeros at the start.
+
+
+def network_columns(program: Program) -> tuple[Flags, Flags]:
+    """What is best eliminated, in turn: columns with no bounds, as angles are; then those that join equalities."""
+    free = np.isinf(program.lower) & np.isinf(program.upper)
+    uses = np.bincount(program.equalities.matrix.indices, minlength=program.width) * ~program.integer
+    return free & (uses > 0), uses > ~free
+
+
+@dataclass(eq=False)
+class Elimination:
+    equalities: Affine  # Those that are left.
+    sizes: Floats  # Of the columns, so that pivots are chosen whatever the units.
+    rounds: list[tuple[Ints, Affine]] = field(default_factory=list)  # Columns, in terms of those left at the time.
+
+    @property
+    def gone(self) -> Flags:
+        gone = np.zeros(len(self.sizes), bool)
+        for columns, _ in self.rounds:
+            gone[columns] = True
+        return gone
+
+    def remove(self, wanted: Flags, largest_first: bool = False) -> None:
+        """As many of these columns as the equalities determine, unless that fills them in too much."""
+        room = _MOST_FILL * self.equalities.matrix.nnz + 100_000
+        while self.equalities.matrix.nnz < room:
+            rows, columns, coefficients = self._pivots(wanted, 0.99 if largest_first else _LEAST_PIVOT)
+            if not len(rows):
+                return
+            solved = self.equalities.take(rows)
+            _, column, _ = solved.terms()
+            images = solved.keep_terms(column != np.repeat(columns, solved.term_counts)) * (-1 / coefficients)
+            self.rounds.append((columns, images))
+            others = np.ones(len(self.equalities), bool)
+            others[rows] = False
+            self.equalities = self._substituted(self.equalities.take(others), columns, images)
+            room -= images.matrix.nnz
+
+    def reduced(self, expression: Affine) -> Affine:
+        """In the columns that are left."""
+        for columns, images in self.rounds:
+            expression = self._substituted(expression, columns, images)
+        return expression
+
+    def completed(self, values: Floats) -> Floats:
+        values = values.copy()
+        for columns, images in reversed(self.rounds):
+            values[columns] = images.at(values)
+        return values
+
+    def _pivots(self, wanted: Flags, least: float) -> tuple[Ints, Ints, Floats]:
+        count, width = len(self.equalities), len(self.sizes)
+        row, column, coefficient = (each[wanted[self.equalities.matrix.indices]] for each in self.equalities.terms())
+        size = np.abs(coefficient) * self.sizes[column]
+        stable = np.flatnonzero(size >= least * group_max(size, row, count, 0.0)[row])
+        # Markowitz's count of the fill, with ties broken at random so that a long chain has many best pivots.
+        fill = (np.bincount(row, minlength=count)[row] - 1) * (np.bincount(column, minlength=width)[column] - 1)
+        merit = -(fill[stable] + scrambled(row[stable] * width + column[stable]) / 2.0**65)
+        best = merit == group_max(merit, row[stable], count, -np.inf)[row[stable]]
+        chosen, merit = stable[best], merit[best]
+        of_row, of_column = np.full(count, -np.inf), group_max(merit, column[chosen], width, -np.inf)
+        of_row[row[chosen]] = merit
+        # A pivot must beat all those whose column is in its row, or whose row holds its column.
+        unbeaten = merit >= group_max(of_column[column], row, count, -np.inf)[row[chosen]]
+        unbeaten &= merit >= group_max(of_row[row], column, width, -np.inf)[column[chosen]]
+        chosen = chosen[unbeaten]
+        return row[chosen], column[chosen], coefficient[chosen]
+
+    def _substituted(self, expression: Affine, columns: Ints, images: Affine) -> Affine:
+        width = len(self.sizes)
+        position = np.full(width, -1)
+        position[columns] = np.arange(len(columns))
+        matrix = expression.widened(width)
+        hit = position[matrix.indices] >= 0
+        if not hit.any():
+            return expression
+        starts = np.concatenate([[0], np.cumsum(hit)])[matrix.indptr]
+        weights = sparse.csr_array(
+            (matrix.data[hit], position[matrix.indices[hit]], starts), (len(expression), len(columns))
+        )
+        rest = sparse.csr_array((matrix.data[~hit], matrix.indices[~hit], matrix.indptr - starts), matrix.shape)
+        summed = rest + weights @ images.widened(width)
+        noise = (abs(rest) + abs(weights) @ abs(images.widened(width))) * _CANCELLED
+        summed = sparse.csr_array(summed.multiply(abs(summed) > noise))
+        summed.eliminate_zeros()
+        return Affine(summed, expression.constant + weights @ images.constant)

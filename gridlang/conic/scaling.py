@@ -1,0 +1,192 @@
+"""Factors for rows, columns and the objective that bring a program's figures near one, whatever its units.
+
+All are powers of two, so scaling loses no digit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.rows import Cones
+
+_SWEEPS = 6
+STAND_IN = 2.0**20  # A limit this far above the other figures of its program stands in for no limit.
+_LARGEST_COST = 2.0**20
+_DUST = 2.0**-24  # What rounding leaves of a zero is smaller than this, and says nothing of sizes.
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """`x = columns * scaled x`. Each of the program's `parts` and its objective are multiplied by their factors."""
+
+    columns: Floats
+    parts: tuple[Floats, ...]
+    objective: float
+
+    @property
+    def is_mild(self) -> bool:
+        """Whether the program's typical figures were near one already."""
+        return bool(abs(np.log2(np.median(self.columns))) <= 8 and abs(np.log2(self.objective)) <= 16)
+
+    @property
+    def enlarges(self) -> bool:
+        """Whether typical figures were so small that a solver's absolute tolerances would blur them."""
+        return bool(np.median(self.columns) < 0.5 or self.objective > 1)
+
+    def apply(self, program: Program) -> Program:
+        parts = [self.scaled(part, factors) for part, factors in zip(program.parts, self.parts, strict=True)]
+        return replace(
+            program.with_parts(parts),
+            cost=program.cost * self.columns * self.objective,
+            offset=program.offset * self.objective,
+            squares=self.scaled(program.squares, np.full(len(program.squares), np.sqrt(self.objective))),
+            lower=program.lower / self.columns,
+            upper=program.upper / self.columns,
+        )
+
+    def scaled(self, rows: Affine, factors: Floats) -> Affine:
+        matrix = rows.matrix
+        data = matrix.data * self.columns[matrix.indices] * np.repeat(factors, rows.term_counts)
+        return Affine(sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape), rows.constant * factors)
+
+
+def no_scaling(program: Program) -> Scaling:
+    return Scaling(np.ones(program.width), tuple(np.ones(len(part)) for part in program.parts), 1.0)
+
+
+def scaling_of(program: Program) -> Scaling:
+    """Columns in units of their likely size, rows with a largest coefficient near one, and a typical cost near one."""
+    columns = _power_of_two(_likely_sizes(program))
+    factors = [row_factors(part, columns) for part in program.parts[:2]]
+    for cones in program.cones:
+        head = _reach(cones.head, columns, with_constant=True)
+        if cones.partner is None:
+            shared = 1 / _power_of_two(np.maximum(head, _tail_reach(cones, columns)))
+            factors += [shared, np.repeat(shared, cones.arity)]
+        else:
+            factors += _rotated_factors(cones, head, _reach(cones.partner, columns, with_constant=True))
+    return Scaling(columns, tuple(factors), objective_factor(program, columns))
+
+
+def balanced_at(x: Floats, program: Program, scaling: Scaling) -> Scaling:
+    """With both factors of each rotated cone near one at `x`.
+
+    A solver takes their sum and their difference, in which a small current beside a voltage of one loses its digits.
+    """
+    factors = list(scaling.parts[:2])
+    for cones, given in program.by_cones(scaling.parts):
+        if cones.partner is None:
+            factors += given
+        else:
+            head, partner = (np.abs(side.at(x)) for side in (cones.head, cones.partner))
+            factors += _rotated_factors(cones, *(np.maximum(size, np.median(size) / 100) for size in (head, partner)))
+    return replace(scaling, parts=tuple(factors))
+
+
+def _rotated_factors(cones: Cones, head: Floats, partner: Floats) -> list[Floats]:
+    """Each factor comes near one by itself, which balances the two."""
+    first, second = (1 / _power_of_two(np.sqrt(size)) for size in (head, partner))
+    return [first**2, np.repeat(first * second, cones.arity), second**2]
+
+
+def row_factors(rows: Affine, columns: Floats) -> Floats:
+    return 1 / _power_of_two(_reach(rows, columns, with_constant=False))
+
+
+def cost_terms(program: Program, columns: Floats) -> Floats:
+    """The size of each term of the objective, when the columns have these sizes."""
+    terms = np.concatenate([np.abs(program.cost) * columns, _reach(program.squares, columns, with_constant=False) ** 2])
+    return terms[terms > 0]
+
+
+def objective_factor(program: Program, columns: Floats) -> float:
+    terms = cost_terms(program, columns)
+    if not len(terms):
+        return 1.0
+    typical = max(np.median(terms), terms.max() / _LARGEST_COST)
+    return float(_power_of_two(np.sqrt(typical)) ** -2)
+
+
+def _likely_sizes(program: Program) -> Floats:
+    """The sizes at which each row's terms and constant, and each column and its bounds, are most alike.
+
+    This is a least-squares fit of logarithms, as Curtis and Reid scale a matrix.
+    """
+    rows = Affine.stack([program.equalities, program.inequalities])
+    matrix = _without_dust(rows, program.width)
+    term_counts = np.diff(matrix.indptr)
+    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    logs = sparse.csr_array((np.log2(np.abs(matrix.data)), matrix.indices, matrix.indptr), matrix.shape)
+    row_logs, column_logs = logs.sum(axis=1), logs.sum(axis=0)
+    ends = np.abs([program.lower, program.upper])
+    limit = np.where(np.isfinite(ends), ends, 0).max(axis=0)
+    constant = np.abs(rows.constant)
+    largest = max(limit.max(initial=0), *(np.abs(part.constant).max(initial=0) for part in program.parts))
+    for figures in (constant, limit):
+        figures[figures < _DUST * min(1, largest)] = 0
+    # Where a row has a constant, it hints at the size of the row's columns.
+    hints = (_log(constant) - row_logs / np.maximum(term_counts, 1))[(constant > 0) & (term_counts > 0)]
+    hints = np.concatenate([hints, _log(limit[(limit > 0) & ~program.integer])])
+    # The lower end of the hints, since stand-ins for no limit may be the majority.
+    plausible = hints[hints < np.quantile(hints, 0.2) + np.log2(STAND_IN)] if len(hints) else np.zeros(1)
+    usual = np.median(plausible)
+    limited = (limit > 0) & (limit < 2**usual * STAND_IN)
+
+    row_count = np.maximum(term_counts + (constant > 0), 1)
+    column_count = pattern.sum(axis=0) + limited
+    row_logs += _log(constant)
+    column_logs -= np.where(limited, _log(limit), 0)
+    settled = program.integer | (column_count == 0)
+    first = sizes = np.where(program.integer, 0, np.where(limited, _log(limit), usual))
+    for _ in range(_SWEEPS):
+        levels = (row_logs + pattern @ sizes) / row_count
+        sizes = np.where(settled, first, (levels @ pattern - column_logs) / np.maximum(column_count, 1))
+    return _with_heads(program, 2**sizes, unknown=~program.integer & (column_count == 0))
+
+
+def _without_dust(rows: Affine, width: int) -> sparse.csr_array:
+    """Without the coefficients that are next to nothing both in their row and in their column."""
+    matrix, (row, column, coefficient) = rows.widened(width), rows.terms()
+    size = np.abs(coefficient)
+    beside = np.minimum(group_max(size, row, len(rows), 0.0)[row], group_max(size, column, width, 0.0)[column])
+    if (kept := size >= _DUST * np.minimum(beside, 1)).all():
+        return matrix
+    return sparse.csr_array((coefficient[kept], (row[kept], column[kept])), matrix.shape)
+
+
+def _with_heads(program: Program, sizes: Floats, unknown: Flags) -> Floats:
+    """A column that only stands above a norm or a square is as large as that."""
+    for cones in program.cones:
+        radius = _tail_reach(cones, sizes)
+        if cones.partner is not None:
+            partner = _reach(cones.partner, sizes, with_constant=True)
+            radius = radius**2 / np.where(partner > 0, partner, 1)
+        row, column, coefficient = cones.head.terms()
+        found = unknown[column] & (radius[row] > 0)
+        sizes[column[found]] = (radius[row] / np.abs(coefficient))[found]
+    return sizes
+
+
+def _tail_reach(cones: Cones, columns: Floats) -> Floats:
+    return _reach(cones.tail, columns, with_constant=True).reshape(len(cones), cones.arity).max(axis=1, initial=0)
+
+
+def _reach(rows: Affine, columns: Floats, with_constant: bool) -> Floats:
+    """Each row's largest term."""
+    row, column, coefficient = rows.terms()
+    largest = group_max(np.abs(coefficient) * columns[column], row, len(rows), 0.0)
+    return np.maximum(largest, np.abs(rows.constant)) if with_constant else largest
+
+
+def _log(sizes: Floats) -> Floats:
+    return np.log2(np.where(sizes > 0, sizes, 1))
+
+
+def _power_of_two(sizes: Floats) -> Floats:
+    return 2.0 ** np.round(_log(sizes))

@@ -1,0 +1,121 @@
+"""Clarabel, called directly: cvxpy passes on no callback, and takes longer than the solve of a small subproblem."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from gridlang.conic.polyhedron import slopes_as_stated, standard_form
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends.request import MANY_LONG_LEGS, Request
+
+_VERDICTS: dict[str, Any] = {
+    "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "AlmostDualInfeasible": "unbounded",
+}
+_SMALL_COST = 1e-3
+_LEAST_TOTAL_COST = 10.0  # Below this, a small program loses digits of its objective.
+
+
+def solve(request: Request) -> Answer:
+    """It keeps the last point, however the solve ends."""
+    program, settings = request.program, _settings(request)
+    rows, cones = _conic_rows(program)
+    width, shrunk = program.width + len(program.squares), _cost_factor(program.cost, request)
+    if shrunk != 1:
+        closer = min(1, shrunk * np.abs(program.cost).sum())
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_gap_rel * closer
+    roots = np.arange(program.width, width)
+    squares = sparse.csc_array((np.full(len(roots), 2 * shrunk), (roots, roots)), shape=(width, width))
+    cost = np.pad(program.cost * shrunk, (0, len(roots)))
+    solver = clarabel.DefaultSolver(squares, cost, rows.widened(width).tocsc(), -rows.constant, cones, settings)
+    del rows
+
+    def should_stop(info: Any) -> bool:
+        if request.watch.is_due:
+            request.report("interior point", info.iterations)
+        return request.watch.is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
+
+    solver.set_termination_callback(should_stop)
+    found = solver.solve()
+    del solver
+    if (status := str(found.status)) in _VERDICTS:
+        return Answer(_VERDICTS[status], program, "CLARABEL")
+    x, slopes = np.array(found.x)[: program.width], _slopes(program, np.array(found.z) / shrunk)
+    return Answer("optimal" if status == "Solved" else "feasible", program, "CLARABEL", x, slopes)
+
+
+def _conic_rows(program: Program) -> tuple[Affine, list[Any]]:
+    """Rows whose negatives lie in these cones. Each square is that of a new column, so that none is multiplied out."""
+    columns = Affine.of_columns(np.arange(program.width))
+    roots = Affine.of_columns(program.width + np.arange(len(program.squares)))
+    fixed = program.lower == program.upper  # An interior point needs room between two bounds.
+    zeros = [program.equalities, (columns - program.lower).take(fixed), program.squares - roots]
+    negatives = [
+        (-columns + program.lower).take(~fixed & np.isfinite(program.lower)),
+        (columns - program.upper).take(~fixed & np.isfinite(program.upper)),
+        program.inequalities,
+    ]
+    rows = [*zeros, *negatives]
+    cones = [clarabel.ZeroConeT(sum(map(len, zeros))), clarabel.NonnegativeConeT(sum(map(len, negatives)))]
+    for block in program.cones:
+        radius, legs = standard_form(block)
+        order = np.column_stack([np.arange(len(block)), len(block) + np.arange(len(legs)).reshape(len(block), -1)])
+        rows.append(-Affine.stack([radius, legs]).take(order.ravel()))
+        cones += [clarabel.SecondOrderConeT(order.shape[1])] * len(block)
+    return Affine.stack(rows), cones
+
+
+def _slopes(program: Program, duals: Floats) -> tuple[Floats, ...]:
+    """From the duals of `_conic_rows`."""
+    sizes = [len(block) + len(block.tail) + len(block) * (block.partner is not None) for block in program.cones]
+    linear, *by_block = np.split(duals, len(duals) - sum(sizes) + np.cumsum([0, *sizes], dtype=int)[:-1])
+    slopes = [linear[: len(program.equalities)], linear[len(linear) - len(program.inequalities) :]]
+    for block, each in zip(program.cones, by_block, strict=True):
+        each = -each.reshape(len(block), -1)
+        slopes += slopes_as_stated(block, each[:, 0], each[:, 1:])
+    return tuple(slopes)
+
+
+def _settings(request: Request) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    # Its own choice for large programs, faer, took three times as long on an expansion plan.
+    settings.direct_solve_method = "qdldl"
+    if request.program.long_legs >= MANY_LONG_LEGS:
+        # But long cones make the dense blocks that faer is made for.
+        settings.direct_solve_method, settings.max_threads = "faer", 1
+    if request.attempt.rough:
+        # Unrefined steps are good for about five digits.
+        settings.iterative_refinement_enable = False
+    elif request.attempt.careful:
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
+        settings.static_regularization_constant = 1e-10
+        settings.max_iter = 400
+    elif request.program.is_linear:
+        # Steps are a quarter cheaper unrefined, and one or two more of them spare a second solve.
+        settings.iterative_refinement_enable = False
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
+    return settings
+
+
+def _cost_factor(cost: Floats, request: Request) -> float:
+    """Clarabel trades misses against dual values. At the tips of long cones, only small costs keep the misses small."""
+    attempt = request.attempt
+    if not request.program.long_legs or not attempt.scaled or attempt.careful or not cost.any():
+        return 1.0
+    return float(max(_SMALL_COST * np.count_nonzero(cost), _LEAST_TOTAL_COST) / np.abs(cost).sum())
+
+
+def _is_near(info: Any, gap: float) -> bool:
+    """Unrefined steps spoil the slacks, and so the primal residual, long before the point itself."""
+    closed = abs(info.cost_primal - info.cost_dual) <= gap * abs(info.cost_primal)
+    return bool(closed and info.res_dual <= gap and info.res_primal <= 100 * gap)

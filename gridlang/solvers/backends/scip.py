@@ -1,0 +1,105 @@
+"""SCIP, called directly: cvxpy's interface takes time quadratic in the number of cones, and hides the bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyscipopt
+
+from gridlang.model.affine import Affine
+from gridlang.model.rows import Cones
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends.request import Request
+
+_VERDICTS: dict[str, Any] = {
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "infeasible or unbounded",
+}
+
+
+def solve(request: Request) -> Answer:
+    program, attempt, watch = request.program, request.attempt, request.watch
+    scip, columns = _load(request)
+    scip.setParams({"limits/gap": attempt.gap, "limits/time": min(watch.remaining, 1e20), "misc/catchctrlc": False})
+    if attempt.careful:
+        scip.setParam("numerics/feastol", 1e-8)
+    if not attempt.presolve:
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+
+    def on_event(*_: object) -> None:
+        found = _figure(scip.getPrimalbound()), _figure(scip.getDualbound())
+        if watch.interrupted or request.is_enough(*found):
+            scip.interruptSolve()
+        elif watch.is_due:
+            request.report("search", scip.getNNodes(), *found)
+
+    scip.attachEventHandlerCallback(on_event, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.LPSOLVED])
+    try:
+        scip.optimize()
+    except Exception as error:  # pyscipopt raises nothing narrower.
+        return Answer("stopped", program, "SCIP", notes=(str(error),))
+    status = scip.getStatus()
+    if status in _VERDICTS:
+        return Answer(_VERDICTS[status], program, "SCIP")
+    bound = _figure(scip.getDualbound())
+    if not scip.getNSols():
+        return Answer("stopped", program, "SCIP", bound=bound, notes=(status,))
+    x = np.array([scip.getVal(column) for column in columns])
+    return Answer("optimal" if status in ("optimal", "gaplimit") else "feasible", program, "SCIP", x, bound=bound)
+
+
+def _load(request: Request) -> tuple[pyscipopt.Model, list[Any]]:
+    """SCIP's interface takes one row at a time."""
+    program = request.program
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    columns = [
+        scip.addVar(vtype="I" if whole else "C", lb=max(lower, -1e20), ub=min(upper, 1e20), obj=cost)
+        for whole, lower, upper, cost in zip(program.integer, program.lower, program.upper, program.cost, strict=True)
+    ]
+    scip.addObjoffset(program.offset)
+    for row in _sums(program.equalities, columns):
+        scip.addCons(row == 0)
+    for row in _sums(program.inequalities, columns):
+        scip.addCons(row <= 0)
+    for root in _named(scip, program.squares, columns):
+        scip.addCons(root * root <= scip.addVar(obj=1.0))
+    for cones in program.cones:
+        _add_cones(scip, cones, columns)
+    if request.start is not None:
+        start = scip.createPartialSol()
+        for column in np.flatnonzero(program.integer & np.isfinite(request.start)):
+            scip.setSolVal(start, columns[column], round(request.start[column]))
+        scip.addSol(start)
+    return scip, columns
+
+
+def _add_cones(scip: pyscipopt.Model, cones: Cones, columns: list[Any]) -> None:
+    heads, tails = _named(scip, cones.head, columns, lower=0.0), _named(scip, cones.tail, columns)
+    partners = None if cones.partner is None else _named(scip, cones.partner, columns, lower=0.0)
+    for number, head in enumerate(heads):
+        square = pyscipopt.quicksum(leg * leg for leg in tails[number * cones.arity : (number + 1) * cones.arity])
+        scip.addCons(square <= head * (head if partners is None else partners[number]))
+
+
+def _named(scip: pyscipopt.Model, rows: Affine, columns: list[Any], lower: float | None = None) -> list[Any]:
+    """A variable equal to each row: SCIP recognises a cone only over plain variables."""
+    names = [scip.addVar(lb=lower) for _ in range(len(rows))]
+    for name, row in zip(names, _sums(rows, columns), strict=True):
+        scip.addCons(row - name == 0)
+    return names
+
+
+def _sums(rows: Affine, columns: list[Any]) -> Iterator[Any]:
+    starts, indices, data = (each.tolist() for each in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data))
+    for number, constant in enumerate(rows.constant.tolist()):
+        terms = range(starts[number], starts[number + 1])
+        yield pyscipopt.quicksum(data[term] * columns[indices[term]] for term in terms) + constant
+
+
+def _figure(value: float) -> float:
+    return value if abs(value) < 1e20 else math.copysign(math.inf, value)

@@ -1,0 +1,124 @@
+"""The clock of a solve: its time limit, Ctrl-C, and its progress."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from gridlang.solvers.options import Options, Progress
+
+_SECONDS_BETWEEN_TICKS = 0.5
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Copies share the start, the history and Ctrl-C."""
+
+    options: Options
+    started: float
+    deadline: float
+    history: list[Progress] = field(default_factory=list)
+    interrupts: list[float] = field(default_factory=list)  # When Ctrl-C was pressed.
+    heeds_from: float = -math.inf  # Earlier presses have been dealt with.
+    speaks: bool = True
+    known_objective: float | None = None  # Stands in reports for the objective of a relaxation.
+    enough: Callable[[float, float], bool] | None = None  # Whether an objective and a bound end a search early.
+
+    @staticmethod
+    def start(options: Options) -> Watch:
+        now = time.monotonic()
+        return Watch(options, now, math.inf if options.time_limit is None else now + options.time_limit)
+
+    def __reduce__(self) -> tuple:
+        """A worker has another clock. It gets a quiet watch with the time that remains."""
+        return _for_worker, (replace(self.options.inner(), time_limit=0.0 if self.is_over else self.remaining),)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.interrupts) and self.interrupts[-1] > self.heeds_from
+
+    @property
+    def is_over(self) -> bool:
+        return self.interrupted or self.remaining == 0
+
+    def interrupt(self) -> None:
+        self.interrupts.append(time.monotonic())
+
+    def within(self, seconds: float) -> Watch:
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def overtime(self, seconds: float) -> Watch:
+        """With at least so long to go, for work without which the best plan so far would be lost."""
+        now = time.monotonic()
+        deadline = now + seconds if self.interrupted else max(self.deadline, now + seconds)
+        return replace(self, deadline=deadline, heeds_from=now)
+
+    def quiet(self) -> Watch:
+        """For a subproblem, whose objective and bound are not the study's."""
+        return replace(self, speaks=False)
+
+    def bounding(self, objective: float) -> Watch:
+        """For a relaxation, whose bound is the study's but whose objective is not."""
+        return replace(self, known_objective=objective)
+
+    def until(self, enough: Callable[[float, float], bool]) -> Watch:
+        return replace(self, enough=enough)
+
+    def is_enough(self, objective: float, bound: float) -> bool:
+        return self.enough is not None and self.enough(objective, bound)
+
+    def report(
+        self, phase: str, iteration: int = 0, objective: float | None = None, bound: float | None = None
+    ) -> None:
+        if not self.speaks:
+            return
+        objective = objective if self.known_objective is None else self.known_objective
+        objective, bound = (None if each is None or not math.isfinite(each) else each for each in (objective, bound))
+        self.history.append(Progress(phase, self.seconds, iteration, objective, bound))
+        if self.options.progress is not None:
+            self.options.progress(self.history[-1])
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it is time for another report from inside a solver."""
+        return self.speaks and self.seconds - (self.history[-1].seconds if self.history else 0) > _SECONDS_BETWEEN_TICKS
+
+
+def _for_worker(options: Options) -> Watch:
+    return Watch.start(options).quiet()
+
+
+@contextmanager
+def watching(options: Options) -> Iterator[Watch]:
+    """A watch that the first Ctrl-C ends. A second raises as usual, and a host's own handler is left alone."""
+    watch = Watch.start(options)
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+
+    def on_interrupt(*_: object) -> None:
+        if watch.interrupts:
+            raise KeyboardInterrupt
+        watch.interrupt()
+
+    if ours:
+        signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield watch
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

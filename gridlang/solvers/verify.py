@@ -1,0 +1,181 @@
+"""Checks of a plan against a model as it was stated, and against a program.
+
+A miss is measured against the largest term of its own row, so units do not matter. Where all terms are near zero,
+that would make rounding look like a fault, so each column counts as at least a hundredth of its block's usual size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.axes import Origin
+from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.model import Model
+from gridlang.model.rows import Cones
+from gridlang.model.units import Dimension, Unit
+from gridlang.solvers.solution import Violation
+
+TOLERANCE = 1e-6
+# Terms this far above their likely size can cancel, and would make any miss beside them look small.
+FAR = 1e4
+
+_LEAST_SHARE = 1e-2
+_NEGLIGIBLE = 1e-6  # Values below this share of the largest beside them are a solver's zeros.
+_NEGLIGIBLE_AT_TIPS = 1e-2  # Most cones of a rule are at their tips, where a solver's zeros are far larger.
+
+
+@dataclass(frozen=True, eq=False)
+class Misses:
+    """By how much each entry of a block fails, and the size that this is measured against."""
+
+    origin: Origin | None
+    absolute: Floats
+    size: Floats
+
+    @property
+    def relative(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(np.where(self.absolute <= 0, 0, self.absolute / self.size), nan=np.inf, posinf=np.inf)
+
+    @property
+    def worst(self) -> Violation:
+        if not (relative := self.relative).any():
+            return Violation()
+        entry, origin = int(np.argmax(relative)), self.origin
+        found = Violation(float(relative[entry]), float(self.absolute[entry]))
+        return found if origin is None else replace(found, place=origin.describe(entry), span=origin.span)
+
+
+def misses(model: Model, values: Floats) -> list[Misses]:
+    """Of ranges, whole numbers, rows and cones, in an order that the model alone sets. Nodes must be up to date."""
+    with np.errstate(all="ignore"):
+        return list(_model_misses(model, values))
+
+
+def is_whole(x: Floats) -> bool:
+    return bool(np.abs(x - x.round()).max(initial=0) <= TOLERANCE)
+
+
+def worst_violation(model: Model, values: Floats) -> Violation:
+    with np.errstate(all="ignore"):
+        if not np.isfinite(model.objective.at(values)):
+            return Violation(np.inf, np.inf, "the objective", model.objective.origin.span)
+        return _worst(_model_misses(model, values))
+
+
+def program_violation(program: Program, x: Floats, likely_sizes: Floats) -> Violation:
+    """Over rows and cones, for an `x` within its bounds."""
+    sizes = np.clip(np.abs(x), _LEAST_SHARE * likely_sizes, FAR * likely_sizes)
+    with np.errstate(all="ignore"):
+        found = [each for cones in program.cones for each in _cone_misses(cones, x, sizes)]
+        for rows, equal in ((program.equalities, True), (program.inequalities, False)):
+            found.append(Misses(None, np.abs(rows.at(x)) if equal else rows.at(x), row_sizes(rows, sizes)))
+    return _worst(found)
+
+
+def _worst(found: Iterable[Misses]) -> Violation:
+    return max((each.worst for each in found), key=lambda each: each.relative, default=Violation())
+
+
+def _model_misses(model: Model, values: Floats) -> Iterator[Misses]:
+    sizes = column_sizes(model, values)
+    for block in model.of_kind(Variables):
+        value, active = values[block.place], _active(block.conditions, values, len(block))
+        outside = np.where(active, np.maximum(block.lower - value, value - block.upper), np.abs(value))
+        yield Misses(block.origin, outside, sizes[block.place])
+        if block.integer:
+            yield Misses(block.origin, np.abs(value - np.round(value)), np.ones(len(block)))
+    for rows in model.rows:
+        body = rows.body.at(values)
+        miss = np.where(_active(rows.conditions, values, len(rows)), np.abs(body) if rows.equal else body, 0)
+        yield Misses(rows.origin, miss, row_sizes(rows.body, sizes))
+    for cones in model.cones:
+        yield from _cone_misses(cones, values, sizes)
+
+
+def _active(conditions: Sequence[Affine], values: Floats, count: int) -> Flags:
+    active = np.ones(count, bool)
+    for condition in conditions:
+        active &= ~(condition.at(values) < 0.5)
+    return active
+
+
+def _cone_misses(cones: Cones, values: Floats, sizes: Floats) -> list[Misses]:
+    shape = (len(cones), cones.arity)
+    length = np.linalg.norm(cones.tail.at(values).reshape(shape), axis=1)
+    length_size = row_sizes(cones.tail, sizes).reshape(shape).max(axis=1, initial=0)
+    head, head_size = cones.head.at(values), row_sizes(cones.head, sizes)
+    if cones.partner is None:
+        return [Misses(cones.origin, length - head, np.maximum(head_size, length_size))]
+    partner, partner_size = cones.partner.at(values), row_sizes(cones.partner, sizes)
+    return [
+        Misses(cones.origin, length**2 - head * partner, np.maximum(head_size * partner_size, length_size**2)),
+        Misses(cones.origin, -head, head_size),
+        Misses(cones.origin, -partner, partner_size),
+    ]
+
+
+def row_sizes(rows: Affine, sizes: Floats) -> Floats:
+    row, column, coefficient = rows.terms()
+    largest = group_max(np.abs(coefficient) * sizes[column], row, len(rows), 0.0)
+    return np.maximum(largest, np.where(np.isfinite(rows.constant), np.abs(rows.constant), 0))
+
+
+def column_sizes(model: Model, values: Floats) -> Floats:
+    sizes = np.nan_to_num(np.abs(values), posinf=0.0)
+    continuous = [block for block in model.of_kind(Variables) if not block.integer]
+    largest: dict[Dimension, float] = {}
+    for block in continuous:
+        dimension = block.origin.unit.dimension
+        largest[dimension] = max(largest.get(dimension, 0.0), sizes[block.place].max(initial=0))
+    idle = min(_largest_side(model), 1.0) or 1.0
+    at_tips = any(block.rule_of for block in continuous) and any(node.op is Op.NORM for node in model.of_kind(Node))
+    negligible = _NEGLIGIBLE_AT_TIPS if at_tips else _NEGLIGIBLE
+    by_name: dict[str, float] = {}
+    for block in continuous:
+        alike = _largest_alike(largest, block.origin.unit.dimension, negligible)
+        usual = _usual_size(block, sizes[block.place], alike if alike > _NEGLIGIBLE * idle else idle, negligible)
+        by_name[block.origin.name] = float(np.median(usual)) if len(block) else 0.0
+        # A rule that hardly reacts is measured by its decision, of which each coefficient is a part.
+        usual = np.maximum(usual, by_name.get(block.rule_of, 0.0))
+        sizes[block.place] = np.maximum(sizes[block.place], _LEAST_SHARE * usual)
+    for node in model.of_kind(Node):
+        sizes[node.place] = np.maximum(sizes[node.place], _node_sizes(node, sizes))
+    return sizes
+
+
+def _largest_alike(largest: dict[Dimension, float], dimension: Dimension, negligible: float) -> float:
+    """In this unit; or if all of that is a solver's zeros, as when no store is built, in this unit per hour."""
+    per_hour = largest.get((Unit(dimension) / Unit.base("h")).dimension, 0.0)
+    return largest[dimension] if largest[dimension] > negligible * per_hour else per_hour
+
+
+def _largest_side(model: Model) -> float:
+    sides = (np.abs(rows.body.constant) for rows in model.rows)
+    return max((float(side.max(initial=0, where=np.isfinite(side))) for side in sides), default=0.0)
+
+
+def _usual_size(block: Variables, magnitudes: Floats, largest_alike: float, negligible: float) -> Floats:
+    """The median of the block's values that are not zero. An idle block takes after others in its unit."""
+    ends = np.maximum(np.abs(block.lower), np.abs(block.upper))
+    reach = np.where(ends > 0, ends, np.inf)
+    beside = np.minimum(reach, largest_alike)
+    busy = magnitudes > negligible * beside
+    return np.minimum(reach, np.median(magnitudes[busy])) if busy.any() else beside
+
+
+def _node_sizes(node: Node, sizes: Floats) -> Floats:
+    if node.op in (Op.FORMULA, Op.DUAL):
+        return np.zeros(len(node))
+    size = row_sizes(node.operands[0], sizes)
+    if node.op in (Op.PRODUCT, Op.SQUARE):
+        # The factors' own floors would multiply to far less than rounding leaves in the product.
+        size = size * row_sizes(node.operands[-1], sizes)
+        return np.maximum(size, _LEAST_SHARE * np.median(size))
+    return group_max(size, node.owners, len(node), 0.0)

@@ -1,0 +1,186 @@
+"""Where subproblems run. Blocks are placed on workers once, keep their state there, and are called many times."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import signal
+import sys
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from operator import methodcaller
+from typing import Any, Generic, Self, TypeVar
+
+from gridlang.errors import Span, fault
+from gridlang.solvers.options import Options
+
+Block = TypeVar("Block")
+Reply = TypeVar("Reply")
+
+# Starting a process and importing a solver takes about as long as solving programs with this many nonzeros in all.
+WORK_WORTH_PROCESSES = 2_000_000
+
+
+class Executor(ABC):
+    """Use it in a `with` statement, which stops its workers."""
+
+    workers: int
+
+    def __init__(self) -> None:
+        self._keys = itertools.count()
+
+    def place(self, blocks: Sequence[Block]) -> Placed[Block]:
+        keys = [next(self._keys) for _ in blocks]
+        self._store(dict(zip(keys, blocks, strict=True)))
+        return Placed(self, keys)
+
+    @abstractmethod
+    def _store(self, blocks: Mapping[int, Any]) -> None: ...
+
+    @abstractmethod
+    def _call(self, function: Callable[..., Reply], calls: Sequence[tuple[int, tuple]]) -> list[Reply]:
+        """`function(block, *arguments)` for each key and its arguments. Calls on one block run in order."""
+
+    def _discard(self, keys: Sequence[int]) -> None:
+        self._store(dict.fromkeys(keys))
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+@dataclass(frozen=True)
+class Placed(Generic[Block]):
+    """Blocks on their workers. From here on, reach them only through calls: the originals may be copies."""
+
+    executor: Executor
+    keys: Sequence[int]
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def call(self, function: Callable[..., Reply], *shared: Any) -> list[Reply]:
+        """`function(block, *shared)` for every block, in order."""
+        return self.executor._call(function, [(key, shared) for key in self.keys])
+
+    def call_each(self, function: Callable[..., Reply], jobs: Sequence[tuple[int, Any]], *shared: Any) -> list[Reply]:
+        """`function(blocks[number], argument, *shared)` for each job `(number, argument)`, in order."""
+        return self.executor._call(function, [(self.keys[number], (argument, *shared)) for number, argument in jobs])
+
+    def discard(self) -> None:
+        """Frees their memory, for an executor that lives on."""
+        self.executor._discard(self.keys)
+
+
+class InProcess(Executor):
+    workers = 1
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._blocks: dict[int, Any] = {}
+
+    def _store(self, blocks: Mapping[int, Any]) -> None:
+        self._blocks.update(blocks)
+
+    def _call(self, function: Callable[..., Reply], calls: Sequence[tuple[int, tuple]]) -> list[Reply]:
+        return [function(self._blocks[key], *arguments) for key, arguments in calls]
+
+    def close(self) -> None:
+        self._blocks.clear()
+
+
+Order = Callable[[InProcess], Any]  # What a worker is to do with its blocks.
+
+
+class Sharing(Executor):
+    """Deals blocks to its workers in turn, and sends each worker one order for each call."""
+
+    @abstractmethod
+    def _run(self, orders: Mapping[int, Order]) -> dict[int, Any]:
+        """By worker."""
+
+    def _store(self, blocks: Mapping[int, Any]) -> None:
+        self._run({home: methodcaller("_store", dict(share)) for home, share in self._shares(blocks.items()).items()})
+
+    def _call(self, function: Callable[..., Reply], calls: Sequence[tuple[int, tuple]]) -> list[Reply]:
+        orders = {home: methodcaller("_call", function, share) for home, share in self._shares(calls).items()}
+        replies = {home: iter(reply) for home, reply in self._run(orders).items()}
+        return [next(replies[key % self.workers]) for key, _ in calls]
+
+    def _shares(self, keyed: Iterable[tuple[int, Any]]) -> dict[int, list[tuple[int, Any]]]:
+        shares = defaultdict(list)
+        for key, each in keyed:
+            shares[key % self.workers].append((key, each))
+        return shares
+
+
+class LocalProcesses(Sharing):
+    """One pool for each worker, so that a block stays where it was put. loky does not import the host's script."""
+
+    def __init__(self, workers: int) -> None:
+        from loky import ProcessPoolExecutor
+
+        super().__init__()
+        self.workers = workers
+        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+        # loky would take growing blocks for a leak, and replace the worker that holds them with an empty one.
+        environment = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)}
+        self._pools = [
+            ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=environment)
+            for _ in range(workers)
+        ]
+
+    def _run(self, orders: Mapping[int, Order]) -> dict[int, Any]:
+        from loky import BrokenProcessPool
+
+        try:
+            jobs = {home: self._pools[home].submit(_follow_here, order) for home, order in orders.items()}
+            return {home: job.result() for home, job in jobs.items()}
+        except BrokenProcessPool as error:
+            hint = "it may have run out of memory: try fewer `--workers`. With a checkpoint, add `--resume`"
+            raise fault(Span("--workers"), "a worker process died", hint) from error
+
+    def close(self) -> None:
+        for pool in self._pools:
+            pool.shutdown(kill_workers=True)
+
+
+def executor_for(options: Options, blocks: int, work: float) -> Executor:
+    """`work` is the nonzeros of all the programs that will be solved, counted once for each solve."""
+    if options.scheduler is not None:
+        from gridlang.solvers.workers.cluster import Cluster
+
+        return Cluster(options.scheduler, options.workers or sys.maxsize)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(blocks, options.workers or (cores if work >= WORK_WORTH_PROCESSES else 1))
+    return LocalProcesses(workers) if workers > 1 else InProcess()
+
+
+_here = InProcess()  # Filled only inside a worker process.
+
+
+def _start_worker(parent: int) -> None:
+    # Ctrl-C reaches the whole process group. It is the caller's to act on.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """After a crash, its memory is needed for the run that resumes."""
+    if os.name == "posix":
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+
+def _follow_here(order: Order) -> Any:
+    return order(_here)

@@ -1,0 +1,135 @@
+"""What the checks have taught the master problem so far."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, group_sum
+from gridlang.model.uncertainty import Outage
+from gridlang.reformulate.outcomes.finite import (
+    MOST_LISTED,
+    Outcomes,
+    contingencies,
+    count_of,
+    outcomes_of,
+    single_losses,
+)
+from gridlang.uncertainty.outages.master import Master, master_of
+from gridlang.uncertainty.outages.separation.check import Verdict
+from gridlang.uncertainty.outages.separation.search import can_search
+from gridlang.uncertainty.outages.separation.sweep import Pair, Sweep
+from gridlang.uncertainty.outages.two_stage import Separation
+
+_HELD_AT_ONCE = 3  # For each round. Contingencies overload the same few lines, so the worst mostly settle the rest.
+
+
+@dataclass(eq=False)
+class Lessons:
+    separation: Separation
+    outcomes: Outcomes  # The contingencies known so far, after the outcome with nothing out.
+    is_partial: bool  # Whether there are more, which a search must find.
+    held: set[Pair] = field(default_factory=set)  # Written out in full.
+    cuts: list[tuple[Pair, Affine]] = field(default_factory=list)
+    advice: list[tuple[Pair, Affine]] = field(default_factory=list)  # No master has it, but it tells what binds.
+    ruled_out: dict[Pair, Floats] = field(default_factory=dict)  # The first plan that each was added against.
+
+    @staticmethod
+    def of(separation: Separation, sweep: Sweep) -> Lessons:
+        source = separation.source
+        assert isinstance(source.form, Outage)
+        if count_of(source) > MOST_LISTED and source.form.listed is None and can_search(sweep.checks):
+            singles = single_losses(source)
+            return Lessons(separation, singles, is_partial=len(singles) < count_of(source))
+        return Lessons(separation, outcomes_of(source), is_partial=False)
+
+    def add(self, out: Flags) -> range:
+        """Lists the contingencies that take out the members in each row, and tells their numbers."""
+        before = self.outcomes
+        self.outcomes = contingencies(self.separation.source, np.vstack([before.values[1:, :-1] > 0, out]))
+        return range(len(before), len(self.outcomes))
+
+    def larger_than(self, outcome: int) -> Flags:
+        """The contingencies with one more member out, that the budgets allow and the list lacks."""
+        form, listed = self.separation.source.form, self.outcomes.values[:, :-1] > 0
+        assert isinstance(form, Outage)
+        out = listed[outcome]
+        may_go = ~out
+        for members, most in form.budgets:
+            may_go[members] &= out[members].sum() < most
+        is_larger = listed[:, out].all(axis=1) & (listed.sum(axis=1) == out.sum() + 1)
+        may_go &= ~listed[is_larger].any(axis=0)
+        return out | (np.flatnonzero(may_go)[:, None] == np.arange(len(out)))
+
+    def names(self, pairs: Iterable[Pair]) -> list[str]:
+        return list(dict.fromkeys(str(self.outcomes.axis.labels[outcome]) for outcome, _ in pairs))
+
+    @property
+    def open_pairs(self) -> list[Pair]:
+        """Those that the master does not vouch for."""
+        parts = range(self.separation.parts)
+        return [
+            (each, part) for each in range(1, len(self.outcomes)) for part in parts if (each, part) not in self.held
+        ]
+
+    @property
+    def suspects(self) -> list[Pair]:
+        return [pair for pair in self.ruled_out if pair not in self.held]
+
+    def master(self) -> Master:
+        return master_of(self.separation, self.outcomes, self.marked(self.held), self.cut_rows())
+
+    def cut_rows(self, start: int = 0) -> Affine:
+        return Affine.stack([cut for _, cut in self.cuts[start:]])
+
+    def marked(self, pairs: set[Pair]) -> Flags:
+        """Outcomes by parts. With nothing out, every part is marked."""
+        marks = np.zeros((len(self.outcomes), self.separation.parts), bool)
+        marks[0] = True
+        marks[[outcome for outcome, _ in pairs], [part for _, part in pairs]] = True
+        return marks
+
+    def cut(self, plan: Floats, objections: Mapping[Pair, Verdict]) -> int:
+        """Takes the cuts that these verdicts offer, and tells how many."""
+        offered = [(pair, verdict.cut) for pair, verdict in objections.items() if verdict.cut is not None]
+        self.cuts += offered
+        self.advice += [(pair, each.advice) for pair, each in objections.items() if each.advice is not None]
+        self.ruled_out = dict.fromkeys((pair for pair, _ in offered), plan) | self.ruled_out
+        return len(offered)
+
+    def hold(self, plan: Floats, objections: Mapping[Pair, Verdict], most: int = _HELD_AT_ONCE) -> None:
+        """Writes out the worst. In a long run, more at a time."""
+        ranked = sorted(objections, key=lambda pair: (-objections[pair].shortfall, -objections[pair].excess))
+        for pair in ranked[: max(most, len(self.held) // 3)]:
+            self.held.add(pair)
+            self.ruled_out.setdefault(pair, plan)
+
+    def as_arrays(self) -> dict[str, NDArray]:
+        cuts, links = self.cut_rows(), self.separation.links
+        return {
+            "found": self.outcomes.values[1:, :-1] > 0 if self.is_partial else np.zeros(0, bool),
+            "held": np.array(sorted(self.held), np.int64).reshape(-1, 2),
+            "cut_pairs": np.array([pair for pair, _ in self.cuts], np.int64).reshape(-1, 2),
+            "cut_starts": cuts.matrix.indptr,
+            "cut_columns": cuts.matrix.indices,
+            "cut_slopes": cuts.matrix.data,
+            "cut_heights": cuts.constant,
+            "objectors": np.array(list(self.ruled_out), np.int64).reshape(-1, 2),
+            "ruled_out": np.array([plan[links] for plan in self.ruled_out.values()]),
+        }
+
+    def restore(self, saved: Mapping[str, NDArray]) -> None:
+        if self.is_partial:
+            self.outcomes = contingencies(self.separation.source, saved["found"])
+        width, heights = self.separation.model.width, saved["cut_heights"]
+        matrix = (saved["cut_slopes"], saved["cut_columns"], saved["cut_starts"])
+        cuts = Affine(sparse.csr_array(matrix, shape=(len(heights), width)), heights)
+        self.held = set(map(tuple, saved["held"].tolist()))
+        self.cuts = [(tuple(pair), cuts.take(np.array([row]))) for row, pair in enumerate(saved["cut_pairs"].tolist())]
+        for pair, values in zip(saved["objectors"].tolist(), saved["ruled_out"], strict=True):
+            self.ruled_out[tuple(pair)] = group_sum(values, self.separation.links, width)

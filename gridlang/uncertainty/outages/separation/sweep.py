@@ -1,0 +1,80 @@
+"""Many checks of one plan, shared among workers. Each worker keeps its own warm copy of every part."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats, Ints
+from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.options import Options
+from gridlang.solvers.workers.executor import Placed, executor_for
+from gridlang.uncertainty.outages.separation.check import Check, Effort, Question, Verdict
+from gridlang.uncertainty.outages.two_stage import Separation
+
+Pair = tuple[int, int]  # An outcome and a part.
+
+_ROUNDS = 4  # A guess at how often each pair is checked.
+_BATCH = 40  # Checks for each worker between two looks at Ctrl-C.
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    parts: Ints
+    outages: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    separation: Separation
+    checks: Sequence[Check]
+    placed: Placed[Sequence[Check]]
+
+    def verdicts(
+        self, plan: Floats, outages: Floats, pairs: Sequence[Pair], watch: Watch, effort: Effort = "exact"
+    ) -> Iterator[tuple[Pair, Verdict]]:
+        """`outages` has a row for each outcome. Fewer verdicts come back if time runs out."""
+        entries, workers, pairs = self.separation.source.columns, len(self.placed), sorted(pairs)
+        for start in range(0, len(pairs), _BATCH * workers):
+            if watch.is_over:
+                return
+            shares = np.array_split(np.array(pairs[start : start + _BATCH * workers]), workers)
+            jobs = [(worker, _Batch(share[:, 1], outages[share[:, 0]])) for worker, share in enumerate(shares)]
+            replies = self.placed.call_each(_verdicts, jobs, plan, entries, effort, watch)
+            for share, verdicts in zip(shares, replies, strict=True):
+                yield from zip(map(tuple, share.tolist()), verdicts, strict=False)
+
+
+@contextmanager
+def sweeping(separation: Separation, options: Options) -> Iterator[Sweep]:
+    checks = [Check(Question.of(separation, part), options.inner()) for part in range(separation.parts)]
+    contingencies = min(count_of(separation.source), MOST_LISTED)
+    work = _ROUNDS * contingencies * sum(check.nonzeros for check in checks)
+    with executor_for(options, contingencies, work) as executor:
+        yield Sweep(separation, checks, executor.place([checks] * executor.workers))
+
+
+def _verdicts(
+    checks: Sequence[Check], batch: _Batch, plan: Floats, entries: Ints, effort: Effort, watch: Watch
+) -> list[Verdict]:
+    verdicts, given = [], plan.copy()
+    for part, outage in zip(batch.parts, batch.outages, strict=True):
+        if watch.is_over:
+            break
+        given[entries] = outage
+        verdict = checks[part].verdict(given, watch, effort)
+        cut, advice = (_at_outage(each, entries, given) for each in (verdict.cut, verdict.advice))
+        verdicts.append(replace(verdict, cut=cut, advice=advice))
+    return verdicts
+
+
+def _at_outage(cut: Affine | None, entries: Ints, given: Floats) -> Affine | None:
+    if cut is None:
+        return None
+    lost, rest = cut.split(np.isin(np.arange(len(given)), entries))
+    return rest + lost.at(given)

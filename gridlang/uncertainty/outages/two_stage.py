@@ -1,0 +1,165 @@
+"""Tells what is decided before a loss from what follows it, and splits the latter into parts that share nothing.
+
+A part is, say, one load block of one stage. It depends on the plan only through some columns, the links.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from gridlang.errors import fault
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.columns import BLIND, Block, Node, Op, Uncertain, Variables
+from gridlang.model.draft import Draft
+from gridlang.model.evaluation import intervals
+from gridlang.model.knowledge import column_steps, with_dependents
+from gridlang.model.model import Model
+from gridlang.model.pressure import Pressure, pressure_on
+from gridlang.model.rows import Rows
+from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
+from gridlang.reformulate.lowering.survey import Survey
+from gridlang.uncertainty.kinds import with_all_outcomes, with_outcomes_of
+
+BEFORE = -1  # In place of a part: what no contingency changes.
+MOST_PARTS = 24  # More are bundled, since each solve has a cost whatever its size.
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    stated: Model  # With one uncertainty left: the outage.
+    model: Model  # The same, where each `worst` is a variable, its ceiling, that no contingency may pass.
+    source: Uncertainty
+    column_part: Ints  # For each decision that adapts; BEFORE for any other column.
+    row_parts: tuple[Ints, ...]  # Along the model's rows.
+    recourse: Model  # The rows of all parts. To them the outage and every statistic are variables.
+    links: Ints
+    pressure: Pressure  # Of the recourse.
+    ceilings: Ints  # The links that stand for a `worst`, and that no part reads but to stay under them.
+    senses: Floats  # For each ceiling: +1 where large is bad.
+
+    @property
+    def parts(self) -> int:
+        return max(1 + int(each.max(initial=0)) for each in (self.column_part, *self.row_parts))
+
+    @property
+    def planned(self) -> Ints:
+        """What candidates add before any loss."""
+        return np.flatnonzero(self.model.has_role("plan") & (self.column_part == BEFORE))
+
+    @property
+    def built(self) -> Ints:
+        """The whole numbers among those."""
+        return self.planned[self.model.is_integer()[self.planned]]
+
+    def columns_of(self, part: int) -> Ints:
+        return np.flatnonzero(self.column_part == part)
+
+    def rows_of(self, part: int) -> tuple[Rows, ...]:
+        chosen = zip(self.model.rows, (parts == part for parts in self.row_parts), strict=True)
+        return tuple(rows.take(inside) for rows, inside in chosen if inside.any())
+
+
+def is_separable(model: Model) -> bool:
+    forms = {type(source.form) for source in model.uncertainties}
+    return Outage in forms and forms <= {Outage, Scenarios}
+
+
+def separate(model: Model) -> Separation:
+    if not is_separable(model):
+        hint = "leave out `--method`"
+        raise fault(model.objective.origin.span, "this method needs an `outage`, with scenarios or alone", hint)
+    stated = _with_one_outage(with_all_outcomes(model, Scenarios))
+    (source,) = stated.uncertainties
+    model, ceilings, senses = _with_ceilings(stated)
+    after = column_steps(model.blocks, source) > BLIND
+    touched = [rows.mentions(after) for rows in model.rows]
+    later_rows = tuple(rows.take(marked) for rows, marked in zip(model.rows, touched, strict=True))
+    idle = replace(model.objective, cost=Affine.of_constants([0.0]), squares=Affine.of_constants([]))
+    recourse = Model(_with_figures_given(model), later_rows, idle)
+    pressure = pressure_on(recourse)
+
+    ties = _ties(recourse, after, pressure.live)
+    reads = Affine.stack([_pattern(rows.body, *rows.conditions) for rows in later_rows] + [ties])
+    read = np.bincount(reads.matrix.indices, minlength=model.width)
+    lower, upper = intervals(recourse.blocks)
+    links = np.flatnonzero((read > 0) & ~after & recourse.is_kind(Variables) & (lower < upper))
+    adapted = after & model.is_kind(Variables)
+    carriers = after & with_dependents(model.blocks, adapted)
+    part = _parts(reads.split(carriers)[0], adapted)
+    row_parts = tuple(
+        np.where(marked, _pattern(rows.body, *rows.conditions).largest_of(np.where(carriers, part, 0), 0), BEFORE)
+        for rows, marked in zip(model.rows, touched, strict=True)
+    )
+    is_ceiling = np.isin(np.arange(model.width), ceilings)
+    if (read[ceilings] > 1).any() or (with_dependents(model.blocks, is_ceiling) & ~is_ceiling)[links].any():
+        ceilings, senses = ceilings[:0], senses[:0]
+    column_part = np.where(adapted, part, BEFORE)
+    return Separation(stated, model, source, column_part, row_parts, recourse, links, pressure, ceilings, senses)
+
+
+def _with_one_outage(model: Model) -> Model:
+    """Of several outages the first loss stays, which is the one that most decisions see. The others are written out."""
+    decided = model.is_kind(Variables)
+    first = max(model.uncertainties, key=lambda each: np.sum(decided & (column_steps(model.blocks, each) > BLIND)))
+    return with_outcomes_of(model, [source for source in model.uncertainties if source is not first])
+
+
+def _with_ceilings(model: Model) -> tuple[Model, Ints, Floats]:
+    draft, live, (lower, upper) = Draft(model), pressure_on(model).live, intervals(model.blocks)
+    columns, senses = [np.zeros(0, np.int64)], [np.zeros(0)]
+    for node in model.of_kind(Node):
+        if node.op is Op.WORST and (used := live[node.place]).any():
+            assert node.sense is not None
+            draft.swap(node, Variables(node.origin, node.start, lower[node.place], upper[node.place]))
+            beyond = (node.operands[0] - Affine.of_columns(node.columns)) * node.sense
+            draft.rows.append(Rows(node.origin, beyond).take(used))
+            columns.append(node.columns[used])
+            senses.append(node.sense[used])
+    return draft.finish(), np.concatenate(columns), np.concatenate(senses)
+
+
+def _with_figures_given(model: Model) -> tuple[Block, ...]:
+    (lower, upper), whole = intervals(model.blocks), Survey(model).discrete
+    return tuple(
+        Variables(block.origin, block.start, lower[block.place], upper[block.place], bool(whole[block.place].all()))
+        if isinstance(block, Uncertain) or (isinstance(block, Node) and block.sources)
+        else block
+        for block in model.blocks
+    )
+
+
+def _pattern(*expressions: Affine) -> Affine:
+    """Rows that mention all that these equally long expressions do."""
+    rows, columns, _ = (np.concatenate(each) for each in zip(*(each.terms() for each in expressions), strict=True))
+    return Affine.of_terms(rows, columns, np.ones(len(rows)), np.zeros(len(expressions[0])))
+
+
+def _ties(model: Model, after: Flags, live: Flags) -> Affine:
+    """Rows that join each node to its operands, and each variable to its conditions."""
+    ties = []
+    for block in model.blocks:
+        if isinstance(block, Node) and block.operands:
+            own = block.columns[block.owners]
+            ties.append(_pattern(Affine.of_columns(own), *block.operands).take(live[own]))
+        elif isinstance(block, Variables) and block.conditions:
+            ties.append(_pattern(Affine.of_columns(block.columns), *block.conditions).take(after[block.place]))
+    return Affine.stack(ties)
+
+
+def _parts(reads: Affine, adapted: Flags) -> Ints:
+    """For each column that the rows mention, the bundle of its connected group."""
+    from scipy.sparse.csgraph import connected_components
+
+    width = len(adapted)
+    incidence = reads.widened(width)
+    group = connected_components(sparse.block_array([[None, incidence.T], [incidence, None]]), directed=False)[1]
+    group = group[:width]
+    sizes = np.bincount(group, adapted)
+    # Groups too small to be worth a solve of their own ride with the one before.
+    share = max(sizes.sum() / MOST_PARTS, sizes.max(), 1)
+    bundle = np.floor((np.cumsum(sizes) - sizes / 2) / share)
+    return np.searchsorted(np.unique(bundle[sizes > 0])[1:], bundle, side="right")[group]

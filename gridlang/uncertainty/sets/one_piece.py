@@ -1,0 +1,103 @@
+"""Sets in one certain model: by duality, or with a copy of the recourse for every corner."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.errors import Diagnostic, GridError, fault
+from gridlang.model.arrays import Floats
+from gridlang.model.axes import Origin
+from gridlang.model.columns import Node, Op, Uncertain, Variables
+from gridlang.model.knowledge import with_dependents
+from gridlang.model.model import Model, Record
+from gridlang.reformulate.lowering.passes import lower_nodes
+from gridlang.reformulate.outcomes.expansion import expand
+from gridlang.reformulate.rules.nodes import AFFINE
+from gridlang.uncertainty.sets.binaries import by_its_corners, in_unit_columns
+from gridlang.uncertainty.sets.corners import corners
+from gridlang.uncertainty.sets.counterpart import counterpart, degrees, has_counterpart
+from gridlang.uncertainty.sets.prices import without_price_sets
+from gridlang.uncertainty.sets.shape import regions_of
+from gridlang.uncertainty.sets.stages import Stages
+
+_MOST_CORNERS = 4096
+_MOST_COPIES = 2_000_000
+
+
+def needs_search(model: Model) -> bool:
+    """Whether it has sets that duality alone cannot deal with."""
+    model = without_price_sets(model)
+    return bool(regions_of(model)) and not has_counterpart(model, regions_of(model))
+
+
+def without_sets(model: Model) -> Model:
+    sources = regions_of(model := without_price_sets(model))
+    if not sources:
+        return model
+    return (
+        counterpart(model, sources) if has_counterpart(model, sources) else at_every_corner(Stages.of(model, sources))
+    )
+
+
+def at_every_corner(stages: Stages) -> Model:
+    points = _corners(stages)
+    outcomes = stages.outcomes(
+        points[~np.isclose(points, stages.nominal, rtol=1e-12, atol=0).all(axis=1)], word="corner"
+    )
+    origin = Origin.whole(outcomes.axis.name, stages.sources[0].origin.span, (outcomes.axis,))
+    record = Record("every corner", origin, "exact", f"{len(outcomes)} outcomes, among which is every worst case")
+    model = stages.model
+    remarks = (*model.remarks, *_worsts_between_corners(stages))
+    return expand(replace(model, records=(*model.records, record), remarks=remarks), outcomes).model
+
+
+def _worsts_between_corners(stages: Stages) -> Iterator[Diagnostic]:
+    """Rows and the objective are convex in the sets, but a report need not be."""
+    model = stages.model
+    curved, is_loose = degrees(model, stages.sources) > AFFINE, model.is_kind(Uncertain) & ~model.is_integer()
+    doubtful = curved & with_dependents(model.blocks, is_loose)
+    for node in model.of_kind(Node):
+        if node.op is Op.WORST and node.operands[0].mentions(doubtful).any():
+            message = "this is taken over the corners and the nominal point, but a curved figure can be worse between"
+            yield Diagnostic(node.origin.span, message, "`gridlang evaluate` samples the whole set", "warning")
+
+
+def _corners(stages: Stages) -> Floats:
+    """A decision that sees only part of the outcome must be ready for any corner of the rest, after the nominal too."""
+    unit, early = in_unit_columns(stages.shape), stages.foresight()
+    loose = unit.entries.mentions(~unit.program.integer)
+    if loose.any() and _has_integer_recourse(stages):
+        raise early or _no_single_problem(stages, "with whole-number recourse, the worst case may lie between corners")
+    owner = np.repeat(np.arange(len(stages.sources)), [len(source.columns) for source in stages.sources])
+    steps = np.concatenate([source.steps for source in stages.sources]) * loose
+    news = np.unique(np.column_stack([owner, steps]), axis=0, return_inverse=True)[1].ravel() * (early is not None)
+    most = min(_MOST_CORNERS, max(_MOST_COPIES // max(int(stages.moving.sum()), 1), 2))
+    points, unit = stages.nominal[None, :], by_its_corners(unit)
+    for number in np.unique(news):
+        entries = np.flatnonzero(news == number)
+        near = np.isin(unit.part, unit.part[unit.moves(entries)])
+        own = None if unit.entries.mentions(near)[news != number].any() else corners(unit.with_only(near), most)
+        if own is None or len(points) * (len(own) + 1) > 2 * most:
+            raise early or _no_single_problem(stages, f"it has no list of at most {most:,} corners")
+        own = np.unique(np.vstack([own[:, entries], stages.nominal[entries]]), axis=0)
+        points = points.repeat(len(own), axis=0)
+        points[:, entries] = np.tile(own, (len(points) // len(own), 1))
+    return points
+
+
+def _has_integer_recourse(stages: Stages) -> bool:
+    model = stages.model
+    # The copies will be refused in the same words, unless filling in the outcomes mends it.
+    with suppress(GridError):
+        model = lower_nodes(model)
+    return any(block.integer and block.sights for block in model.of_kind(Variables))
+
+
+def _no_single_problem(stages: Stages, why: str) -> GridError:
+    source = stages.sources[0]
+    message = f"no single problem expresses how the study reacts to `{source.name}`: {why}"
+    return fault(source.origin.span, message, "solve it with `--method ccg`, or adapt `by affine`")

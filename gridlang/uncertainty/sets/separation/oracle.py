@@ -1,0 +1,134 @@
+"""Tries a recourse at single outcomes, and finds the outcome that lies furthest in a direction."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridlang.conic.builder import SEARCH
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.deadline import Watch
+from gridlang.solvers.options import Options
+from gridlang.solvers.session import Session
+from gridlang.uncertainty.sets.separation.recourse import TRIAL_TOLERANCE, Recourse
+from gridlang.uncertainty.sets.shape import Shape
+
+_GAP = 1e-7
+_FAR_INSIDE = -1.0
+
+
+class GaveUp(Exception):
+    """The time is over, or a solver failed. Nothing more is proved."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`point` has a value for every entry of the sets, or NaN for those that do not matter."""
+
+    point: Floats
+    value: float  # The least cost; or the least by which the worst row is missed, as a share of its size.
+    slope: Floats | None  # Of the value, along the recourse's entries.
+    x: Floats | None
+    served: bool
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return not self.served, self.value
+
+
+class Server:
+    """Remembers its trials."""
+
+    def __init__(self, recourse: Recourse, gap: float = _GAP) -> None:
+        self.recourse, self._gap = recourse, gap
+        self._trials: dict[tuple[bool, bytes], Trial] = {}
+        self._sessions: dict[str, Session] = {}
+
+    def margin(self, point: Floats, watch: Watch) -> Trial:
+        key = (False, point[self.recourse.entries].tobytes())
+        if key not in self._trials:
+            answer = self._solved("margin", point, watch)
+            self._trials[key] = self._trial(point, answer, answer.objective <= TRIAL_TOLERANCE)
+        return replace(self._trials[key], point=point)
+
+    def cost(self, point: Floats, watch: Watch) -> Trial:
+        """Or its margin, if the outcome cannot be served."""
+        key = (True, point[self.recourse.entries].tobytes())
+        if key not in self._trials:
+            answer = self._solved("cost", point, watch)
+            if answer.x is None and not (margin := self.margin(point, watch)).served:
+                return margin
+            if answer.x is None:
+                answer = self._solved("cost", point, watch, leeway=TRIAL_TOLERANCE * 1.5)
+            self._trials[key] = self._trial(point, answer, True)
+        return replace(self._trials[key], point=point)
+
+    def cost_with(self, x: Floats, point: Floats, watch: Watch) -> float:
+        """With the integers of `x`: no less than the least cost, and far quicker to find."""
+        program = self.recourse.program
+        self._session("held").fix(np.flatnonzero(program.integer), np.round(x[: program.width][program.integer]))
+        answer = self._solved("held", point, watch)
+        return math.inf if answer.x is None else answer.objective
+
+    def _trial(self, point: Floats, answer: Answer, served: bool) -> Trial:
+        if answer.x is None:
+            raise GaveUp
+        slope = None if answer.slopes is None else answer.reduced_costs[self.recourse.own : self.recourse.program.width]
+        return Trial(point, answer.objective, slope, answer.x[: self.recourse.program.width], served)
+
+    def _solved(self, goal: str, point: Floats, watch: Watch, leeway: float = 0.0) -> Answer:
+        if watch.is_over:
+            raise GaveUp
+        recourse, session = self.recourse, self._session(goal)
+        session.fix(np.flatnonzero(recourse.is_given), point[recourse.entries])
+        if goal != "margin":
+            session.fix(np.array([recourse.program.width]), leeway)
+        answer = session.solve(watch)
+        if watch.is_over and answer.status not in ("optimal", "infeasible"):
+            raise GaveUp
+        return answer
+
+    def _session(self, goal: str) -> Session:
+        if goal not in self._sessions:
+            program = self._eased if goal != "held" else self._eased.relaxed()
+            if goal == "margin":
+                program = replace(program, cost=np.append(np.zeros(program.width - 1), 1.0), offset=0.0)
+            gap = self._gap if program.integer.any() else _GAP
+            self._sessions[goal] = Session(program, SEARCH, Options(gap=gap, lean=True))
+        return self._sessions[goal]
+
+    @cached_property
+    def _eased(self) -> Program:
+        """With one more column, by which share of its size each row that the outcome moves may be missed."""
+        program = self.recourse.program
+        miss = Affine.of_columns(np.full(len(program.inequalities), program.width)) * self.recourse.give
+        eased = program.with_columns(np.array([_FAR_INSIDE]), np.array([np.inf]))
+        return replace(eased, inequalities=program.inequalities - miss)
+
+
+class Explorer:
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self._session = Session(shape.program, SEARCH, Options(gap=_GAP))
+
+    def furthest(self, direction: Floats, watch: Watch) -> Floats:
+        """The point of the shape's columns at which `direction @ point` is largest."""
+        program = self.shape.program
+        if not self.shape.is_constrained.any():
+            return np.where(direction > 0, program.upper, program.lower)
+        self._session.set_costs(np.arange(program.width), -direction / (np.abs(direction).max() or 1.0))
+        answer = self._session.solve(watch)
+        if answer.x is None or (answer.status != "optimal" and watch.is_over):
+            raise GaveUp
+        return np.where(program.integer, np.round(answer.x), answer.x)
+
+    def outcome(self, entries: np.ndarray, slope: Floats, watch: Watch) -> Floats:
+        """The outcome at which `slope` times these entries is largest."""
+        direction = slope @ self.shape.entries.take(entries).widened(self.shape.width)
+        return self.shape.entries.at(self.furthest(direction, watch))

@@ -1,0 +1,81 @@
+"""Affine rules beside free recourse: each is spelled out as products of its coefficients and the uncertain entries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.model.affine import Affine
+from gridlang.model.columns import Variables
+from gridlang.model.model import Model, Output
+from gridlang.model.rows import Rows
+from gridlang.model.uncertainty import Uncertainty
+from gridlang.reformulate.lowering.rewrite import Rewrite
+from gridlang.reformulate.lowering.survey import Survey
+from gridlang.reformulate.rules.coefficients import rules_for
+from gridlang.reformulate.rules.factors import Factors
+from gridlang.reformulate.rules.forms import Forms
+from gridlang.reformulate.rules.outputs import coefficient_table
+from gridlang.uncertainty.sets.shape import columns_of
+
+
+def varying_factors(model: Model, sources: Sequence[Uncertainty]) -> Factors:
+    """An entry whose range is a single point tells a rule nothing."""
+    lower, upper = Survey(model).declared
+    return Factors.of_entries(sources, [np.flatnonzero(lower[each.columns] < upper[each.columns]) for each in sources])
+
+
+def with_rules_spelled(model: Model, sources: Sequence[Uncertainty]) -> Model:
+    """A decision that follows a rule is left in one row, which defines it for the result's tables."""
+    draft = Rewrite(Survey(model))
+    for block in model.of_kind(Variables):
+        names = {sight.source for sight in block.sights if sight.mode == "affine"}
+        if followed := [source for source in sources if source.name in names]:
+            _spell(draft, block, varying_factors(model, followed))
+    return draft.finish()
+
+
+def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:
+    names, origin = [source.name for source in factors.sources], block.origin
+    columns = columns_of(factors.sources)[factors.entries]
+    nominal = np.concatenate([source.nominal for source in factors.sources])[factors.entries]
+    factor_of = np.full(draft.base.width, -1)
+    factor_of[columns] = np.arange(len(columns))
+
+    def forms_of(expression: Affine) -> Forms:
+        row, column, weight = expression.keep_terms(factor_of[expression.matrix.indices] >= 0).terms()
+        return Forms.of_terms(expression, row, factor_of[column], Affine.of_constants(weight))
+
+    # Absence leaves the rule free: its rows below see to it that the decision is then zero.
+    rules = rules_for(draft, replace(block, conditions=()), block.lower < block.upper, factors, forms_of)
+    ruled, others = rules.varies, tuple(sight for sight in block.sights if sight.source not in names)
+    centre = draft.variables(origin.named(f"{origin.name}.nominal").take(ruled), sights=_taken(others, ruled))
+    terms = origin.take(rules.rows).along(factors.axis, rules.factors)
+    reaction = draft.product(terms, rules.slopes, (Affine.of_columns(columns) - nominal).take(rules.factors))
+    rule = Affine.of_columns(centre.columns) + reaction.sum_into(rules.rows, len(block)).take(ruled)
+    draft.replace(block.columns[ruled], rule)
+    draft.define(origin.named(f"{origin.name}.rule").take(ruled), Affine.of_columns(block.columns[ruled]) - rule, True)
+
+    conditions, limits = tuple(each.take(ruled) for each in block.conditions), origin.named(f"{origin.name}.range")
+    for sign, limit in ((-1.0, block.lower[ruled]), (1.0, block.upper[ruled])):
+        draft.rows.append(Rows(limits.take(ruled), (rule - limit) * sign, False, conditions).take(np.isfinite(limit)))
+    for condition in conditions:
+        draft.rows.append(Rows(limits.take(ruled), rule, True, (-condition + 1,)))
+    lower, upper = np.where(ruled, -np.inf, block.lower), np.where(ruled, np.inf, block.upper)
+    sights = tuple(
+        replace(sight, mode="free", steps=np.where(ruled, sight.steps, -1)) if sight.source in names else sight
+        for sight in block.sights
+    )
+    waived = tuple(each * ~ruled + ruled for each in block.conditions)
+    draft.swap(block, replace(block, lower=lower, upper=upper, sights=sights, conditions=waived))
+    for source, first, stop in zip(factors.sources, factors.starts, factors.starts[1:], strict=False):
+        entries = factors.entries[rules.factors]
+        if (own := (entries >= first) & (entries < stop)).any():
+            table = coefficient_table(origin.take(rules.rows[own]), source, entries[own] - first)
+            draft.outputs.append(Output(table, rules.slopes.take(own), "expression"))
+
+
+def _taken(sights: tuple, entries: np.ndarray) -> tuple:
+    return tuple(sight.take(entries) for sight in sights)

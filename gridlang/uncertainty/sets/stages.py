@@ -1,0 +1,254 @@
+"""A study in two stages: a plan, and recourse that must exist at every outcome of its sets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridlang.conic.partition import SHARED, components
+from gridlang.conic.program import Program, assemble
+from gridlang.errors import Diagnostic, GridError, fault, note
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Flags, Floats, Ints, group_max
+from gridlang.model.axes import Axis
+from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Op, Uncertain, Variables
+from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.model import Model
+from gridlang.model.rows import Objective, Rows
+from gridlang.model.uncertainty import Uncertainty
+from gridlang.reformulate.bounds.presence import waived
+from gridlang.reformulate.lowering.passes import lower
+from gridlang.reformulate.lowering.survey import Survey
+from gridlang.reformulate.outcomes.expansion import Expansion, expand
+from gridlang.reformulate.outcomes.finite import Outcomes
+from gridlang.uncertainty.sets.dependence import earliness, moving, through_nodes
+from gridlang.uncertainty.sets.envelopes import Edges, with_envelopes
+from gridlang.uncertainty.sets.roofs import Roofs, with_roofs, with_roofs_apart
+from gridlang.uncertainty.sets.shape import Shape, columns_of
+from gridlang.uncertainty.sets.spelled_rules import with_rules_spelled
+
+NOMINAL = "nominal"
+_MOST_ROOFS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """A plan is a value for each column of `model`, at the nominal outcome."""
+
+    model: Model
+    sources: tuple[Uncertainty, ...]
+    shape: Shape
+    roofs: Roofs
+    edges: Edges
+
+    @staticmethod
+    def of(model: Model, sources: Sequence[Uncertainty]) -> Stages:
+        roofed, roofs = with_roofs(with_rules_spelled(model, sources))
+        enveloped, edges = with_envelopes(roofed, sources, roofs)
+        stages = Stages(enveloped, tuple(sources), Shape.of(model, sources), roofs, edges)
+        stages._require_convexity()
+        return stages
+
+    def with_parts_apart(self) -> Stages:
+        """With a roof for each part that neither a row nor a set ties to another, such as a year."""
+        if not len(self.roofs.columns) or len(self.edges.columns) or not self.roofs_stand_alone:
+            return self
+        is_roof = np.isin(np.arange(self.model.width), self.roofs.columns)
+        of_set = self.shape.entries.largest_of(self.shape.part, -1)
+        entries, sets = columns_of(self.sources)[of_set >= 0], self.shape.width
+        by_set = Affine.of_columns(entries).sum_into(of_set[of_set >= 0], sets)
+        part = components(Affine.stack([self._ties.take(~self._ties.mentions(is_roof)), by_set]), ~self.moving)
+        row, column, _ = self.roofs.rows.terms()
+        count = len(np.unique(np.column_stack([row, part[column]])[part[column] != SHARED], axis=0))
+        if not len(self.roofs.columns) < count <= _MOST_ROOFS:
+            return self
+        model, roofs = with_roofs_apart(self.model, self.roofs, part)
+        return replace(self, model=model, roofs=roofs)
+
+    @cached_property
+    def has_integer_recourse(self) -> bool:
+        return bool((self.model.is_kind(Variables) & self.moving & self.model.is_integer()).any())
+
+    @cached_property
+    def moving(self) -> Flags:
+        return moving(self.model, self.sources)
+
+    @cached_property
+    def nominal(self) -> Floats:
+        return np.concatenate([source.nominal for source in self.sources])
+
+    @cached_property
+    def varies(self) -> Flags:
+        """For each entry, whether its range is more than a point."""
+        lower, upper = self._survey.declared
+        return (lower < upper)[columns_of(self.sources)]
+
+    def outcomes(
+        self, cases: Floats, by_step: bool = False, word: str = "case", numbers: Ints | None = None
+    ) -> Outcomes:
+        numbers = np.arange(len(cases)) + 1 if numbers is None else numbers
+        labels = (NOMINAL, *(f"{word} {number}" for number in numbers))
+        axis = Axis(", ".join(source.name for source in self.sources), labels)
+        return Outcomes(axis, self.sources, np.vstack([self.nominal, cases]), nominal=0, by_step=by_step)
+
+    def master(self, cases: Floats, with_nominal: bool = True) -> Expansion:
+        """The study over the nominal outcome and these. Without it, the first case takes its place."""
+        outcomes = self.outcomes(cases, self.steps_stand_alone)
+        if len(cases) and not with_nominal:
+            outcomes = replace(outcomes.take(np.arange(len(cases)) + 1), by_step=outcomes.by_step)
+        return expand(self.model, outcomes)
+
+    def plan_in(self, master: Expansion, values: Floats) -> Floats:
+        plan = master.image(Affine.of_columns(np.arange(self.model.width)), 0).at(values)
+        return np.where(self.model.is_integer(), np.round(plan), plan)
+
+    def recourse(self, plan: Floats, size_of: Callable[[Affine], Floats]) -> Program:
+        """The rows that move, at this plan. The entries that vary and the roofs are among its columns.
+
+        Each row is divided by its size, so that what is left of terms that cancel is seen to be rounding.
+        """
+        open_ = self.moving.copy()
+        open_[self.roofs.columns] = True
+
+        def fixed(block: Block) -> Block:
+            free, values = open_[block.place], plan[block.place]
+            if isinstance(block, Variables) and free.any():
+                lower, upper = np.where(free, block.lower, values), np.where(free, block.upper, values)
+                conditions = tuple(waived(each, ~free) for each in block.conditions)
+                return replace(block, lower=lower, upper=upper, conditions=conditions)
+            if free.any():
+                return block
+            values = np.where(np.isfinite(values), values, 0.0)
+            return Variables(block.origin, block.start, values, values)
+
+        def measured(rows: Rows) -> Rows:
+            sizes = size_of(rows.body)
+            return replace(rows, body=rows.body * 2.0 ** -np.floor(np.log2(np.where(sizes > 0, sizes, 1))))
+
+        model = self._skeleton
+        model = replace(model, blocks=tuple(map(fixed, model.blocks)), rows=tuple(map(measured, model.rows)))
+        return assemble(lower(model), keep=np.append(columns_of(self.sources)[self.varies], self.roofs.columns))
+
+    @cached_property
+    def _skeleton(self) -> Model:
+        """Only what moves, as a certain model that may choose the outcome."""
+
+        def certain(block: Block) -> Block:
+            if isinstance(block, Uncertain):
+                return Variables(block.origin, block.start, block.lower, block.upper, block.integer)
+            if isinstance(block, Node) and block.sources:
+                return Variables(block.origin, block.start, np.full(len(block), -np.inf), np.full(len(block), np.inf))
+            return replace(block, sights=()) if isinstance(block, Variables) else block
+
+        model = self.model
+        rows = (each.take(each.mentions(self.moving)) for each in model.rows)
+        goal = Objective(model.objective.origin, Affine.of_constants([0.0]))
+        return Model(tuple(map(certain, model.blocks)), tuple(filter(len, rows)), goal, model.cones)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return Survey(self._skeleton)
+
+    @cached_property
+    def _continuous_entries(self) -> Flags:
+        """The columns that are computed from an entry that is neither whole nor fixed."""
+        lower, upper = self._survey.declared
+        marked = self.model.is_kind(Uncertain) & ~self.model.is_integer() & (lower < upper)
+        return through_nodes(self.model.blocks, np.where(marked, 0, BLIND)) > BLIND
+
+    def _require_convexity(self) -> None:
+        """The worst case is sought among corners, so the rows must be convex in the entries and the recourse."""
+        survey, loose = self._survey, self._continuous_entries
+        for entries in survey.live:
+            origin, (left, *others) = entries.origin, entries.operands
+            if entries.node.op is Op.PRODUCT:
+                smooth = self.moving & ~survey.discrete
+                for entry in np.flatnonzero(
+                    loose[entries.columns] & left.mentions(smooth) & others[0].mentions(smooth)
+                ):
+                    message = f"`{origin.span.text}` multiplies two figures that both vary with the outcome"
+                    hint = "decide one factor here and now, or make the set discrete; or let it enter only `worst`"
+                    raise fault(origin.span, message + origin.where(int(entry)), hint)
+            elif entries.node.op is not Op.SUM:
+                for entry in np.flatnonzero((loose & survey.pressure.up)[entries.columns]):
+                    message = f"the worst case of `{origin.span.text}` need not be a corner of the set"
+                    hint = "bound `max`, `abs` and squares only from above, or make the set discrete"
+                    raise fault(origin.span, message + origin.where(int(entry)), hint)
+
+    @cached_property
+    def steps_stand_alone(self) -> bool:
+        """Whether no row joins two steps, so that outcomes share their recourse wherever they agree at one step."""
+        model = self.model
+        for source in self.sources:
+            last = column_steps(model.blocks, source)
+            early = earliness(model, last, self.moving)
+            groups = [(rows.body, *rows.conditions) for rows in model.rows]
+            groups += [(Affine.of_columns(each.columns), *each.conditions) for each in model.of_kind(Variables)]
+            if any((ALL_STEPS - row_steps(parts, early) < row_steps(parts, last)).any() for parts in groups):
+                return False
+        return not model.cones
+
+    @cached_property
+    def _ties(self) -> Affine:
+        """A row for each thing that ties columns together: a row, a node, or a condition."""
+        ties = [_either(rows.body, *rows.conditions) for rows in self._skeleton.rows]
+        for block in self._skeleton.of_kind(Variables):
+            ties.append(_either(Affine.of_columns(block.columns), *block.conditions).take(self.moving[block.place]))
+        for each in self._survey.live:
+            ties.append(
+                _either(Affine.of_columns(each.columns), _either(*each.operands).sum_into(each.owners, len(each)))
+            )
+        return Affine.stack(ties)
+
+    @cached_property
+    def _groups(self) -> tuple[Ints, bool]:
+        """The recourse that must be chosen together, and whether each such group is under one roof at most."""
+        reacting = self.moving & self.model.is_kind(Variables)
+        shared = through_nodes(self.model.blocks, np.where(reacting, 0, BLIND)) == BLIND
+        under_roof = self._ties.mentions(np.isin(np.arange(self.model.width), self.roofs.columns))
+        group = components(self._ties.take(~under_roof), shared)
+        row, column, _ = self._ties.take(under_roof).terms()
+        pairs = np.unique(np.column_stack([group[column], row])[group[column] != SHARED], axis=0)
+        if len(np.unique(pairs[:, 0])) == len(pairs):
+            return group, True
+        return components(self._ties, shared), False
+
+    @property
+    def roofs_stand_alone(self) -> bool:
+        return self._groups[1]
+
+    def foresight(self) -> GridError | None:
+        """Why recourse that is chosen once the whole outcome is known would know too much, if it would."""
+        model, (group, apart) = self.model, self._groups
+        ties = self._ties
+        if apart:
+            ties = ties.take(~ties.mentions(np.isin(np.arange(model.width), self.roofs.columns)))
+        owner, (lower, upper) = ties.largest_of(group, SHARED), self._survey.declared
+        for source in self.sources:
+            steps = np.full(model.width, BLIND)
+            steps[source.columns] = np.where((lower < upper)[source.columns], source.steps, BLIND)
+            reach = ties.largest_of(through_nodes(model.blocks, steps), BLIND)
+            needed = np.append(group_max(reach[owner != SHARED], owner[owner != SHARED], model.width, BLIND), BLIND)
+            short = (column_steps(model.blocks, source) < needed[group]) & model.is_kind(Variables) & (lower < upper)
+            if short.any():
+                return GridError(self._too_early(int(np.argmax(short)), source))
+        return None
+
+    def _too_early(self, column: int, source: Uncertainty) -> Diagnostic:
+        block = self.model.block_of(column)
+        assert isinstance(block, Variables)
+        name, declared = self.model.describe(column), note(source.origin.span, "it is declared here")
+        message = f"`{name}` reacts freely, but is tied to more of `{source.name}` than it sees"
+        if any(sight.source == source.name for sight in block.sights):
+            hint = "adapt `by envelope` or `by affine`; or drop `revealed by`, which grants foresight"
+        else:
+            hint = f"adapt `{block.origin.name}` to `{source.name}` too, or adapt `by affine`"
+        return Diagnostic(block.sights[0].span, message, hint, related=(declared,))
+
+
+def _either(*expressions: Affine) -> Affine:
+    sizes = [Affine(abs(each.matrix), np.zeros(len(each))) for each in expressions]
+    return sum(sizes[1:], sizes[0])
