@@ -9,8 +9,6 @@ from typing import Protocol, cast
 
 from gridlang.algorithms.blocks.size import has_many_integer_reactions
 from gridlang.algorithms.checkpoint import Checkpoint
-from gridlang.analysis.rule_loss.dual_rule import require_rules, with_rule_loss
-from gridlang.analysis.scenario_values import require_scenarios, with_scenario_values
 from gridlang.errors import Span, did_you_mean, fault, listing
 from gridlang.model.model import Model
 from gridlang.reformulate.twins import order_twins

@@ -21,7 +21,7 @@ from gridlang.model.axes import Origin
 from gridlang.reformulate.stages import NO_STAGE, column_stages
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import Compiled, Search, solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.task import Task, better
 
@@ -37,38 +37,41 @@ class ByStages:
         self._whole, self._solver = whole, ""
         self._known: dict[bytes, Answer] = {}
 
-    def __call__(self, compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+    def __call__(self, compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
         program = compiled.program
         if program.problem_class != "MILP" or program.contradiction is not None:
-            return self._whole(compiled, options, watch, start)
-        task, origin = Task(program, watch, options.gap, judge=compiled.judge), compiled.stated.objective.origin
+            return self._whole(compiled, options, deadline, start)
+        task, origin = (
+            Task(program, deadline, options.gap, verifier=compiled.verifier),
+            compiled.stated.objective.origin,
+        )
         best, stage = Answer("stopped", program), _plan_stages(compiled)
         while len((split := _Split(program, stage)).parts) > 1:
             share = _SHARE_IF_LINKED if len(split.links) else _SHARE_IF_FREE
             inner = replace(options, gap=share * options.gap, lean=True)
-            x, bound = self._apart(split, origin, inner, watch, start)
+            x, bound = self._apart(split, origin, inner, deadline, start)
             if x is None:
                 break
             for parts in (split.parts, split.parts[::-1]):
-                plan = self._swept(split.links, parts, x, origin, inner, watch)
+                plan = self._swept(split.links, parts, x, origin, inner, deadline)
                 found = better(best, task.checked(Answer("feasible", program, self._solver, plan)))
                 best = task.graded(found, task.best_bound(found, best.bound, bound))
-                if best.status == "optimal" or watch.is_over:
+                if best.status == "optimal" or deadline.is_over:
                     return best
             if not len(split.links):
                 break
             stage, start = stage // 2, start if best.x is None else best.x
-        whole = self._whole(compiled, replace(options, lean=best.x is not None), watch, start)
+        whole = self._whole(compiled, replace(options, lean=best.x is not None), deadline, start)
         found = whole if best.x is None else better(best, whole)
         return task.graded(found, task.best_bound(found, best.bound, whole.bound))
 
     def _apart(
-        self, split: _Split, origin: Origin, options: Options, watch: Watch, start: Floats | None
+        self, split: _Split, origin: Origin, options: Options, deadline: Deadline, start: Floats | None
     ) -> tuple[Floats | None, float]:
         x, bound = np.zeros(split.program.width), split.program.offset
-        watch = watch.within(_TIME_FOR_BOUND * watch.remaining)
+        deadline = deadline.within(_TIME_FOR_BOUND * deadline.remaining)
         for done, part in enumerate(split.parts):
-            share = watch.within(2 * watch.remaining / (len(split.parts) - done + 1))
+            share = deadline.within(2 * deadline.remaining / (len(split.parts) - done + 1))
             found = self._solved(part.program, origin, options, share, None if start is None else start[part.own])
             if found.x is None:
                 return None, -math.inf
@@ -76,7 +79,7 @@ class ByStages:
         return x, bound
 
     def _swept(
-        self, links: Affine, parts: list[Part], x: Floats, origin: Origin, options: Options, watch: Watch
+        self, links: Affine, parts: list[Part], x: Floats, origin: Origin, options: Options, deadline: Deadline
     ) -> Floats | None:
         """A part is searched again where it disagrees with those before it."""
         x, settled = x.copy(), np.zeros(len(x), bool)
@@ -87,15 +90,19 @@ class ByStages:
             if (rows.at(x) > _BROKEN).any():
                 own = Affine(rows.widened(len(x))[:, part.own], rows.at(before))
                 held = with_rows(part.program, own.take(~own.is_constant))
-                found = self._solved(held, origin, options, watch.within(watch.remaining / (len(parts) - done)), None)
+                found = self._solved(
+                    held, origin, options, deadline.within(deadline.remaining / (len(parts) - done)), None
+                )
                 if found.x is None:
                     return None
                 x[part.own] = found.x
         return x
 
-    def _solved(self, program: Program, origin: Origin, options: Options, watch: Watch, start: Floats | None) -> Answer:
+    def _solved(
+        self, program: Program, origin: Origin, options: Options, deadline: Deadline, start: Floats | None
+    ) -> Answer:
         key = _fingerprint(program, options.gap)
-        found = self._known.get(key) or solve_program(program, origin, options, watch.quiet(), start=start)
+        found = self._known.get(key) or solve_program(program, origin, options, deadline.quiet(), start=start)
         if found.status == "optimal":
             self._known[key] = found
         self._solver = found.solver

@@ -20,8 +20,8 @@ from gridlang.model.columns import Variables
 from gridlang.model.hashing import Keys, joint_keys
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import Compiled, in_one_piece, solve_program
-from gridlang.solvers.deadline import Watch
-from gridlang.solvers.integers import settling_watch
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.integers import settling_deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
 from gridlang.solvers.task import Task, better
@@ -37,15 +37,15 @@ _ROWS_AT_ONCE = 1_000
 _MOST_GROWTH = 2  # Reduced rows are dense. Beyond this many times the whole program's nonzeros, they do not pay.
 
 
-def with_lazy_rows(compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
-    task = Task(compiled.program, watch, options.gap, judge=compiled.judge, start=start)
+def with_lazy_rows(compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
+    task = Task(compiled.program, deadline, options.gap, verifier=compiled.verifier, start=start)
     angles, flows = _eliminable(compiled.program)
     if compiled.program.contradiction or flows.sum() < max(LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width):
-        return in_one_piece(compiled, options, watch, start)
+        return in_one_piece(compiled, options, deadline, start)
     lazy = _Lazy(compiled, task, options, (angles, flows)).solve()
-    if lazy.x is not None or lazy.status == "infeasible" or watch.is_over:
+    if lazy.x is not None or lazy.status == "infeasible" or deadline.is_over:
         return lazy
-    whole = in_one_piece(compiled, options, watch, start)
+    whole = in_one_piece(compiled, options, deadline, start)
     return task.graded(whole, max(whole.bound, lazy.bound)) if whole.status in ("feasible", "stopped") else whole
 
 
@@ -98,7 +98,7 @@ class _Lazy:
     def solve(self) -> Answer:
         """The relaxation finds most of the rows that matter, far more cheaply than the search with integers."""
         task, whole = self.task, self.task.program
-        found = self._settled(self.program.relaxed(), task.watch, anticipate=bool(whole.integer.any()))
+        found = self._settled(self.program.relaxed(), task.deadline, anticipate=bool(whole.integer.any()))
         if found.x is None:
             return Answer(
                 "infeasible" if found.status == "infeasible" else "stopped", whole, found.solver, bound=found.bound
@@ -107,16 +107,16 @@ class _Lazy:
             return task.graded(self._checked(found), found.bound)
         best, bound = Answer("stopped", whole), found.bound
         start = None if task.start is None else task.start[self.kept]
-        while not task.watch.is_over and best.status != "optimal":
-            rows, known = len(self.program.inequalities), task.watch.known_objective
-            watch = task.watch.bounding(best.objective if known is None else known)
-            found = solve_program(self.program, self.origin, self.options, watch, start=start)
+        while not task.deadline.is_over and best.status != "optimal":
+            rows, known = len(self.program.inequalities), task.deadline.known_objective
+            deadline = task.deadline.bounding(best.objective if known is None else known)
+            found = solve_program(self.program, self.origin, self.options, deadline, start=start)
             bound = max(bound, found.bound)
             if found.x is None:
                 return replace(best, status=found.status, bound=bound) if best.x is None else task.graded(best, bound)
             if len(self._added(found.x)):
                 found = self._settled(
-                    self.program.with_integers_at(found.x), settling_watch(task.watch), anticipate=True
+                    self.program.with_integers_at(found.x), settling_deadline(task.deadline), anticipate=True
                 )
             best = task.graded(better(best, self._checked(found)), bound)
             start = start if best.x is None else best.x[self.kept]
@@ -124,12 +124,12 @@ class _Lazy:
                 break
         return best
 
-    def _settled(self, program: Program, watch: Watch, anticipate: bool) -> Answer:
+    def _settled(self, program: Program, deadline: Deadline, anticipate: bool) -> Answer:
         session, bound = (
             Session(program, self.origin, replace(self.options, gap=min(self.options.gap, 1e-6))),
             -math.inf,
         )
-        while (found := session.solve(watch)).x is not None:
+        while (found := session.solve(deadline)).x is not None:
             if not len(rows := self._added(found.x)):
                 if anticipate:
                     self._added(found.x, _NEARLY_BROKEN)

@@ -17,7 +17,7 @@ from gridlang.errors import GridError, Span, fault
 from gridlang.model.model import Model
 from gridlang.report.snapshot import snapshot
 from gridlang.report.sweep import Trial
-from gridlang.solvers.deadline import watching
+from gridlang.solvers.deadline import interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers.executor import executor_for
 
@@ -39,14 +39,14 @@ def sweep(
         ThreadPoolExecutor(min(count, 256)) as threads,
         executor_for(options, count, count * _work(first.model)) as executor,
         suppress(KeyboardInterrupt),
-        watching(Options()) as watch,
+        interruptible(Options()) as deadline,
     ):
         alone = replace(options.inner(), workers=1, scheduler=None)
         placed = executor.place([_Runner(study, inputs, alone)] * executor.workers)
 
         def feed(worker: int) -> None:
             """Runs differ in length, so each worker takes the next when it is free."""
-            while not watch.interrupted and (number := next(waiting, None)) is not None:
+            while not deadline.interrupted and (number := next(waiting, None)) is not None:
                 (trials[number],) = placed.call_each(_Runner.run, [(worker, trials[number].settings)])
                 tick(next(done), count)
 
@@ -56,7 +56,7 @@ def sweep(
             for other in others:
                 other.result()
         finally:
-            watch.interrupt()
+            deadline.interrupt()
     return trials
 
 

@@ -43,7 +43,7 @@ def bounds_as_rows(program: Program, among: Flags) -> Affine:
 
 def bare(lower: Floats, upper: Floats) -> Program:
     """Columns with no rows."""
-    return Sketch().program(Affine.of_constants([0.0])).with_columns(lower, upper)
+    return ProgramBuilder().program(Affine.of_constants([0.0])).with_columns(lower, upper)
 
 
 def rewritten(program: Program, images: Affine, columns: Program) -> Program:
@@ -68,7 +68,7 @@ def narrowed(program: Program, kept: Ints, resting: Floats) -> tuple[Program, Af
     return rewritten(program, images, columns), images
 
 
-class Sketch(Draft):
+class ProgramBuilder(Draft):
     """Its program keeps every column, in order."""
 
     def __init__(self) -> None:

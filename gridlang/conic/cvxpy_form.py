@@ -7,7 +7,7 @@ from collections import defaultdict
 import cvxpy as cp
 import numpy as np
 
-from gridlang.conic.polyhedron import slopes_as_stated, standard_form
+from gridlang.conic.polyhedron import duals_as_stated, standard_form
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
@@ -45,11 +45,11 @@ class CvxpyForm:
         """The cvxpy vector for an expression in the program's columns."""
         return affine.widened(self.x.size) @ self.x + affine.constant
 
-    def slopes(self) -> tuple[Floats, ...] | None:
+    def duals(self) -> tuple[Floats, ...] | None:
         """After a solve: the dual values, along `program.parts`."""
         if any(rows is not None and rows.dual_value is None for rows in self._rows):
             return None
-        slopes = [np.zeros(0) if rows is None else np.ravel(rows.dual_value) for rows in self._rows]
+        duals = [np.zeros(0) if rows is None else np.ravel(rows.dual_value) for rows in self._rows]
         by_block: dict[int, list[Floats]] = {}
         for size, numbers in self._blocks_by_size.items():
             if any(each.value is None for each in self._cones[size].dual_variables):
@@ -61,8 +61,8 @@ class CvxpyForm:
                 cones = self.program.cones[number]
                 head, tail = radius[start : start + len(cones)], legs[start : start + len(cones)]
                 start += len(cones)
-                by_block[number] = slopes_as_stated(cones, head, tail)
-        return (*slopes, *(slope for number in sorted(by_block) for slope in by_block[number]))
+                by_block[number] = duals_as_stated(cones, head, tail)
+        return (*duals, *(dual for number in sorted(by_block) for dual in by_block[number]))
 
     def _cone(self, size: int, numbers: list[int]) -> cp.SOC:
         radii, legs = zip(*(standard_form(self.program.cones[number]) for number in numbers), strict=True)

@@ -53,14 +53,14 @@ class Partition:
         owners = [each.largest_of(self.block, SHARED) for each in constraints_of(self.program)]
         return [self._part(number, [owner == number for owner in owners]) for number in range(SHARED, self.count)]
 
-    def by_block(self, slopes: tuple[Floats, ...]) -> sparse.csr_array:
+    def by_block(self, duals: tuple[Floats, ...]) -> sparse.csr_array:
         """Blocks by columns: each block's rows and cones, added up with these weights along the program's `parts`."""
-        weighted = Affine.stack(self.program.parts).linear * np.concatenate(slopes)
+        weighted = Affine.stack(self.program.parts).linear * np.concatenate(duals)
         return weighted.sum_into(self._row_owners() + 1, self.count + 1).widened(self.program.width)[1:]
 
-    def joined(self, slopes: Sequence[tuple[Floats, ...]]) -> tuple[Floats, ...]:
-        """The whole's slopes, from those of each of `parts()`."""
-        whole = np.concatenate([each for part in slopes for each in part])
+    def joined(self, duals: Sequence[tuple[Floats, ...]]) -> tuple[Floats, ...]:
+        """The whole's duals, from those of each of `parts()`."""
+        whole = np.concatenate([each for part in duals for each in part])
         whole[np.argsort(self._row_owners(), kind="stable")] = whole.copy()
         return tuple(np.split(whole, np.cumsum([len(part) for part in self.program.parts])[:-1]))
 

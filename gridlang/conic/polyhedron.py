@@ -87,8 +87,8 @@ def standard_form(cones: Cones, balance: Floats | float = 1.0) -> tuple[Affine, 
     return head + partner, Affine.stack([cones.tail, head - partner]).take(order)
 
 
-def slopes_as_stated(cones: Cones, radius: Floats, legs: Floats) -> list[Floats]:
-    """The slopes of the cones' own parts, from those of their standard form. `legs` has a row for each cone."""
+def duals_as_stated(cones: Cones, radius: Floats, legs: Floats) -> list[Floats]:
+    """The duals of the cones' own parts, from those of their standard form. `legs` has a row for each cone."""
     if cones.partner is None:
         return [radius, legs.ravel()]
     return [(radius + legs[:, -1]) / 2, legs[:, :-1].ravel(), (radius - legs[:, -1]) / 2]

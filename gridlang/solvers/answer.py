@@ -26,7 +26,7 @@ class Answer:
     solver: str = ""
     x: Floats | None = None
     # Along `program.parts`: the rise of the optimum per unit rise of each row's constant.
-    slopes: tuple[Floats, ...] | None = None
+    duals: tuple[Floats, ...] | None = None
     objective: float = math.inf
     bound: float = -math.inf
     violation: Violation | None = None
@@ -41,20 +41,20 @@ class Answer:
     @cached_property
     def reduced_costs(self) -> Floats:
         """The rise of the optimum per unit rise of a column that sits at a bound, such as a fixed one."""
-        assert self.x is not None and self.slopes is not None
-        return _gradient(self.program, self.x, self.slopes)[0]
+        assert self.x is not None and self.duals is not None
+        return _gradient(self.program, self.x, self.duals)[0]
 
-    def duals(self, sense: int) -> dict[str, Floats]:
+    def requirement_duals(self, sense: int) -> dict[str, Floats]:
         """For each requirement that has a right side: the rise of `sense` times the optimum per unit of it."""
-        assert self.slopes is not None
+        assert self.duals is not None
         shares = [
-            (block.origin, -block.rise * self.slopes[0 if block.equal else 1][block.place])
+            (block.origin, -block.rise * self.duals[0 if block.equal else 1][block.place])
             for block in self.program.row_blocks
             if block.rise is not None
         ]
-        for cones, slopes in self.program.by_cones(self.slopes):
+        for cones, by_part in self.program.by_cones(self.duals):
             if cones.rise is not None:
-                shares.append((cones.origin, cones.rise * slopes[0]))
+                shares.append((cones.origin, cones.rise * by_part[0]))
         duals: dict[str, Floats] = {}
         for origin, share in shares:
             before = duals.get(origin.name, np.zeros(0))
@@ -63,16 +63,16 @@ class Answer:
         return duals
 
 
-def dual_bound(program: Program, x: Floats, slopes: tuple[Floats, ...], sizes: Floats) -> float:
+def dual_bound(program: Program, x: Floats, duals: tuple[Floats, ...], sizes: Floats) -> float:
     """The least of the Lagrangian within the columns' bounds: no plan costs less.
 
     Rounding leaves small reduced costs on columns with far or no bounds. Those are charged over the column's size.
     """
-    reduced, terms = _gradient(program, x, slopes)
+    reduced, terms = _gradient(program, x, duals)
     room = np.abs(x - np.where(reduced > 0, program.lower, program.upper))
     rounding = np.isinf(room) | (np.abs(reduced) <= _DUAL_NOISE * terms)
     room = np.where(rounding, np.minimum(room, np.maximum(np.abs(x), sizes)), room)
-    priced = sum(float(slope @ part.at(x)) for part, slope in zip(program.parts, slopes, strict=True))
+    priced = sum(float(dual @ part.at(x)) for part, dual in zip(program.parts, duals, strict=True))
     return program.objective_at(x) + priced - float(np.abs(reduced) @ room)
 
 
@@ -88,12 +88,12 @@ def proves_infeasible(program: Program, ray: tuple[Floats, ...]) -> bool:
     return bool(summands.sum() > 1e-7 * np.abs(summands).sum())
 
 
-def _gradient(program: Program, x: Floats, slopes: tuple[Floats, ...]) -> tuple[Floats, Floats]:
+def _gradient(program: Program, x: Floats, duals: tuple[Floats, ...]) -> tuple[Floats, Floats]:
     """The Lagrangian's gradient, and the sum of the sizes of each entry's terms."""
     gradient, terms = program.cost.copy(), np.abs(program.cost)
-    for part, slope in zip([program.squares, *program.parts], [2 * program.squares.at(x), *slopes], strict=True):
+    for part, dual in zip([program.squares, *program.parts], [2 * program.squares.at(x), *duals], strict=True):
         if len(part):
-            summands = part.matrix.data * np.repeat(slope, part.term_counts)
+            summands = part.matrix.data * np.repeat(dual, part.term_counts)
             gradient += group_sum(summands, part.matrix.indices, program.width)
             terms += group_sum(np.abs(summands), part.matrix.indices, program.width)
     return gradient, terms

@@ -19,12 +19,12 @@ from gridlang.reformulate.lowering.passes import lower
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.choice import chosen_solver, uses_polyhedron
 from gridlang.solvers.continuous import solve_continuous
-from gridlang.solvers.deadline import Watch, watching
-from gridlang.solvers.integers import SETTLING_GAP, settling_solver, settling_watch, solve_integers
+from gridlang.solvers.deadline import Deadline, interruptible
+from gridlang.solvers.integers import SETTLING_GAP, settling_deadline, settling_solver, solve_integers
 from gridlang.solvers.options import Options
 from gridlang.solvers.polyhedral import planned_records, solve_polyhedral
 from gridlang.solvers.solution import Solution, Violation
-from gridlang.solvers.task import Judge, Task
+from gridlang.solvers.task import Task, Verifier
 from gridlang.solvers.verify import worst_violation
 
 
@@ -55,7 +55,7 @@ class Compiled:
         """The program's columns at values for the model's first columns; NaN for any others."""
         return np.concatenate([values, np.full(self.lowered.width, np.nan)])[self.program.columns]
 
-    def judge(self, x: Floats) -> tuple[float, Violation]:
+    def verifier(self, x: Floats) -> tuple[float, Violation]:
         values = self.values_at(x)
         return self.stated.objective.at(values), worst_violation(self.stated, values)
 
@@ -67,12 +67,12 @@ class Compiled:
 
 
 # A way to a checked answer for the program, perhaps from a start.
-Search = Callable[[Compiled, Options, Watch, Floats | None], Answer]
+Search = Callable[[Compiled, Options, Deadline, Floats | None], Answer]
 
 
-def in_one_piece(compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+def in_one_piece(compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
     origin = compiled.stated.objective.origin
-    return solve_program(compiled.program, origin, options, watch, start=start, judge=compiled.judge)
+    return solve_program(compiled.program, origin, options, deadline, start=start, verifier=compiled.verifier)
 
 
 def solve_certain(
@@ -81,20 +81,20 @@ def solve_certain(
     *,
     start: Floats | None = None,
     duals: bool = True,
-    watch: Watch | None = None,
+    deadline: Deadline | None = None,
     search: Search = in_one_piece,
 ) -> Solution:
     """`start` holds values for the model's first columns, NaN where there is none.
 
-    A method that solves many models passes its own `watch`, which then sets the time limit and hears Ctrl-C.
+    A method that solves many models passes its own `deadline`, which then sets the time limit and hears Ctrl-C.
     """
-    if watch is None:
-        with watching(options) as watch:
-            return solve_certain(model, options, start=start, duals=duals, watch=watch, search=search)
-    began, reported = watch.seconds, len(watch.history)
+    if deadline is None:
+        with interruptible(options) as deadline:
+            return solve_certain(model, options, start=start, duals=duals, deadline=deadline, search=search)
+    began, reported = deadline.seconds, len(deadline.history)
     compiled = model if isinstance(model, Compiled) else Compiled.of(model)
     stated = compiled.stated
-    answer = search(compiled, options, watch, None if start is None else compiled.point_of(start))
+    answer = search(compiled, options, deadline, None if start is None else compiled.point_of(start))
     assert answer.status != "infeasible or unbounded"
     solution = Solution(
         answer.status,
@@ -102,30 +102,30 @@ def solve_certain(
         bound=answer.bound if math.isfinite(answer.bound) else None,
         solver=answer.solver,
         records=compiled.lowered.records[len(stated.records) :] + answer.records,
-        notes=answer.notes + _why_short(answer, watch),
+        notes=answer.notes + _why_short(answer, deadline),
     )
     if answer.x is not None:
-        prices = _duals(stated, _priced(compiled, answer, watch, search)) if duals else {}
+        prices = _duals(stated, _priced(compiled, answer, deadline, search)) if duals else {}
         values = compiled.values_at(answer.x, prices)
         solution = replace(
             solution, values=values, objective=answer.objective, violation=answer.violation, duals=prices
         )
-        watch.report("verified", 0, answer.objective, answer.bound)
-    return replace(solution, seconds=watch.seconds - began, history=tuple(watch.history[reported:]))
+        deadline.report("verified", 0, answer.objective, answer.bound)
+    return replace(solution, seconds=deadline.seconds - began, history=tuple(deadline.history[reported:]))
 
 
 def solve_program(
     program: Program,
     objective: Origin,
     options: Options,
-    watch: Watch,
+    deadline: Deadline,
     *,
     start: Floats | None = None,
-    judge: Judge | None = None,
+    verifier: Verifier | None = None,
 ) -> Answer:
     """A checked answer. `objective` is the place that messages and records point to."""
     solver = chosen_solver(program, options, objective.span)
-    task = Task(program, watch, options.gap, solver, judge, start, options.lean)
+    task = Task(program, deadline, options.gap, solver, verifier, start, options.lean)
     if program.contradiction is not None:
         note = f"{program.contradiction.span}: {program.contradiction.message}."
         return Answer("infeasible", program, "none", notes=(note,))
@@ -138,22 +138,22 @@ def solve_program(
     return solve_integers(task) if program.integer.any() or solver == "SCIP" else solve_continuous(task)
 
 
-def _priced(compiled: Compiled, answer: Answer, watch: Watch, search: Search) -> Answer:
+def _priced(compiled: Compiled, answer: Answer, deadline: Deadline, search: Search) -> Answer:
     """The answer to take duals from.
 
     A row made from a condition may repeat a limit that a requirement implies, and take its dual. Lowering the
     model again with its integers fixed makes no such rows.
     """
     stated = compiled.stated
-    if answer.x is None or not compiled.program.integer.any() or (compiled.lowered is stated and answer.slopes):
+    if answer.x is None or not compiled.program.integer.any() or (compiled.lowered is stated and answer.duals):
         return answer
     values = compiled.values_at(answer.x)
     fixed = Compiled.of(with_integers_at(stated, values))
     if fixed.program.integer.any() and not any(node.op is Op.DUAL for node in stated.of_kind(Node)):
         return answer
     options = Options(settling_solver(fixed.program), gap=SETTLING_GAP)
-    again = search(fixed, options, settling_watch(watch), fixed.point_of(values))
-    return answer if again.slopes is None else again
+    again = search(fixed, options, settling_deadline(deadline), fixed.point_of(values))
+    return answer if again.duals is None else again
 
 
 def with_integers_at(model: Model, values: Floats) -> Model:
@@ -169,20 +169,22 @@ def with_integers_at(model: Model, values: Floats) -> Model:
 
 def _duals(model: Model, answer: Answer) -> dict[str, Floats]:
     """A requirement that the program dropped, because it always holds, has a dual of zero."""
-    if answer.slopes is None:
+    if answer.duals is None:
         return {}
     requirements: list[Rows | Cones] = [*model.rows, *model.cones]
     origins = [(each.origin.name, each.origin) for each in requirements if each.rise is not None]
     origins += [(node.detail, node.origin) for node in model.of_kind(Node) if node.op is Op.DUAL]
-    return {name: np.zeros(size_of(origin.axes)) for name, origin in origins} | answer.duals(model.objective.sense)
+    return {name: np.zeros(size_of(origin.axes)) for name, origin in origins} | answer.requirement_duals(
+        model.objective.sense
+    )
 
 
-def _why_short(answer: Answer, watch: Watch) -> tuple[str, ...]:
+def _why_short(answer: Answer, deadline: Deadline) -> tuple[str, ...]:
     if answer.status not in ("feasible", "stopped"):
         return ()
     goal = "a plan was found" if answer.x is None else "the gap closed"
-    if watch.is_over:
-        return (f"{'Ctrl-C' if watch.interrupted else 'The time limit'} ended the solve before {goal}.",)
+    if deadline.is_over:
+        return (f"{'Ctrl-C' if deadline.interrupted else 'The time limit'} ended the solve before {goal}.",)
     if answer.why_short:
         return (answer.why_short,)
     return (f"The solvers ran into numerical trouble before {goal}. Look for very large or very small figures.",)

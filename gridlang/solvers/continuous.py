@@ -24,12 +24,12 @@ def solve_continuous(task: Task) -> Answer:
         while attempt.rough and fell_short:
             if (plan := _proved(task, fell_short.pop(), min(loose, _NEAR_MISS))).status == "optimal":
                 return plan
-        if task.watch.is_over:
+        if task.deadline.is_over:
             break
-        began = task.watch.seconds
+        began = task.deadline.seconds
         answer = task.run(attempt)
         if answer.status in CLAIMS and best.x is None:
-            plan = second_opinion(task, answer, attempt, task.watch.seconds - began)
+            plan = second_opinion(task, answer, attempt, task.deadline.seconds - began)
         elif attempt.rough and attempt.solver == "CLARABEL":
             plan = _proved(task, answer, loose)
         elif attempt.rough:
@@ -52,9 +52,9 @@ def _has_rotated_cones(task: Task) -> bool:
 def _proved(task: Task, answer: Answer, tolerance: float) -> Answer:
     """The answer, checked, with the bound that its dual values give."""
     plan = _checked(task, answer, tolerance)
-    if plan.x is None or plan.slopes is None:
+    if plan.x is None or plan.duals is None:
         return task.graded(plan, -math.inf)
-    return task.graded(plan, dual_bound(task.program, plan.x, plan.slopes, task.scaling.columns))
+    return task.graded(plan, dual_bound(task.program, plan.x, plan.duals, task.scaling.columns))
 
 
 def _checked(task: Task, answer: Answer, tolerance: float) -> Answer:

@@ -16,12 +16,12 @@ _SECONDS_BETWEEN_TICKS = 0.5
 
 
 @dataclass(frozen=True)
-class Watch:
+class Deadline:
     """Copies share the start, the history and Ctrl-C."""
 
     options: Options
     started: float
-    deadline: float
+    expires: float
     history: list[Progress] = field(default_factory=list)
     interrupts: list[float] = field(default_factory=list)  # When Ctrl-C was pressed.
     heeds_from: float = -math.inf  # Earlier presses have been dealt with.
@@ -30,12 +30,12 @@ class Watch:
     enough: Callable[[float, float], bool] | None = None  # Whether an objective and a bound end a search early.
 
     @staticmethod
-    def start(options: Options) -> Watch:
+    def start(options: Options) -> Deadline:
         now = time.monotonic()
-        return Watch(options, now, math.inf if options.time_limit is None else now + options.time_limit)
+        return Deadline(options, now, math.inf if options.time_limit is None else now + options.time_limit)
 
     def __reduce__(self) -> tuple:
-        """A worker has another clock. It gets a quiet watch with the time that remains."""
+        """A worker has another clock. It gets a quiet deadline with the time that remains."""
         return _for_worker, (replace(self.options.inner(), time_limit=0.0 if self.is_over else self.remaining),)
 
     @property
@@ -44,7 +44,7 @@ class Watch:
 
     @property
     def remaining(self) -> float:
-        return max(self.deadline - time.monotonic(), 0.0)
+        return max(self.expires - time.monotonic(), 0.0)
 
     @property
     def interrupted(self) -> bool:
@@ -57,24 +57,24 @@ class Watch:
     def interrupt(self) -> None:
         self.interrupts.append(time.monotonic())
 
-    def within(self, seconds: float) -> Watch:
-        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+    def within(self, seconds: float) -> Deadline:
+        return replace(self, expires=min(self.expires, time.monotonic() + seconds))
 
-    def overtime(self, seconds: float) -> Watch:
+    def overtime(self, seconds: float) -> Deadline:
         """With at least so long to go, for work without which the best plan so far would be lost."""
         now = time.monotonic()
-        deadline = now + seconds if self.interrupted else max(self.deadline, now + seconds)
-        return replace(self, deadline=deadline, heeds_from=now)
+        expires = now + seconds if self.interrupted else max(self.expires, now + seconds)
+        return replace(self, expires=expires, heeds_from=now)
 
-    def quiet(self) -> Watch:
+    def quiet(self) -> Deadline:
         """For a subproblem, whose objective and bound are not the study's."""
         return replace(self, speaks=False)
 
-    def bounding(self, objective: float) -> Watch:
+    def bounding(self, objective: float) -> Deadline:
         """For a relaxation, whose bound is the study's but whose objective is not."""
         return replace(self, known_objective=objective)
 
-    def until(self, enough: Callable[[float, float], bool]) -> Watch:
+    def until(self, enough: Callable[[float, float], bool]) -> Deadline:
         return replace(self, enough=enough)
 
     def is_enough(self, objective: float, bound: float) -> bool:
@@ -97,28 +97,28 @@ class Watch:
         return self.speaks and self.seconds - (self.history[-1].seconds if self.history else 0) > _SECONDS_BETWEEN_TICKS
 
 
-def _for_worker(options: Options) -> Watch:
-    return Watch.start(options).quiet()
+def _for_worker(options: Options) -> Deadline:
+    return Deadline.start(options).quiet()
 
 
 @contextmanager
-def watching(options: Options) -> Iterator[Watch]:
-    """A watch that the first Ctrl-C ends. A second raises as usual, and a host's own handler is left alone."""
-    watch = Watch.start(options)
+def interruptible(options: Options) -> Iterator[Deadline]:
+    """A deadline that the first Ctrl-C ends. A second raises as usual, and a host's own handler is left alone."""
+    deadline = Deadline.start(options)
     ours = (
         threading.current_thread() is threading.main_thread()
         and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     )
 
     def on_interrupt(*_: object) -> None:
-        if watch.interrupts:
+        if deadline.interrupts:
             raise KeyboardInterrupt
-        watch.interrupt()
+        deadline.interrupt()
 
     if ours:
         signal.signal(signal.SIGINT, on_interrupt)
     try:
-        yield watch
+        yield deadline
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)

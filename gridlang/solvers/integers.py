@@ -11,7 +11,7 @@ from gridlang.conic.program import Program
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.choice import attempts_for
 from gridlang.solvers.continuous import solve_continuous
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.task import Task, better
 from gridlang.solvers.verdicts import CLAIMS, second_opinion
 
@@ -26,18 +26,18 @@ def solve_integers(task: Task) -> Answer:
     best, bound = Answer("stopped", task.program), -math.inf
     well_scaled = task.scaling.is_mild and not task.scaling.enlarges
     for attempt in attempts_for(task.program, task.solver, task.gap * _SEARCH_SHARE, well_scaled):
-        if task.watch.is_over:
+        if task.deadline.is_over:
             break
-        began = task.watch.seconds
+        began = task.deadline.seconds
         found = task.run(replace(attempt, lean=task.lean))
         if found.status in CLAIMS and best.x is None:
-            found = second_opinion(task, found, attempt, task.watch.seconds - began)
+            found = second_opinion(task, found, attempt, task.deadline.seconds - began)
             if found.status in CLAIMS:
                 return found
         best = better(best, settled(task, found))
         bound = task.best_bound(best, bound, found.bound)
         best = task.graded(best, bound)
-        if best.status == "optimal" or task.watch.is_enough(best.objective, bound):
+        if best.status == "optimal" or task.deadline.is_enough(best.objective, bound):
             break
         if best.x is not None:
             task = replace(task, start=best.x)
@@ -49,8 +49,8 @@ def settling_solver(program: Program) -> str | None:
     return "HIGHS" if program.is_linear else None
 
 
-def settling_watch(watch: Watch) -> Watch:
-    return watch.quiet().overtime(max(_LEAST_OVERTIME, watch.seconds / 10))
+def settling_deadline(deadline: Deadline) -> Deadline:
+    return deadline.quiet().overtime(max(_LEAST_OVERTIME, deadline.seconds / 10))
 
 
 def settled(task: Task, found: Answer) -> Answer:
@@ -62,7 +62,9 @@ def settled(task: Task, found: Answer) -> Answer:
     if found.x is None:
         return task.checked(found)
     fixed = program.with_integers_at(found.x)
-    plan = solve_continuous(Task(fixed, settling_watch(task.watch), SETTLING_GAP, settling_solver(fixed), task.judge))
+    plan = solve_continuous(
+        Task(fixed, settling_deadline(task.deadline), SETTLING_GAP, settling_solver(fixed), task.verifier)
+    )
     if plan.x is not None:
         return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)
     x = found.x[: program.width]

@@ -44,7 +44,7 @@ def solve_polyhedral(task: Task, objective: Origin) -> Answer:
     best, bound, near = Answer("stopped", task.program), -math.inf, None
     if conic.integer.any():
         relaxation = solve_continuous(
-            Task(conic.relaxed(), task.watch.quiet().within(task.watch.remaining / 4), task.gap)
+            Task(conic.relaxed(), task.deadline.quiet().within(task.deadline.remaining / 4), task.gap)
         )
         if relaxation.status == "infeasible":
             return replace(relaxation, program=task.program)
@@ -55,7 +55,7 @@ def solve_polyhedral(task: Task, objective: Origin) -> Answer:
     accuracy, idle = first_accuracy(task.gap), 0
     cuts: list[Rows] = []
     for round_number in range(1, _MOST_ROUNDS + 1):
-        if task.watch.is_over or idle == _MOST_IDLE_ROUNDS:
+        if task.deadline.is_over or idle == _MOST_IDLE_ROUNDS:
             break
         outer = polyhedron(conic, accuracy, near)
         for rows in cuts:
@@ -68,8 +68,8 @@ def solve_polyhedral(task: Task, objective: Origin) -> Answer:
         best = better(best, plan)
         bound = task.best_bound(best, bound, found.bound)
         best = replace(task.graded(best, bound), records=polyhedron_records(conic, accuracy))
-        task.watch.report("polyhedron", round_number, best.objective, best.bound)
-        if best.status == "optimal" or task.watch.is_enough(best.objective, bound):
+        task.deadline.report("polyhedron", round_number, best.objective, best.bound)
+        if best.status == "optimal" or task.deadline.is_enough(best.objective, bound):
             break
         idle = idle + 1 if found.x is None or (best.x is not None and (best.objective, bound) == before) else 0
         if found.x is not None:
@@ -84,22 +84,24 @@ def solve_polyhedral(task: Task, objective: Origin) -> Answer:
 
 def _search(task: Task, best: Answer, idle: int) -> Answer:
     """Solve the polyhedron. After a round that gained nothing, solve it more carefully."""
-    task = replace(task, judge=None, gap=task.gap * _SEARCH_SHARE, watch=task.watch.bounding(best.objective))
+    task = replace(task, verifier=None, gap=task.gap * _SEARCH_SHARE, deadline=task.deadline.bounding(best.objective))
     if not task.program.integer.any():
         return solve_continuous(task)
     attempt = attempts_for(task.program, task.solver, task.gap / 4**idle)[idle]
-    began = task.watch.seconds
+    began = task.deadline.seconds
     found = task.run(attempt)
-    return second_opinion(task, found, attempt, task.watch.seconds - began) if found.status in CLAIMS else found
+    return second_opinion(task, found, attempt, task.deadline.seconds - began) if found.status in CLAIMS else found
 
 
 def _verdict(task: Task, found: Answer) -> Answer:
     """An infeasible polyhedron proves the cones infeasible. An unbounded one proves nothing."""
     if found.status == "infeasible":
         return replace(found, program=task.program)
-    relaxation = solve_continuous(Task(task.program.relaxed(), task.watch.quiet(), task.gap))
+    relaxation = solve_continuous(Task(task.program.relaxed(), task.deadline.quiet(), task.gap))
     if relaxation.status == "unbounded":
-        some_plan = replace(task, program=task.program.without_objective(), judge=None, watch=task.watch.quiet())
+        some_plan = replace(
+            task, program=task.program.without_objective(), verifier=None, deadline=task.deadline.quiet()
+        )
         if not task.program.integer.any():
             return relaxation
         if not some_plan.program.cones or solve_polyhedral(some_plan, some_plan.program.cones[0].origin).x is not None:

@@ -17,7 +17,7 @@ from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer, dual_bound, proves_infeasible
 from gridlang.solvers.backends import unscaled
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import relative_gap
 from gridlang.solvers.task import LEAST_GAP
@@ -83,20 +83,20 @@ class Session:
         self.program = self.program.with_columns(lower, upper, cost)
         return np.arange(self.program.width - len(lower), self.program.width)
 
-    def solve(self, watch: Watch | None = None) -> Answer:
-        watch = (watch or Watch.start(self._options)).quiet()
+    def solve(self, deadline: Deadline | None = None) -> Answer:
+        deadline = (deadline or Deadline.start(self._options)).quiet()
         program = self.program
         if (program.lower > program.upper).any():
             return Answer("infeasible", program, "none")
         suits_highs = program.problem_class == "LP" and (self._options.solver or "HIGHS").upper() == "HIGHS"
         if suits_highs and program.width and program.contradiction is None:
-            self._warm, began = self._warm or _WarmHighs(program, self._simplex), watch.seconds
-            answer = self._warm.solve(program, watch.within(self._patience or math.inf), self._options.gap)
+            self._warm, began = self._warm or _WarmHighs(program, self._simplex), deadline.seconds
+            answer = self._warm.solve(program, deadline.within(self._patience or math.inf), self._options.gap)
             if answer is not None:
-                self._patience = self._patience or max(_LEAST_PATIENCE, _PATIENCE * (watch.seconds - began))
+                self._patience = self._patience or max(_LEAST_PATIENCE, _PATIENCE * (deadline.seconds - began))
                 return answer
             self._warm = None
-        answer = solve_program(_finite(program), self._objective, self._options, watch, start=self._last)
+        answer = solve_program(_finite(program), self._objective, self._options, deadline, start=self._last)
         self._last = self._last if answer.x is None else answer.x
         return answer
 
@@ -129,7 +129,7 @@ class _WarmHighs:
         equalities = len(program.equalities)
         self.row_numbers = [np.arange(equalities), equalities + np.arange(len(program.inequalities))]
 
-    def solve(self, program: Program, watch: Watch, gap: float) -> Answer | None:
+    def solve(self, program: Program, deadline: Deadline, gap: float) -> Answer | None:
         """None if the answer cannot be proved."""
         from gridlang.solvers.backends import highs
 
@@ -137,17 +137,17 @@ class _WarmHighs:
         for kind in (0, 1):
             self._send_rows(kind, self.held.parts[kind], program.parts[kind])
         self.held, program = program, _finite(program)
-        highs.run(self.highs, watch)
+        highs.run(self.highs, deadline)
         order = np.concatenate(self.row_numbers)
         answer = unscaled(highs.read(self.highs, program, order), program, self.scaling)
         if answer.status == "infeasible":
             _, exists, ray = self.highs.getDualRay()
-            weights = highs.as_slopes(program, ray[order] * np.concatenate(self.scaling.parts)) if exists else None
+            weights = highs.as_duals(program, ray[order] * np.concatenate(self.scaling.parts)) if exists else None
             return answer if weights is not None and proves_infeasible(program, weights) else None
-        if answer.status != "optimal" or answer.x is None or answer.slopes is None:
+        if answer.status != "optimal" or answer.x is None or answer.duals is None:
             return None
         violation = program_violation(program, answer.x, self.scaling.columns)
-        bound = min(dual_bound(program, answer.x, answer.slopes, self.scaling.columns), answer.objective)
+        bound = min(dual_bound(program, answer.x, answer.duals, self.scaling.columns), answer.objective)
         if (answer.objective - bound) * self.scaling.objective <= 1e-9:
             bound = answer.objective
         closed = relative_gap(answer.objective, bound) <= max(gap, LEAST_GAP)

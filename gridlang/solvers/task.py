@@ -15,12 +15,12 @@ from gridlang.model.arrays import Floats
 from gridlang.solvers import backends
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.request import Attempt
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.solution import Violation, relative_gap
 from gridlang.solvers.verify import FAR, TOLERANCE, program_violation
 
 # The objective and the worst violation at a point of the program.
-Judge = Callable[[Floats], tuple[float, Violation]]
+Verifier = Callable[[Floats], tuple[float, Violation]]
 
 LEAST_GAP = 1e-7  # Solvers' own tolerances hide anything smaller.
 
@@ -28,10 +28,10 @@ LEAST_GAP = 1e-7  # Solvers' own tolerances hide anything smaller.
 @dataclass(frozen=True, eq=False)
 class Task:
     program: Program
-    watch: Watch
+    deadline: Deadline
     gap: float
     solver: str | None = None
-    judge: Judge | None = None  # None: the program's own rows and objective.
+    verifier: Verifier | None = None  # None: the program's own rows and objective.
     start: Floats | None = None
     lean: bool = False
 
@@ -44,14 +44,14 @@ class Task:
         scaling = self.scaling if attempt.scaled else no_scaling(self.program)
         if near is not None:
             scaling = balanced_at(near, self.program, scaling)
-        return backends.run(self.program, scaling, attempt, self.watch, self.start)
+        return backends.run(self.program, scaling, attempt, self.deadline, self.start)
 
     def checked(self, answer: Answer, tolerance: float = TOLERANCE) -> Answer:
         """`feasible` if its point passes; otherwise `stopped`, with no point and a note that says why."""
         if answer.x is None:
             why = answer.notes[0] if answer.notes else answer.status
             return Answer("stopped", self.program, answer.solver, notes=(f"{answer.solver} gave no plan ({why}).",))
-        objective, violation = self._judged(answer.x[: self.program.width])
+        objective, violation = self._verified(answer.x[: self.program.width])
         if violation.relative <= tolerance:
             return replace(answer, status="feasible", objective=objective, violation=violation)
         missed = f"`{violation.place}`" if violation.place else "a row"
@@ -60,11 +60,11 @@ class Task:
         )
         return Answer("stopped", self.program, answer.solver, notes=(why,))
 
-    def _judged(self, x: Floats) -> tuple[float, Violation]:
+    def _verified(self, x: Floats) -> tuple[float, Violation]:
         likely = self.scaling.columns
-        if self.judge is None:
+        if self.verifier is None:
             return self.program.objective_at(x), program_violation(self.program, x, likely)
-        objective, violation = self.judge(x)
+        objective, violation = self.verifier(x)
         if (np.abs(x) > FAR * likely).any():
             cancelled = program_violation(self.program, x, likely)
             violation = cancelled if cancelled.relative > max(violation.relative, 10 * TOLERANCE) else violation

@@ -25,16 +25,16 @@ def second_opinion(task: Task, claim: Answer, attempt: Attempt, seconds: float) 
     With no objective nothing is unbounded, which tells the two claims apart.
     """
     program = task.program
-    watch = task.watch.quiet()
+    deadline = task.deadline.quiet()
     if claim.status == "infeasible":
-        watch = watch.within(max(_LEAST_SECONDS, 3 * seconds))
-    search = replace(task, program=program.without_objective(), watch=watch, start=None)
+        deadline = deadline.within(max(_LEAST_SECONDS, 3 * seconds))
+    search = replace(task, program=program.without_objective(), deadline=deadline, start=None)
     others = [replace(attempt, scaled=not attempt.scaled, presolve=False), replace(attempt, careful=True)]
     for other in others:
         found = search.run(other)
         if found.status in ("infeasible", "infeasible or unbounded"):
             return Answer("infeasible", program, claim.solver)
-        plan = task.checked(_rounded(replace(found, program=program, slopes=None, bound=-np.inf)))
+        plan = task.checked(_rounded(replace(found, program=program, duals=None, bound=-np.inf)))
         if plan.x is not None:
             return Answer("unbounded", program, claim.solver) if _descends_for_ever(task) else plan
     if claim.status == "infeasible":
@@ -51,7 +51,7 @@ def _rounded(answer: Answer) -> Answer:
 
 def _descends_for_ever(task: Task) -> bool:
     rays = recession(task.scaling.apply(task.program))
-    search = Task(rays, task.watch.quiet(), task.gap)
+    search = Task(rays, task.deadline.quiet(), task.gap)
     for attempt in attempts_for(rays, None, task.gap):
         ray = search.checked(search.run(replace(attempt, scaled=False)))
         if ray.x is not None:

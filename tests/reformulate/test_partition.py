@@ -5,7 +5,7 @@ import numpy as np
 from gridlang.conic.partition import SHARED, find_partition
 from gridlang.elaborate import elaborate_text
 from gridlang.solvers.certain import Compiled, solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.uncertainty.kinds import one_piece
 from tests.studies import near
@@ -46,12 +46,12 @@ def test_the_parts_hold_every_row_cone_and_cost_once():
     assert np.sort(pieces) == near(np.sort(np.concatenate([rows.at(x) for rows in whole.parts])))
 
 
-def test_the_blocks_slopes_in_a_shared_column_balance_its_cost_at_the_optimum():
+def test_the_blocks_duals_in_a_shared_column_balance_its_cost_at_the_optimum():
     compiled, partition = partition_of(DAYS)
     options = Options(gap=1e-7)
-    answer = solve_program(compiled.program, compiled.stated.objective.origin, options, Watch.start(options))
-    slopes = partition.by_block(answer.slopes).toarray()[:, partition.block == SHARED]
-    assert abs(slopes.sum() + 3) < 1e-4
+    answer = solve_program(compiled.program, compiled.stated.objective.origin, options, Deadline.start(options))
+    duals = partition.by_block(answer.duals).toarray()[:, partition.block == SHARED]
+    assert abs(duals.sum() + 3) < 1e-4
 
 
 def test_a_program_in_one_piece_has_no_partition():

@@ -10,8 +10,7 @@ from scipy.optimize import linprog
 
 from gridlang.errors import GridError
 from gridlang.model.columns import Op
-from gridlang.solvers import backends, choice
-from gridlang.solvers import deadline as watch
+from gridlang.solvers import backends, choice, deadline
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import solve_certain
 from gridlang.solvers.options import Options
@@ -205,8 +204,8 @@ def test_a_time_limit_gives_the_best_plan_so_far(solver):
 def test_a_search_ends_once_its_caller_has_enough(solver):
     needs(solver)
     options = Options(solver, time_limit=60)
-    clock = watch.Watch.start(options).until(lambda objective, bound: objective <= 200 and bound >= 99)
-    solution = solve_certain(market_split().model, options, watch=clock)
+    clock = deadline.Deadline.start(options).until(lambda objective, bound: objective <= 200 and bound >= 99)
+    solution = solve_certain(market_split().model, options, deadline=clock)
     assert solution.status == "feasible" and not clock.is_over
     assert 99 <= solution.bound < solution.objective <= 200
 
@@ -219,7 +218,7 @@ def test_no_time_gives_no_plan_rather_than_zeros():
 @pytest.mark.parametrize("solver", [None, "SCIP"])
 def test_ctrl_c_gives_the_best_plan_so_far(monkeypatch, solver):
     needs(solver)
-    monkeypatch.setattr(watch, "_SECONDS_BETWEEN_TICKS", 0.0)
+    monkeypatch.setattr(deadline, "_SECONDS_BETWEEN_TICKS", 0.0)
     before, pressed = signal.signal(signal.SIGINT, signal.default_int_handler), []
 
     def press_once(progress):

@@ -9,7 +9,7 @@ import pytest
 
 import gridlang
 from gridlang.errors import GridError
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers.executor import InProcess, LocalProcesses, executor_for
 
@@ -53,11 +53,11 @@ def test_workers_are_as_many_as_asked_for_and_a_dead_one_is_a_fault():
 
 
 def test_a_watch_travels_with_the_time_that_remains():
-    watch = Watch.start(Options(time_limit=1000, progress=lambda progress: None))
-    sent = pickle.loads(pickle.dumps(watch.within(100)))
+    deadline = Deadline.start(Options(time_limit=1000, progress=lambda progress: None))
+    sent = pickle.loads(pickle.dumps(deadline.within(100)))
     assert 50 < sent.remaining <= 100 and not sent.speaks
-    watch.interrupt()
-    assert pickle.loads(pickle.dumps(watch)).is_over
+    deadline.interrupt()
+    assert pickle.loads(pickle.dumps(deadline)).is_over
 
 
 def test_a_script_needs_no_main_guard(tmp_path):

@@ -46,7 +46,7 @@ def test_warm_solves_agree_with_fresh_ones_through_every_kind_of_change(monkeypa
         assert answer.status == ("optimal" if fresh.success else "infeasible")
         if fresh.success:
             assert answer.objective == approx(fresh.fun + 3)
-            assert answer.slopes[0] == approx(-fresh.eqlin.marginals, abs=1e-7)
+            assert answer.duals[0] == approx(-fresh.eqlin.marginals, abs=1e-7)
     assert seen == {"optimal", "infeasible"}
 
 
@@ -83,7 +83,9 @@ def test_a_warm_solve_that_lingers_is_done_afresh(monkeypatch):
     session = Session(study.minimize(dot([-1, -1], x)).program, origin("objective"))
     assert session.solve().objective == approx(-11)
     allowed = []
-    monkeypatch.setattr(session_module._WarmHighs, "solve", lambda _, __, watch, gap: allowed.append(watch.remaining))
+    monkeypatch.setattr(
+        session_module._WarmHighs, "solve", lambda _, __, deadline, gap: allowed.append(deadline.remaining)
+    )
     session.set_bounds(np.array([0]), 0, 4)
     assert session.solve().objective == approx(-8)
     assert len(allowed) == 1 and allowed[0] < np.inf

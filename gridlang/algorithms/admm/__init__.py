@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gridlang.algorithms.admm.areas import Areas
+from gridlang.algorithms.admm.areas import AreaSubproblems
 from gridlang.algorithms.admm.borders import Borders, borders_of
 from gridlang.algorithms.admm.iterations import Talks
 from gridlang.algorithms.checkpoint import Checkpoint
@@ -18,7 +18,7 @@ from gridlang.model.model import Model, Record
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solvers.choice import chosen_solver
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.task import Task
@@ -68,14 +68,14 @@ class _ByAreas:
         self._options, self._checkpoint = options, checkpoint
         self.tables: dict[str, dict[str, NDArray]] = {}
 
-    def __call__(self, compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+    def __call__(self, compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
         if compiled.program.contradiction is not None or not compiled.program.width:
-            return in_one_piece(compiled, options, watch, start)
+            return in_one_piece(compiled, options, deadline, start)
         options, borders = self._options, _borders(compiled)
         program, objective = borders.partition.program, compiled.stated.objective.origin
-        task = Task(program, watch, options.gap, chosen_solver(program, options, objective.span), compiled.judge)
+        task = Task(program, deadline, options.gap, chosen_solver(program, options, objective.span), compiled.verifier)
         with executor_for(options, len(borders.names), program.counts["nonzeros"] * _LIKELY_ROUNDS) as executor:
-            areas = Areas(borders, task.scaling.columns, objective, options.inner(), executor)
+            areas = AreaSubproblems(borders, task.scaling.columns, objective, options.inner(), executor)
             talks = Talks(task, areas, None if self.tables else self._checkpoint)
             answer = talks.run()
         self.tables = self.tables or _tables(compiled.stated, borders, talks, answer)

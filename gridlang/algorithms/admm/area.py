@@ -16,7 +16,7 @@ from gridlang.solvers import backends
 from gridlang.solvers.answer import Answer, dual_bound
 from gridlang.solvers.backends.request import Attempt
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 
 # A search over integers takes the square of a deviation in straight pieces. They end at these shares of its size.
@@ -25,18 +25,18 @@ _KINKS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1, 4])
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """For each border value: pay `price * value + stiffness / 2 * (value - target)^2`."""
+    """For each border value: pay `price * value + penalty / 2 * (value - target)^2`."""
 
     target: Floats
     price: Floats
-    stiffness: Floats
+    penalty: Floats
 
     def take(self, entries: Ints) -> Offer:
-        return Offer(self.target[entries], self.price[entries], self.stiffness[entries])
+        return Offer(self.target[entries], self.price[entries], self.penalty[entries])
 
 
 @dataclass(frozen=True, eq=False)
-class Reply:
+class Proposal:
     status: str
     border: Floats | None = None
     changed_choices: bool = False
@@ -52,27 +52,27 @@ class Area:
         self._last = Answer("stopped", program)
         self._choices: Floats | None = None
 
-    def propose(self, offer: Offer, watch: Watch) -> Reply:
+    def propose(self, offer: Offer, deadline: Deadline) -> Proposal:
         """Its best border values, with its integers relaxed or as it last chose them."""
-        deviations = (Affine.of_columns(self._border) - offer.target) * np.sqrt(offer.stiffness / 2)
+        deviations = (Affine.of_columns(self._border) - offer.target) * np.sqrt(offer.penalty / 2)
         program = self._priced(offer.price)
         program = replace(program, squares=Affine.stack([program.squares, deviations]))
         # Only the plan that all agree on is checked. A round needs speed, and all the digits that it can get.
-        answer = backends.run(program, self._scaling, Attempt("CLARABEL", careful=True), watch)
+        answer = backends.run(program, self._scaling, Attempt("CLARABEL", careful=True), deadline)
         if answer.status != "optimal":
-            answer = solve_program(program, self._objective, Options(gap=0.0), watch)
-        if answer.x is None or watch.is_over:
-            return Reply(answer.status)
+            answer = solve_program(program, self._objective, Options(gap=0.0), deadline)
+        if answer.x is None or deadline.is_over:
+            return Proposal(answer.status)
         self._last = answer
-        return Reply(answer.status, answer.x[self._border])
+        return Proposal(answer.status, answer.x[self._border])
 
-    def choose(self, offer: Offer, watch: Watch) -> Reply:
+    def choose(self, offer: Offer, deadline: Deadline) -> Proposal:
         """The same with its integers free. It keeps them for later proposals."""
         if not self._stated.integer.any():
-            return self.propose(offer, watch)
+            return self.propose(offer, deadline)
         sizes, count = self._sizes[self._border, None], len(self._border)
         widths = np.tile(sizes * np.append(np.diff(_KINKS)[:-1], np.inf), 2).ravel()
-        slopes = np.tile(offer.stiffness[:, None] * sizes * (_KINKS[:-1] + _KINKS[1:]) / 2, 2).ravel()
+        slopes = np.tile(offer.penalty[:, None] * sizes * (_KINKS[:-1] + _KINKS[1:]) / 2, 2).ravel()
         signs = np.tile(np.repeat([1.0, -1.0], len(_KINKS) - 1), count)
         pieces = Affine.of_columns(self._stated.width + np.arange(len(signs))) * signs
         rows = Affine.of_columns(self._border) - offer.target
@@ -80,29 +80,29 @@ class Area:
         program = replace(self._stated, cost=self._priced(offer.price).cost)
         program = program.with_columns(np.zeros(len(widths)), widths, slopes)
         program = replace(program, equalities=Affine.stack([program.equalities, rows]))
-        answer = solve_program(program, self._objective, self._options, watch, start=self._choices)
+        answer = solve_program(program, self._objective, self._options, deadline, start=self._choices)
         if answer.x is None:
-            return Reply(answer.status)
+            return Proposal(answer.status)
         choices = np.where(self._stated.integer, np.round(answer.x[: self._stated.width]), np.nan)
         changed = self._choices is None or not np.array_equal(choices, self._choices, equal_nan=True)
         self._choices, self._program = choices, self._stated.with_integers_at(choices)
-        return Reply(answer.status, answer.x[self._border], changed)
+        return Proposal(answer.status, answer.x[self._border], changed)
 
     def bound(self, price: Floats) -> float:
         """The least that it can cost with its border values free at these prices, by the duals of its last proposal."""
-        if self._last.x is None or self._last.slopes is None:
+        if self._last.x is None or self._last.duals is None:
             return -math.inf
-        return dual_bound(self._priced(price), self._last.x, self._last.slopes, self._sizes)
+        return dual_bound(self._priced(price), self._last.x, self._last.duals, self._sizes)
 
-    def reach(self, direction: Floats, watch: Watch) -> float:
+    def reach(self, direction: Floats, deadline: Deadline) -> float:
         """The least that `direction @ border` can be."""
         program = self._program.without_objective()
         program.cost[self._border] = direction
-        return solve_program(program, self._objective, Options(), watch).bound
+        return solve_program(program, self._objective, Options(), deadline).bound
 
     def plan(self) -> tuple[Floats | None, tuple[Floats, ...] | None]:
         """Its last proposal in full, with its duals: for the check of the whole plan, and for the result."""
-        return self._last.x, self._last.slopes
+        return self._last.x, self._last.duals
 
     def _priced(self, price: Floats) -> Program:
         cost = self._program.cost.copy()

@@ -6,19 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridlang.algorithms.admm.area import Area, Offer, Reply
+from gridlang.algorithms.admm.area import Area, Offer, Proposal
 from gridlang.algorithms.admm.borders import Borders
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Status
 from gridlang.solvers.verify import TOLERANCE
 from gridlang.solvers.workers.executor import Executor
 
 
-class Refusal(Exception):
+class NoConsensus(Exception):
     """The areas will not come to a plan, for this reason."""
 
     def __init__(self, status: Status, reason: str) -> None:
@@ -26,7 +26,7 @@ class Refusal(Exception):
         self.status = status
 
 
-class Areas:
+class AreaSubproblems:
     """An entry is one area's view of one border value: first the originals, then the copies."""
 
     def __init__(
@@ -49,43 +49,43 @@ class Areas:
             ]
         )
 
-    def ask(self, how: Callable[..., Reply], offer: Offer, watch: Watch) -> tuple[Floats | None, bool]:
+    def ask(self, how: Callable[..., Proposal], offer: Offer, deadline: Deadline) -> tuple[Floats | None, bool]:
         """Their border values, or None once time is up; and whether any has changed its integers."""
-        if watch.is_over:
+        if deadline.is_over:
             return None, False
-        replies = self._placed.call_each(how, list(enumerate(map(offer.take, self._entries))), watch.quiet())
+        replies = self._placed.call_each(how, list(enumerate(map(offer.take, self._entries))), deadline.quiet())
         values = np.zeros(len(self.group))
         for name, entries, reply in zip(self._borders.names, self._entries, replies, strict=True):
             if reply.border is not None:
                 values[entries] = reply.border
             elif reply.status == "infeasible":
-                raise Refusal("infeasible", f"Area `{name}` has no plan, whatever its neighbours do.")
-            elif watch.is_over:
+                raise NoConsensus("infeasible", f"Area `{name}` has no plan, whatever its neighbours do.")
+            elif deadline.is_over:
                 return None, False
             else:
                 cause = "is unbounded by itself" if reply.status == "unbounded" else "ran into numerical trouble"
-                raise Refusal("stopped", f"The problem of area `{name}` {cause}.")
+                raise NoConsensus("stopped", f"The problem of area `{name}` {cause}.")
         return values, any(reply.changed_choices for reply in replies)
 
     def bound(self, prices: Floats) -> float:
         """The prices of a value add up to zero, so what the areas pay each other cancels in any plan."""
         return self._nobodys.program.offset + sum(self._placed.call_each(Area.bound, self._shares(prices)))
 
-    def refute(self, misses: Floats, watch: Watch) -> None:
+    def refute(self, misses: Floats, deadline: Deadline) -> None:
         """Raises if a plane at right angles to their misses lies between what the areas can offer."""
         direction = misses / self.sizes**2
-        reaches = self._placed.call_each(Area.reach, self._shares(direction), watch.quiet())
+        reaches = self._placed.call_each(Area.reach, self._shares(direction), deadline.quiet())
         if sum(reaches) > 10 * TOLERANCE * (np.abs(direction) @ self.sizes):
-            raise Refusal("infeasible", "Each area has plans, but none that agree at the borders.")
+            raise NoConsensus("infeasible", "Each area has plans, but none that agree at the borders.")
 
     def plan(self) -> Answer:
         """From their last proposals, unchecked."""
         partition = self._borders.partition
-        x, slopes = np.zeros(partition.program.width), []
+        x, duals = np.zeros(partition.program.width), []
         for part, (values, each) in zip(self._parts, self._placed.call(Area.plan), strict=True):
             x[part.own] = values
-            slopes.append(each)
-        joined = None if any(each is None for each in slopes) else partition.joined([each for each in slopes if each])
+            duals.append(each)
+        joined = None if any(each is None for each in duals) else partition.joined([each for each in duals if each])
         return Answer("feasible", partition.program, "ADMM", x, joined)
 
     def _shares(self, entries: Floats) -> list[tuple[int, Floats]]:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from gridlang.algorithms.admm.area import Offer
 from gridlang.model.arrays import Floats, Ints, group_sum
 
-_FIRST_PAUSE = 30  # Rounds between changes of stiffness. The pauses grow, so that plain ADMM's convergence holds.
+_FIRST_PAUSE = 30  # Rounds between changes of penalty. The pauses grow, so that plain ADMM's convergence holds.
 _PAUSE_GROWTH = 1.1
 _LARGEST_CHANGE = 10.0
-_STIFFNESS_RANGE = 1e5
+_PENALTY_RANGE = 1e5
 _MEMORY = 30
 
 
@@ -35,19 +35,19 @@ class Consensus:
         self.restart(Offer(np.zeros(len(group)), np.zeros(len(group)), typical_cost / sizes**2))
 
     def restart(self, offer: Offer) -> None:
-        # One vector holds both: its mean in each group is the target, and the rest is price over stiffness.
-        self._stiffness, self._state = offer.stiffness, offer.target + offer.price / offer.stiffness
-        self._anderson = _Anderson(np.sqrt(offer.stiffness))
+        # One vector holds both: its mean in each group is the target, and the rest is price over penalty.
+        self._penalty, self._state = offer.penalty, offer.target + offer.price / offer.penalty
+        self._anderson = _Anderson(np.sqrt(offer.penalty))
 
     @property
     def offer(self) -> Offer:
         target = self.mean(self._state)
-        return Offer(target, self._stiffness * (self._state - target), self._stiffness)
+        return Offer(target, self._penalty * (self._state - target), self._penalty)
 
-    def offer_after(self, values: Floats, stiffer: Floats | float = 1.0) -> Offer:
+    def offer_after(self, values: Floats, growth: Floats | float = 1.0) -> Offer:
         """Plain ADMM's next. The prices of each value add up to zero."""
         target = self.mean(values)
-        return Offer(target, self.offer.price + self._stiffness * (values - target), self._stiffness * stiffer)
+        return Offer(target, self.offer.price + self._penalty * (values - target), self._penalty * growth)
 
     def mean(self, entries: Floats) -> Floats:
         counts = np.bincount(self._group)
@@ -61,17 +61,22 @@ class Consensus:
         self._rounds += 1
         if self._rounds >= self._pause and self._anderson.accepts(move):
             self._rounds, self._pause = 0, self._pause * _PAUSE_GROWTH
-            if np.abs(np.log2(stiffer := self._balancing(values))).max(initial=0) > 1:
-                self.restart(self.offer_after(values, stiffer))
+            if np.abs(np.log2(growth := self._balancing(values))).max(initial=0) > 1:
+                self.restart(self.offer_after(values, growth))
                 return
         self._state = self._anderson.next(self._state, move)
 
-    def stiffen_for_good(self, factor: float) -> None:
+    def raise_penalty_for_good(self, factor: float) -> None:
         offer, self._pause = self.offer, math.inf
-        self.restart(Offer(offer.target, offer.price, offer.stiffness * factor))
+        self.restart(Offer(offer.target, offer.price, offer.penalty * factor))
 
     def state(self) -> dict[str, NDArray]:
-        return {**vars(self.offer), "pause": np.array(self._pause)}
+        return {
+            "target": self.offer.target,
+            "price": self.offer.price,
+            "stiffness": self._penalty,
+            "pause": np.array(self._pause),
+        }
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
         self._pause = float(state["pause"])
@@ -80,15 +85,15 @@ class Consensus:
     def _misses(self, values: Floats) -> tuple[Floats, Floats]:
         offer, mean = self.offer, self.mean(values)
         primal = np.abs(values - mean) / np.maximum(self._sizes, np.abs(mean))
-        dual = self._stiffness * np.abs(mean - offer.target) / np.maximum(self._typical_price, np.abs(offer.price))
+        dual = self._penalty * np.abs(mean - offer.target) / np.maximum(self._typical_price, np.abs(offer.price))
         return primal, dual
 
     def _balancing(self, values: Floats) -> Floats:
         """Stiffer where the areas disagree, and softer where they agree on a value that still drifts."""
         primal, dual = (self.mean(each) + 0.05 * each.max(initial=0) + 1e-9 for each in self._misses(values))
-        stiffer = np.clip(np.sqrt(primal / dual), 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
-        back_to_first = self._typical_price / self._sizes / self._stiffness
-        return np.clip(stiffer, back_to_first / _STIFFNESS_RANGE, back_to_first * _STIFFNESS_RANGE)
+        growth = np.clip(np.sqrt(primal / dual), 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
+        back_to_first = self._typical_price / self._sizes / self._penalty
+        return np.clip(growth, back_to_first / _PENALTY_RANGE, back_to_first * _PENALTY_RANGE)
 
 
 class _Anderson:

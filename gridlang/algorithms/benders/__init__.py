@@ -10,7 +10,7 @@ import numpy as np
 from gridlang.algorithms.benders.master import Master
 from gridlang.algorithms.benders.rounds import Rounds
 from gridlang.algorithms.benders.split import record_of, split
-from gridlang.algorithms.benders.subproblems import Subproblems, Undecided
+from gridlang.algorithms.benders.subproblems import BendersSubproblems, Undecided
 from gridlang.algorithms.cases import algorithm as ccg
 from gridlang.algorithms.checkpoint import Checkpoint
 from gridlang.conic.partition import Partition
@@ -19,8 +19,8 @@ from gridlang.model.columns import Node, Op
 from gridlang.model.model import Model
 from gridlang.solvers.answer import Answer, dual_bound
 from gridlang.solvers.certain import Compiled, in_one_piece, solve_certain
-from gridlang.solvers.deadline import Watch
-from gridlang.solvers.integers import SETTLING_GAP, settling_watch
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.integers import SETTLING_GAP, settling_deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.task import Task
@@ -62,9 +62,9 @@ class _ByCuts:
         self._options, self._cleanup, self._checkpoint = options, cleanup, checkpoint
         self._executor: Executor | None = None
 
-    def __call__(self, compiled: Compiled, options: Options, watch: Watch, start: Floats | None) -> Answer:
+    def __call__(self, compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
         def whole(reason: str) -> Answer:
-            answer = in_one_piece(compiled, options, watch, start)
+            answer = in_one_piece(compiled, options, deadline, start)
             return replace(answer, notes=(*answer.notes, f"{reason}, so it was solved in one piece."))
 
         objective = compiled.stated.objective.origin
@@ -72,14 +72,14 @@ class _ByCuts:
         partition = split(compiled.lowered, compiled.program)
         program = partition.program
         if program.contradiction is not None:
-            return in_one_piece(compiled, options, watch, start)
+            return in_one_piece(compiled, options, deadline, start)
         if len(np.unique(partition.block)) < 2:
             return whole("The study does not fall apart")
-        task = Task(program, watch, options.gap, judge=compiled.judge, start=start)
-        blocks = Subproblems(task, partition, objective, self._executor_for(partition))
+        task = Task(program, deadline, options.gap, verifier=compiled.verifier, start=start)
+        blocks = BendersSubproblems(task, partition, objective, self._executor_for(partition))
         try:
             rounds = Rounds(task, blocks, objective, options.inner(), checkpoint)
-            answer = _with_slopes(rounds.run(), task, rounds.master, blocks)
+            answer = _with_duals(rounds.run(), task, rounds.master, blocks)
         except Undecided:
             return whole("Cuts did not bound the study")
         finally:
@@ -93,20 +93,20 @@ class _ByCuts:
         return self._executor
 
 
-def _with_slopes(plan: Answer, task: Task, master: Master, blocks: Subproblems) -> Answer:
+def _with_duals(plan: Answer, task: Task, master: Master, blocks: BendersSubproblems) -> Answer:
     """With the whole program's duals, if they prove the plan's bound.
 
     With the plan fixed, a block's duals would leave out what capacity costs. So it is offered the master's prices.
     """
     if plan.x is None or task.program.integer.any():
         return plan
-    watch = settling_watch(task.watch)
-    relaxation = master.relaxation(watch)
-    if relaxation.slopes is None:
+    deadline = settling_deadline(task.deadline)
+    relaxation = master.relaxation(deadline)
+    if relaxation.duals is None:
         return plan
-    parts = [master.own_slopes(relaxation), *blocks.slopes(plan.x, master.link_prices(relaxation), watch)]
+    parts = [master.own_duals(relaxation), *blocks.duals(plan.x, master.link_prices(relaxation), deadline)]
     if any(each is None for each in parts):
         return plan
-    slopes = blocks.partition.joined([each for each in parts if each])
-    proved = task.graded(plan, dual_bound(task.program, plan.x, slopes, task.scaling.columns))
-    return replace(plan, slopes=slopes) if proved.gap <= 2 * plan.gap + 10 * TOLERANCE else plan
+    duals = blocks.partition.joined([each for each in parts if each])
+    proved = task.graded(plan, dual_bound(task.program, plan.x, duals, task.scaling.columns))
+    return replace(plan, duals=duals) if proved.gap <= 2 * plan.gap + 10 * TOLERANCE else plan

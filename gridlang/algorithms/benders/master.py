@@ -17,7 +17,7 @@ from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
 from gridlang.solvers.task import LEAST_GAP
@@ -31,8 +31,10 @@ _WIDEST_BOX = 1e7  # Times the likely size of a column.
 class Master:
     """Its columns are the shared ones, of these likely `sizes`, then the estimates."""
 
-    def __init__(self, shared: Program, sizes: Floats, floors: Floats, objective: Origin, options: Options) -> None:
-        self.program = shared.with_columns(floors, np.full(len(floors), np.inf), cost=1.0)
+    def __init__(
+        self, shared: Program, sizes: Floats, lower_bounds: Floats, objective: Origin, options: Options
+    ) -> None:
+        self.program = shared.with_columns(lower_bounds, np.full(len(lower_bounds), np.inf), cost=1.0)
         self.shared_width = shared.width
         self._sizes, self._objective, self._options = sizes, objective, options
         self._cuts, self._owners = Affine.of_constants([]), np.zeros(0, np.int64)
@@ -76,7 +78,7 @@ class Master:
         np.maximum.at(estimates, self._owners[estimating], self._cuts.at(point)[estimating])
         return np.concatenate([shared, estimates])
 
-    def relaxation(self, watch: Watch, whole: Floats | None = None) -> Answer:
+    def relaxation(self, deadline: Deadline, whole: Floats | None = None) -> Answer:
         """With its integers relaxed, or fixed as in `whole`."""
         program = self.program.relaxed() if whole is None else self.program.with_integers_at(whole)
         solver = None if self.program.integer.any() else self._options.solver
@@ -85,15 +87,15 @@ class Master:
 
         def solve(program: Program) -> Answer:
             session.set_bounds(np.arange(program.width), program.lower, program.upper)
-            return session.solve(watch)
+            return session.solve(deadline)
 
         return self._boxed_if_unbounded(solve, program)
 
-    def search(self, watch: Watch, gap: float, start: Floats | None) -> Answer:
+    def search(self, deadline: Deadline, gap: float, start: Floats | None) -> Answer:
         options = replace(self._options, gap=gap)
 
         def solve(program: Program) -> Answer:
-            return solve_program(self._with_cuts(program), self._objective, options, watch, start=start)
+            return solve_program(self._with_cuts(program), self._objective, options, deadline, start=start)
 
         return self._boxed_if_unbounded(solve, self.program)
 
@@ -103,15 +105,15 @@ class Master:
 
     def link_prices(self, relaxation: Answer) -> sparse.csr_array:
         """Blocks by columns: what each is worth to each block, by the weights of its cuts."""
-        assert relaxation.slopes is not None
-        weights = relaxation.slopes[1][len(self.program.inequalities) :]
+        assert relaxation.duals is not None
+        weights = relaxation.duals[1][len(self.program.inequalities) :]
         rows = self._cuts.take(np.arange(len(weights))) * -weights
         blocks = self.program.width - self.shared_width
         return rows.sum_into(self._owners[: len(weights)], blocks).widened(self.program.width)
 
-    def own_slopes(self, relaxation: Answer) -> tuple[Floats, ...]:
-        assert relaxation.slopes is not None
-        return tuple(each[: len(part)] for each, part in zip(relaxation.slopes, self.program.parts, strict=True))
+    def own_duals(self, relaxation: Answer) -> tuple[Floats, ...]:
+        assert relaxation.duals is not None
+        return tuple(each[: len(part)] for each, part in zip(relaxation.duals, self.program.parts, strict=True))
 
     def state(self) -> dict[str, NDArray]:
         row, column, slope = self._cuts.terms()
@@ -141,4 +143,4 @@ class Master:
             upper = np.where(np.isfinite(program.upper), program.upper, middle + reach)
             boxed = solve(replace(program, lower=np.where(np.isinf(lower) & uncut, 0.0, lower), upper=upper))
             if boxed.status != "infeasible" or not self.widen_box():
-                return replace(boxed, status="unbounded", bound=-math.inf, slopes=None)
+                return replace(boxed, status="unbounded", bound=-math.inf, duals=None)

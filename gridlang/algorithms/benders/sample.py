@@ -9,7 +9,7 @@ import numpy as np
 from gridlang.conic.partition import SHARED, Partition
 from gridlang.model.arrays import Floats
 from gridlang.solvers.continuous import solve_continuous
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.task import Task
 
 _LEAST_SAMPLE = 3
@@ -17,7 +17,7 @@ _SHARE = 0.05
 _GAP = 0.01
 
 
-def first_guess(partition: Partition, watch: Watch) -> Floats | None:
+def first_guess(partition: Partition, deadline: Deadline) -> Floats | None:
     """Of the shared columns, with integers relaxed. None if the blocks are too few for a sample to be cheap."""
     count, block, program = partition.count, partition.block, partition.program
     size = max(_LEAST_SAMPLE, round(_SHARE * count))
@@ -26,5 +26,5 @@ def first_guess(partition: Partition, watch: Watch) -> Floats | None:
     sample = np.random.default_rng(0).choice(count, size, replace=False)
     weighted = replace(program.relaxed(), cost=program.cost * np.where(block == SHARED, 1, count / size))
     part = Partition(weighted, np.where(np.isin(block, [SHARED, *sample]), SHARED, 0)).parts()[0]
-    guess = solve_continuous(Task(part.program, watch.quiet().within(watch.remaining / 4), _GAP)).x
+    guess = solve_continuous(Task(part.program, deadline.quiet().within(deadline.remaining / 4), _GAP)).x
     return None if guess is None else guess[block[part.own] == SHARED]

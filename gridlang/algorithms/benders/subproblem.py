@@ -13,7 +13,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
 from gridlang.solvers.verify import TOLERANCE
@@ -36,7 +36,7 @@ class Reply:
     is_unbounded: bool = False
 
 
-class Subproblem:
+class BendersSubproblem:
     """The program's last columns are its links, of these likely `sizes`.
 
     A link with a finite price only loosens rows, as a capacity does. The block may top it up at that price, which
@@ -52,30 +52,30 @@ class Subproblem:
         self._session = Session(widened, objective, self._options)
         self._last = np.zeros(0)
 
-    def floor(self, watch: Watch) -> float:
+    def lower_bound(self, deadline: Deadline) -> float:
         """Under no plan does it cost less. Infinite only if it can serve none."""
         program = self._session.program
         priced = program.cost != 0
         least = float(program.cost[priced] @ np.where(program.cost > 0, program.lower, program.upper)[priced])
         if math.isfinite(least):
             return least
-        answer = self._session.solve(watch)
+        answer = self._session.solve(deadline)
         return math.inf if answer.status == "infeasible" else answer.bound
 
-    def reply(self, links: Floats, watch: Watch) -> Reply:
-        if watch.is_over:
+    def reply(self, links: Floats, deadline: Deadline) -> Reply:
+        if deadline.is_over:
             return Reply([])
-        answer = self._serve(links, watch)
+        answer = self._serve(links, deadline)
         if answer.status == "unbounded":
             return Reply([], is_unbounded=True)
         if answer.x is not None:
             return self._served(answer, _cuts(answer, self._links))
         targets = self._program.width + np.arange(len(links))
         self._distance.fix(targets, links)
-        nearest = self._distance.solve(watch)
+        nearest = self._distance.solve(deadline)
         if nearest.x is None:
             return Reply([Cut(1.0, np.zeros(len(links)), True)] if nearest.status == "infeasible" else [])
-        answer = self._serve(nearest.x[self._links], watch)
+        answer = self._serve(nearest.x[self._links], deadline)
         cuts = _cuts(nearest, targets, for_feasibility=True) + _cuts(answer, self._links)
         if nearest.objective > TOLERANCE:
             return Reply(cuts)
@@ -89,19 +89,19 @@ class Subproblem:
         """Of its own columns, when it last served a plan."""
         return self._last
 
-    def slopes(self, terms: tuple[Floats, Floats], watch: Watch) -> tuple[Floats, ...] | None:
+    def duals(self, terms: tuple[Floats, Floats], deadline: Deadline) -> tuple[Floats, ...] | None:
         """Its duals when it may buy and sell its links, around a plan, at the master's prices for them."""
         (links, prices), program = terms, self._program
         reach = np.abs(links) + self._sizes
         ends = (program.lower[self._links], program.upper[self._links])
         self._session.set_bounds(self._links, np.clip(links - reach, *ends), np.clip(links + reach, *ends))
         self._session.set_costs(self._links, prices)
-        slopes = self._session.solve(watch).slopes
-        return slopes and tuple(each[: len(part)] for each, part in zip(slopes, program.parts, strict=True))
+        duals = self._session.solve(deadline).duals
+        return duals and tuple(each[: len(part)] for each, part in zip(duals, program.parts, strict=True))
 
-    def _serve(self, links: Floats, watch: Watch) -> Answer:
+    def _serve(self, links: Floats, deadline: Deadline) -> Answer:
         self._session.fix(self._links, links)
-        return self._session.solve(watch)
+        return self._session.solve(deadline)
 
     def _served(self, answer: Answer, cuts: list[Cut]) -> Reply:
         assert answer.x is not None
@@ -143,7 +143,7 @@ def _with_top_ups(program: Program, links: Ints, prices: Floats) -> Program:
 
 def _cuts(answer: Answer, fixed: Ints, for_feasibility: bool = False) -> list[Cut]:
     """From the bound that the duals prove, never from the objective: it then holds however rough they are."""
-    if answer.x is None or answer.slopes is None or not math.isfinite(answer.bound):
+    if answer.x is None or answer.duals is None or not math.isfinite(answer.bound):
         return []
     slope = answer.reduced_costs[fixed]
     return [Cut(answer.bound - float(slope @ answer.x[fixed]), slope, for_feasibility)]

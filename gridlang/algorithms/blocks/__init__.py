@@ -16,7 +16,7 @@ from gridlang.model.model import Model, Record
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import Compiled, in_one_piece, solve_certain
 from gridlang.solvers.choice import chosen_solver
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.task import Task, better
@@ -48,22 +48,22 @@ def _record(model: Model, partition: Partition) -> Record:
 
 
 def _by_blocks(
-    checkpoint: Checkpoint, compiled: Compiled, options: Options, watch: Watch, start: Floats | None
+    checkpoint: Checkpoint, compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None
 ) -> Answer:
     """What the blocks leave of the gap is closed in one piece, starting from their plan."""
     if (partition := _partition(compiled)) is None:
-        whole = in_one_piece(compiled, options, watch, start)
+        whole = in_one_piece(compiled, options, deadline, start)
         return replace(whole, notes=(*whole.notes, "The study has no blocks to search, so it was solved in one piece."))
     objective = compiled.stated.objective.origin
     solver = chosen_solver(compiled.program, options, objective.span)
-    task = Task(partition.program, watch, options.gap, solver, compiled.judge)
+    task = Task(partition.program, deadline, options.gap, solver, compiled.verifier)
     work = partition.program.counts["nonzeros"] * _WORK_OF_A_SEARCH
     with executor_for(options, partition.count, work) as executor:
         found = BlockSearch(compiled, task, partition, executor, checkpoint).run()
     found = replace(found, records=(_record(compiled.stated, partition),))
-    if found.status == "optimal" or watch.is_over:
+    if found.status == "optimal" or deadline.is_over:
         return found
-    whole = in_one_piece(compiled, options, watch, found.x)
+    whole = in_one_piece(compiled, options, deadline, found.x)
     if found.x is None:
         return replace(whole, bound=task.best_bound(whole, whole.bound, found.bound))
     best = better(found, whole)

@@ -9,7 +9,7 @@ import numpy as np
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import Compiled, in_one_piece, with_integers_at
-from gridlang.solvers.integers import SETTLING_GAP, settled, settling_watch
+from gridlang.solvers.integers import SETTLING_GAP, settled, settling_deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE
@@ -27,7 +27,7 @@ def joined(compiled: Compiled, task: Task, x: Floats) -> Answer:
     fixed = Compiled.of(with_integers_at(compiled.stated, compiled.values_at(x)))
     if fixed.program.integer.any():
         return settled(task, found)
-    plan = in_one_piece(fixed, Options(gap=SETTLING_GAP), settling_watch(task.watch), None)
+    plan = in_one_piece(fixed, Options(gap=SETTLING_GAP), settling_deadline(task.deadline), None)
     if plan.x is None or plan.violation is None:
         return Answer("stopped", task.program, plan.solver)
     point = compiled.point_of(fixed.values_at(plan.x))

@@ -12,7 +12,7 @@ from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 
 
@@ -32,19 +32,19 @@ class Master:
         cuts = (rise + (costs - rise.at(point)) - self._estimates).take(np.isfinite(costs))
         self._program = replace(self._program, inequalities=Affine.stack([self._program.inequalities, cuts]))
 
-    def bound(self, gap: float, watch: Watch) -> float:
+    def bound(self, gap: float, deadline: Deadline) -> float:
         """If every plane was proved, no plan costs less."""
-        return self._solved(self._program, gap, watch).bound
+        return self._solved(self._program, gap, deadline).bound
 
-    def proposal(self, centre: Floats, room: Floats, gap: float, watch: Watch) -> Answer:
+    def proposal(self, centre: Floats, room: Floats, gap: float, deadline: Deadline) -> Answer:
         """The best whole numbers for continuous links within `room` of the centre, where the planes are accurate."""
         program, linked = self._program, np.unique(np.concatenate(self._links))
         held = linked[~program.integer[linked]]
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[held] = np.maximum(lower[held], (centre - room)[held])
         upper[held] = np.minimum(upper[held], (centre + room)[held])
-        near = self._solved(replace(program, lower=lower, upper=upper), gap, watch)
-        return self._solved(program, gap, watch) if near.x is None else near
+        near = self._solved(replace(program, lower=lower, upper=upper), gap, deadline)
+        return self._solved(program, gap, deadline) if near.x is None else near
 
-    def _solved(self, program: Program, gap: float, watch: Watch) -> Answer:
-        return solve_program(program, self._objective, Options(self._solver, gap=gap), watch.quiet())
+    def _solved(self, program: Program, gap: float, deadline: Deadline) -> Answer:
+        return solve_program(program, self._objective, Options(self._solver, gap=gap), deadline.quiet())

@@ -23,13 +23,13 @@ _DEARER = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Centre:
+class RelaxedOptimum:
     x: Floats
     cost: float
     slopes: list[Floats]  # Of each block's cost in its links.
 
 
-class Centres:
+class Relaxations:
     """Their planes come from rough duals, so they only guide. `bound` alone is proved."""
 
     def __init__(self, task: Task, partition: Partition, parts: list[Part], objective: Origin) -> None:
@@ -40,18 +40,18 @@ class Centres:
         self._guide = Master(self._shared.program, self.links, objective, task.solver)
         self._tried: set[bytes] = set()
         self.bound = -np.inf
-        self.root = self._centre_of(task.program.relaxed(), proves=True)
+        self.root = self._optimum_of(task.program.relaxed(), proves=True)
         self.best = None if len(self._whole) else self.root  # The cheapest one whose shared integers are whole.
 
     def improve(self, proposals: int, gap: float) -> None:
         """Tries so many shared integers that every block can serve, unless the guide sees no gain beyond `gap`."""
         assert self.root is not None
-        watch, own = self._task.watch, self._shared.own
+        deadline, own = self._task.deadline, self._shared.own
         room, penalty = _ROUGH * self._task.scaling.columns[own], (abs(self.root.cost) or 1.0) / len(self._parts)
         for _ in range(proposals + _MOST_REPAIRS):
-            if not proposals or not len(self._whole) or watch.is_over:
+            if not proposals or not len(self._whole) or deadline.is_over:
                 return
-            found = self._guide.proposal((self.best or self.root).x[own], room, gap / 4, watch)
+            found = self._guide.proposal((self.best or self.root).x[own], room, gap / 4, deadline)
             if found.x is None or (self.best and relative_gap(self.best.cost, found.objective) <= gap):
                 return
             whole = np.round(found.x[: len(own)][self._shared.program.integer]) + 0.0
@@ -67,33 +67,33 @@ class Centres:
                 self._near(whole, penalty)
                 penalty *= 1.0 if is_new else _DEARER
 
-    def _near(self, whole: Floats, penalty: float) -> Centre | None:
-        return self._centre_of(
+    def _near(self, whole: Floats, penalty: float) -> RelaxedOptimum | None:
+        return self._optimum_of(
             with_straying(self._task.program.relaxed(), self._whole, whole, np.full(len(whole), penalty))
         )
 
-    def _centre_of(self, relaxed: Program, proves: bool = False) -> Centre | None:
-        task, program = Task(relaxed, self._task.watch.quiet(), _ROUGH), self._task.program
+    def _optimum_of(self, relaxed: Program, proves: bool = False) -> RelaxedOptimum | None:
+        task, program = Task(relaxed, self._task.deadline.quiet(), _ROUGH), self._task.program
         answer = _rough_optimum(task)
-        if answer is None or answer.x is None or answer.slopes is None:
+        if answer is None or answer.x is None or answer.duals is None:
             return None
         if proves:
-            self.bound = dual_bound(relaxed, answer.x, answer.slopes, task.scaling.columns)
+            self.bound = dual_bound(relaxed, answer.x, answer.duals, task.scaling.columns)
         x = answer.x[: program.width]
         by_block = self._partition.by_block(
-            tuple(slopes[: len(part)] for slopes, part in zip(answer.slopes, program.parts, strict=True))
+            tuple(slopes[: len(part)] for slopes, part in zip(answer.duals, program.parts, strict=True))
         )
         slopes = [by_block[[number]].toarray()[0, part.links] for number, part in enumerate(self._parts)]
         costs = np.array([program.cost[part.own] @ x[part.own] for part in self._parts])
         self._guide.add(x[self._shared.own], costs, slopes)
-        return Centre(x, program.objective_at(x), slopes)
+        return RelaxedOptimum(x, program.objective_at(x), slopes)
 
 
 def _rough_optimum(task: Task) -> Answer | None:
     for attempt in attempts_for(task.program, None, task.gap, task.scaling.is_mild):
         answer = task.run(attempt)
-        if task.watch.is_over or answer.status not in ("optimal", "feasible", "stopped"):
+        if task.deadline.is_over or answer.status not in ("optimal", "feasible", "stopped"):
             break
-        if answer.slopes is not None and task.checked(answer, _ROUGH).x is not None:
+        if answer.duals is not None and task.checked(answer, _ROUGH).x is not None:
             return answer
     return None

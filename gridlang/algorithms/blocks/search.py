@@ -13,8 +13,8 @@ import numpy as np
 
 from gridlang.algorithms.blocks.joining import joined
 from gridlang.algorithms.blocks.master import Master
-from gridlang.algorithms.blocks.relaxations import Centre, Centres
-from gridlang.algorithms.blocks.subproblem import Subproblem, Terms
+from gridlang.algorithms.blocks.relaxations import Relaxations, RelaxedOptimum
+from gridlang.algorithms.blocks.subproblem import BlockSubproblem, Terms
 from gridlang.algorithms.checkpoint import Checkpoint
 from gridlang.conic.partition import Partition
 from gridlang.conic.program import Program
@@ -44,26 +44,29 @@ class BlockSearch:
         self._shared, *self._parts = parts = partition.parts()
         lower, upper = _bounds_with_single_rows(task.program)
         self._blocks = executor.place(
-            [Subproblem(part, lower[part.links], upper[part.links], objective, task.solver) for part in self._parts]
+            [
+                BlockSubproblem(part, lower[part.links], upper[part.links], objective, task.solver)
+                for part in self._parts
+            ]
         )
-        self._centres = Centres(task, partition, parts, objective)
-        self._master = Master(self._shared.program, self._centres.links, objective, task.solver)
+        self._relaxations = Relaxations(task, partition, parts, objective)
+        self._master = Master(self._shared.program, self._relaxations.links, objective, task.solver)
 
     def run(self) -> Answer:
         """The best plan and bound that the blocks give. The gap may still be open."""
         if saved := self._checkpoint.restored:
             plan = joined(self._compiled, self._task, saved["plan"]) if len(saved["plan"]) else None
             self._record(float(saved["bound"]), plan)
-        self._record(self._centres.bound)
-        root, care = self._centres.root, max(self._task.gap / _MORE_CARE, _FIRST_CARE)
+        self._record(self._relaxations.bound)
+        root, care = self._relaxations.root, max(self._task.gap / _MORE_CARE, _FIRST_CARE)
         for proposals in _PROPOSALS:
             if root is None or self._is_done:
                 break
             self._round += 1
-            self._centres.improve(proposals, care / _MORE_CARE)
-            if self._centres.best is None:
+            self._relaxations.improve(proposals, care / _MORE_CARE)
+            if self._relaxations.best is None:
                 break
-            self._plan(self._centres.best, care)
+            self._plan(self._relaxations.best, care)
             if not self._is_done:
                 self._raise_bound(root, care)
             care /= _MORE_CARE
@@ -71,17 +74,17 @@ class BlockSearch:
 
     @property
     def _is_done(self) -> bool:
-        return self._task.watch.is_over or self._best.status == "optimal"
+        return self._task.deadline.is_over or self._best.status == "optimal"
 
     def _record(self, bound: float = -math.inf, plan: Answer | None = None) -> None:
         task = self._task
         self._best = self._best if plan is None else better(self._best, plan)
         self._bound = task.best_bound(self._best, self._bound, bound)
         self._best = task.graded(self._best, self._bound)
-        task.watch.report("blocks", self._round, self._best.objective, self._best.bound)
+        task.deadline.report("blocks", self._round, self._best.objective, self._best.bound)
         self._checkpoint.save(bound=self._bound, plan=np.zeros(0) if self._best.x is None else self._best.x)
 
-    def _plan(self, centre: Centre, gap: float) -> None:
+    def _plan(self, centre: RelaxedOptimum, gap: float) -> None:
         """A block may ask for more of a continuous link, such as a tank. If some cannot have it, it gets dearer."""
         x, best, whole = centre.x.copy(), self._best.x, self._shared.own[self._shared.program.integer]
         if best is not None and np.array_equal(best[whole], x[whole]):
@@ -90,7 +93,9 @@ class BlockSearch:
         for factor in _PENALTIES:
             jobs = self._jobs(centre, x, self._worth(centre) * factor)
             jobs = [job for job in jobs if self._task.program.integer[self._parts[job[0]].own].any()]
-            found = self._blocks.call_each(Subproblem.search, jobs, gap, self._seconds(len(jobs)), self._task.watch)
+            found = self._blocks.call_each(
+                BlockSubproblem.search, jobs, gap, self._seconds(len(jobs)), self._task.deadline
+            )
             if any(own is None for own in found):
                 return
             for (number, _), own in zip(jobs, found, strict=True):
@@ -99,36 +104,40 @@ class BlockSearch:
             if plan.x is not None or self._is_done:
                 return
 
-    def _raise_bound(self, root: Centre, gap: float) -> None:
+    def _raise_bound(self, root: RelaxedOptimum, gap: float) -> None:
         """Lagrangian planes: at the root's prices they start from its bound, and rise by what the integers cost."""
         if self._round == 1:
             self._touch(root)
-        watch, jobs = self._task.watch, self._jobs(root, root.x, np.zeros(len(self._shared.own)))
-        floors = self._blocks.call_each(Subproblem.floor, jobs, gap, self._seconds(len(jobs)), watch)
-        self._master.add(root.x[self._shared.own], np.array(floors), root.slopes)
-        self._record(self._master.bound(gap / _MORE_CARE**2, watch))
+        deadline, jobs = self._task.deadline, self._jobs(root, root.x, np.zeros(len(self._shared.own)))
+        lower_bounds = self._blocks.call_each(
+            BlockSubproblem.lower_bound, jobs, gap, self._seconds(len(jobs)), deadline
+        )
+        self._master.add(root.x[self._shared.own], np.array(lower_bounds), root.slopes)
+        self._record(self._master.bound(gap / _MORE_CARE**2, deadline))
 
-    def _touch(self, centre: Centre) -> None:
-        self._blocks.call_each(Subproblem.touch, [(k, centre.x[part.columns]) for k, part in enumerate(self._parts)])
+    def _touch(self, centre: RelaxedOptimum) -> None:
+        self._blocks.call_each(
+            BlockSubproblem.touch, [(k, centre.x[part.columns]) for k, part in enumerate(self._parts)]
+        )
 
-    def _worth(self, centre: Centre) -> Floats:
+    def _worth(self, centre: RelaxedOptimum) -> Floats:
         """Of each shared column, to one of the blocks that use it. Whole numbers are not for sale."""
-        shared, links = self._shared.program, np.concatenate(self._centres.links)
+        shared, links = self._shared.program, np.concatenate(self._relaxations.links)
         priced = np.bincount(links, np.abs(np.concatenate(centre.slopes)), shared.width)
         worth = np.maximum(np.abs(shared.cost), priced) / np.maximum(np.bincount(links, None, shared.width), 1)
         guess = 1e-3 * (abs(centre.cost) or 1.0) / len(self._parts) / self._task.scaling.columns[self._shared.own]
         return np.where(shared.integer, np.inf, np.where(worth > guess / 100, worth, guess))
 
-    def _jobs(self, centre: Centre, x: Floats, penalty: Floats) -> list[tuple[int, Terms]]:
+    def _jobs(self, centre: RelaxedOptimum, x: Floats, penalty: Floats) -> list[tuple[int, Terms]]:
         """Each block starts from the best plan's integers."""
-        best, blocks = self._best.x, zip(self._parts, self._centres.links, centre.slopes, strict=True)
+        best, blocks = self._best.x, zip(self._parts, self._relaxations.links, centre.slopes, strict=True)
         return [
             (number, Terms(x[part.links], slopes, penalty[links], None if best is None else best[part.own]))
             for number, (part, links, slopes) in enumerate(blocks)
         ]
 
     def _seconds(self, jobs: int) -> float:
-        return _SEARCH_TIME * self._task.watch.remaining / max(math.ceil(jobs / self._blocks.executor.workers), 1)
+        return _SEARCH_TIME * self._task.deadline.remaining / max(math.ceil(jobs / self._blocks.executor.workers), 1)
 
 
 def _bounds_with_single_rows(program: Program) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 
 _NEARLY_TIGHT = 0.3  # A cone with less than this share of its radius spare.
@@ -31,7 +31,7 @@ class Terms:
     start: Floats | None = None  # For the block's own columns.
 
 
-class Subproblem:
+class BlockSubproblem:
     def __init__(self, part: Part, lower: Floats, upper: Floats, objective: Origin, solver: str | None) -> None:
         """`lower` and `upper` are the links' bounds."""
         self._conic, self._objective, self._solver = part.program, objective, solver
@@ -51,30 +51,30 @@ class Subproblem:
         for rows in tangents(self._conic, x[: self._conic.width], slack):
             self._linear = self._linear.with_rows(rows)
 
-    def search(self, terms: Terms, gap: float, seconds: float, watch: Watch) -> Floats | None:
+    def search(self, terms: Terms, gap: float, seconds: float, deadline: Deadline) -> Floats | None:
         """Good values for the block's own columns, with whole numbers where they belong."""
         program = with_straying(self._priced(terms), self._copies, terms.point, terms.penalty)
-        answer = self._solved(program, terms, gap, watch.within(seconds))
+        answer = self._solved(program, terms, gap, deadline.within(seconds))
         if answer.status == "stopped":
             # Without this block there is no plan at all, so it may overstay until it has any values.
-            answer = self._solved(program, terms, 1.0, watch)
+            answer = self._solved(program, terms, 1.0, deadline)
         if answer.x is None:
             return None
         self.touch(answer.x, slack=0.0)
         return answer.x[: self._own]
 
-    def floor(self, terms: Terms, gap: float, seconds: float, watch: Watch) -> float:
+    def lower_bound(self, terms: Terms, gap: float, seconds: float, deadline: Deadline) -> float:
         """With its links at any x, it costs at least this plus `slopes @ (x - point)`, whatever the slopes are."""
-        answer = self._solved(self._priced(terms), terms, gap, watch.within(seconds))
+        answer = self._solved(self._priced(terms), terms, gap, deadline.within(seconds))
         return -math.inf if answer.status == "unbounded" else answer.bound
 
     def _priced(self, terms: Terms) -> Program:
         cost = np.concatenate([self._linear.cost[: self._own], -terms.slopes])
         return replace(self._linear, cost=cost, offset=float(terms.slopes @ terms.point))
 
-    def _solved(self, program: Program, terms: Terms, gap: float, watch: Watch) -> Answer:
+    def _solved(self, program: Program, terms: Terms, gap: float, deadline: Deadline) -> Answer:
         options = Options(self._solver, gap=gap)
-        return solve_program(program, self._objective, options, watch.quiet(), start=terms.start)
+        return solve_program(program, self._objective, options, deadline.quiet(), start=terms.start)
 
 
 def with_straying(program: Program, columns: Ints, point: Floats, penalty: Floats) -> Program:

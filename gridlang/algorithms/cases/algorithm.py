@@ -14,7 +14,7 @@ from gridlang.errors import GridError, fault
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Outage, Scenarios
 from gridlang.solvers.certain import Search, solve_certain
-from gridlang.solvers.deadline import watching
+from gridlang.solvers.deadline import interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.uncertainty.kinds import with_all_outcomes
@@ -35,16 +35,16 @@ def preview(model: Model, options: Options) -> Model:
 
 def solve(model: Model, options: Options, search: Search = with_lazy_rows, tactics: Tactics | None = None) -> Solution:
     """`search` solves each master."""
-    with watching(options) as watch:
+    with interruptible(options) as deadline:
         checkpoint, stages = Checkpoint(model, options, "ccg"), stages_of(model)
         if stages.foresight():
-            solution = solve_certain(at_every_corner(stages), options, watch=watch)
+            solution = solve_certain(at_every_corner(stages), options, deadline=deadline)
             return replace(solution, notes=(*solution.notes, _IN_ONE_PIECE))
-        run = Generation(stages, options, watch, search, tactics or Tactics())
+        run = Generation(stages, options, deadline, search, tactics or Tactics())
         run.run(checkpoint)
-        if run.ending is not None and run.ending.status == "unbounded" and not watch.is_over:
+        if run.ending is not None and run.ending.status == "unbounded" and not deadline.is_over:
             try:
-                return solve_certain(at_every_corner(stages), options, watch=watch)
+                return solve_certain(at_every_corner(stages), options, deadline=deadline)
             except GridError:
                 run.best = None  # Only the one-piece program could prove that the objective has no bound.
         return result_of(run)

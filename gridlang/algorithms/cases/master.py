@@ -19,13 +19,13 @@ from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.outcomes.expansion import Expansion
 from gridlang.solvers.certain import Search, solve_certain
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution, relative_gap
 from gridlang.solvers.task import LEAST_GAP
 from gridlang.uncertainty.sets.dependence import conditions_of
-from gridlang.uncertainty.sets.separation.oracle import Explorer
-from gridlang.uncertainty.sets.separation.separator import Examiner, Tactics, Verdict
+from gridlang.uncertainty.sets.separation.oracle import SupportFunction
+from gridlang.uncertainty.sets.separation.separator import SetSeparator, Tactics, Verdict
 from gridlang.uncertainty.sets.stages import Stages
 
 # Shares of the gap that the master may leave open, and that a proof may add.
@@ -56,8 +56,8 @@ class Candidate:
 
 
 class Generation:
-    def __init__(self, stages: Stages, options: Options, watch: Watch, search: Search, tactics: Tactics) -> None:
-        self.stages, self.options, self.watch, self.search, self.tactics = stages, options, watch, search, tactics
+    def __init__(self, stages: Stages, options: Options, deadline: Deadline, search: Search, tactics: Tactics) -> None:
+        self.stages, self.options, self.deadline, self.search, self.tactics = stages, options, deadline, search, tactics
         least, most = stages.shape.entries.interval(stages.shape.program.lower, stages.shape.program.upper)
         self.cases, self._ranges = Cases(stages.nominal, most - least), most - least
         self.bound, self.rounds = -math.inf, 0
@@ -85,12 +85,14 @@ class Generation:
         return self.best is not None and self._within_gap(self.best.objective, self.bound)
 
     def run(self, checkpoint: Checkpoint) -> None:
-        with Examiner(self.stages, self.options, self.tactics) as self._examiner:
+        with SetSeparator(self.stages, self.options, self.tactics) as self._examiner:
             self._begin(checkpoint)
             kind: Master | None = self._fullest
-            while kind is not None and not self.is_closed and not self.watch.is_over:
+            while kind is not None and not self.is_closed and not self.deadline.is_over:
                 kind = self._round(kind)
-                self.watch.report("round", self.rounds, None if self.best is None else self.best.objective, self.bound)
+                self.deadline.report(
+                    "round", self.rounds, None if self.best is None else self.best.objective, self.bound
+                )
                 saved = self.best or self.latest
                 plan = np.zeros(0) if saved is None else saved.plan
                 checkpoint.save(
@@ -108,9 +110,11 @@ class Generation:
 
     def _seed(self) -> int:
         """The outcomes with the most and the least in all."""
-        explorer, everything = Explorer(self.stages.shape), np.arange(len(self._ranges))
-        slope, watch = np.sign(self._ranges), Watch.start(Options())
-        return self.cases.add([explorer.outcome(everything, side, watch) for side in (slope, -slope)], Why.SEED)
+        support_function, everything = SupportFunction(self.stages.shape), np.arange(len(self._ranges))
+        slope, deadline = np.sign(self._ranges), Deadline.start(Options())
+        return self.cases.add(
+            [support_function.outcome(everything, side, deadline) for side in (slope, -slope)], Why.SEED
+        )
 
     def _round(self, kind: Master) -> Master | None:
         """What the next master should be, if another can help."""
@@ -129,7 +133,9 @@ class Generation:
         if self.best is not None and self._within_gap(self.best.objective, solution.objective, _PROOF_SHARE):
             return self._after_stall(kind, solution)
 
-        values = widened(self.stages, master, solution.values, self.watch) if self.tactics.widening else solution.values
+        values = (
+            widened(self.stages, master, solution.values, self.deadline) if self.tactics.widening else solution.values
+        )
         plan = self.stages.plan_in(master, values)
         if not self._with_nominal and not self._has_whole_recourse(plan):
             return self._after_stall(kind, solution)
@@ -140,7 +146,7 @@ class Generation:
         return Master.HELD if self._may_hold and promising and self.ending is None else self._fullest
 
     def _after_stall(self, kind: Master, solution: Solution) -> Master | None:
-        cut_short = solution.status != "optimal" and self.watch.remaining < math.inf
+        cut_short = solution.status != "optimal" and self.deadline.remaining < math.inf
         if kind in _RELAXING:
             assert solution.objective is not None
             is_tight = self.best is None or self._within_gap(self.best.objective, solution.objective, 1 - _MASTER_SHARE)
@@ -151,7 +157,7 @@ class Generation:
         return self._fullest if kind is not Master.WHOLE or cut_short else None
 
     def _solved(self, master: Expansion, kind: Master, boxed: bool = False) -> Solution:
-        model, watch, guide = master.model, self.watch, self.best or self.latest
+        model, deadline, guide = master.model, self.deadline, self.best or self.latest
         start = None if guide is None else np.where(self._decided, guide.plan, np.nan)
         if kind is Master.HELD:
             assert self.latest is not None
@@ -160,24 +166,24 @@ class Generation:
             model = _with_copies_relaxed(model, self.stages.model.width)
         if boxed:
             model = _boxed(model, self._decided)
-        watch = watch.within(_MASTER_TIME * watch.remaining) if kind is not Master.HELD else watch
+        deadline = deadline.within(_MASTER_TIME * deadline.remaining) if kind is not Master.HELD else deadline
         gap = max(self.options.gap * _MASTER_SHARE, _ROUGH_GAP * (kind is Master.ROUGH))
         options = replace(self.options.inner(), gap=gap)
         best = math.inf if self.best is None else self.best.objective
-        watch = watch.quiet() if boxed or kind is Master.HELD else watch.bounding(best)
-        return solve_certain(model, options, start=start, duals=False, watch=watch, search=self.search)
+        deadline = deadline.quiet() if boxed or kind is Master.HELD else deadline.bounding(best)
+        return solve_certain(model, options, start=start, duals=False, deadline=deadline, search=self.search)
 
     def _has_whole_recourse(self, plan: Floats) -> bool:
         """The search takes it for granted that the plan serves the nominal outcome."""
         model = self.stages.master(self.cases.points[:0]).model
         model = with_fixed(model, np.flatnonzero(self._decided), plan[self._decided])
         idle = replace(model, objective=replace(model.objective, cost=model.objective.cost * 0))
-        return solve_certain(idle, self.options.inner(), duals=False, watch=self.watch.quiet()).values is not None
+        return solve_certain(idle, self.options.inner(), duals=False, deadline=self.deadline.quiet()).values is not None
 
     def _examine(self, candidate: Candidate, insist: bool = False) -> bool:
         """Whether the master learns something."""
-        watch, self.latest = self.watch, candidate
-        verdict = self._examiner.glance(candidate.plan, self.cases.points, watch)
+        deadline, self.latest = self.deadline, candidate
+        verdict = self._examiner.glance(candidate.plan, self.cases.points, deadline)
         reached = self._raised(candidate, verdict.reached).objective
         decisive = (
             insist
@@ -188,11 +194,13 @@ class Generation:
         if (
             verdict.proved is None
             and not verdict.failures
-            and (decisive or (hopeful and 2 * self._proving <= watch.seconds))
+            and (decisive or (hopeful and 2 * self._proving <= deadline.seconds))
         ):
-            began, slack = watch.seconds, _PROOF_SHARE * self.options.gap * abs(reached)
-            verdict = self._examiner.prove(slack, watch if decisive else watch.within(max(_LEAST_PROOF_SECONDS, began)))
-            self._proving += watch.seconds - began
+            began, slack = deadline.seconds, _PROOF_SHARE * self.options.gap * abs(reached)
+            verdict = self._examiner.prove(
+                slack, deadline if decisive else deadline.within(max(_LEAST_PROOF_SECONDS, began))
+            )
+            self._proving += deadline.seconds - began
         if verdict.proved is not None:
             proved = replace(
                 self._raised(candidate, verdict.proved), costliest=tuple(point for point, _ in verdict.costliest)

@@ -23,7 +23,7 @@ from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.solvers.certain import solve_certain, with_integers_at
-from gridlang.solvers.integers import settling_watch
+from gridlang.solvers.integers import settling_deadline
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.verify import TOLERANCE, worst_violation
 from gridlang.uncertainty.sets.listing import worst_cases
@@ -40,7 +40,7 @@ def record_of(stages: Stages) -> Record:
 
 def result_of(run: Generation) -> Solution:
     bound, candidate = run.bound if math.isfinite(run.bound) else None, run.best or run.latest
-    ending, history = run.ending, tuple(each for each in run.watch.history if each.phase == "round")
+    ending, history = run.ending, tuple(each for each in run.deadline.history if each.phase == "round")
     if ending is not None and (ending.status == "infeasible" or candidate is None) and run.best is None:
         notes = (*ending.notes, *_infeasible(run)) if ending.status == "infeasible" else ending.notes
         status = ending.status if ending.status == "infeasible" else "stopped"
@@ -57,7 +57,7 @@ def result_of(run: Generation) -> Solution:
     remarks: tuple[str, ...] = ()
     solution = None
     if run.best is not None:
-        points, remarks = reported_worsts(run.stages, candidate.plan, run.options, settling_watch(run.watch))
+        points, remarks = reported_worsts(run.stages, candidate.plan, run.options, settling_deadline(run.deadline))
         cases.add(points, Why.REPORTED)
         solution = _dispatched(run, candidate)
     solution = solution or _from_master(run, candidate)
@@ -78,10 +78,10 @@ def _infeasible(run: Generation) -> tuple[str, ...]:
 
 def _why_short(run: Generation) -> str:
     goal = "a plan was proved robust" if run.best is None else "the gap closed"
-    if run.watch.is_over or (
-        run.ending is not None and run.ending.status == "stopped" and run.watch.remaining < math.inf
+    if run.deadline.is_over or (
+        run.ending is not None and run.ending.status == "stopped" and run.deadline.remaining < math.inf
     ):
-        return f"{'Ctrl-C' if run.watch.interrupted else 'The time limit'} ended the solve before {goal}."
+        return f"{'Ctrl-C' if run.deadline.interrupted else 'The time limit'} ended the solve before {goal}."
     if run.ending is not None and run.ending.status == "unbounded":
         return "No case that was found bounds the objective, so the study may be unbounded."
     if not run.tactics.nested:
@@ -109,7 +109,7 @@ def _from_master(run: Generation, candidate: Candidate) -> Solution:
 
 
 def _dispatched(run: Generation, candidate: Candidate) -> Solution | None:
-    stages, plan, watch = run.stages, candidate.plan, settling_watch(run.watch)
+    stages, plan, deadline = run.stages, candidate.plan, settling_deadline(run.deadline)
     expansion, roofs = _over_cases(run), stages.roofs.columns
     held = stages.model.is_kind(Variables) & ~stages.moving
     model = with_fixed(expansion.model, np.flatnonzero(held), plan[held])
@@ -125,7 +125,7 @@ def _dispatched(run: Generation, candidate: Candidate) -> Solution | None:
     model = replace(model, objective=replace(model.objective, cost=summed, squares=Affine.of_constants([])))
     options = replace(run.options.inner(), gap=min(run.options.gap / 100, 1e-4))
     search = run.search if stages.has_integer_recourse else with_lazy_rows
-    found = solve_certain(model, options, duals=False, watch=watch, search=search)
+    found = solve_certain(model, options, duals=False, deadline=deadline, search=search)
     if found.values is None:
         return None
     values = found.values
@@ -179,4 +179,4 @@ def _duals(run: Generation, model: Model, values: Floats) -> dict[str, Floats]:
     if model.width > _MOST_COPIES_PRICED and not any(node.op is Op.DUAL for node in model.of_kind(Node)):
         return {}
     options = replace(run.options.inner(), gap=1e-6)
-    return dict(solve_certain(with_integers_at(model, values), options, watch=settling_watch(run.watch)).duals)
+    return dict(solve_certain(with_integers_at(model, values), options, deadline=settling_deadline(run.deadline)).duals)

@@ -12,14 +12,14 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Objective
 from gridlang.reformulate.outcomes.expansion import Expansion
 from gridlang.solvers.certain import solve_certain
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.uncertainty.sets.stages import Stages
 
 _REACH = 10.0  # An edge that nothing limits stops at this many times the largest value inside any.
 
 
-def widened(stages: Stages, master: Expansion, values: Floats, watch: Watch) -> Floats:
+def widened(stages: Stages, master: Expansion, values: Floats, deadline: Deadline) -> Floats:
     """The master's values, with envelopes that still hold the dispatch of each of its cases."""
     edges, count = stages.edges, len(master.tree.outcomes)
     if not len(edges.columns):
@@ -42,7 +42,7 @@ def widened(stages: Stages, master: Expansion, values: Floats, watch: Watch) -> 
     rows = (each.take(each.mentions(is_edge) & ~each.mentions(stages.moving)) for each in stages.model.rows)
     goal = Objective(stages.model.objective.origin, total(Affine.of_columns(edges.columns) * -edges.signs))
     model = Model(tuple(blocks), tuple(filter(len, rows)), goal)
-    found = solve_certain(model, Options("HIGHS"), duals=False, watch=watch.quiet())
+    found = solve_certain(model, Options("HIGHS"), duals=False, deadline=deadline.quiet())
     if found.values is None:
         return values
     values = values.copy()

@@ -11,10 +11,10 @@ from gridlang.uncertainty.outages.two_stage import separate
 
 
 def preview(model: Model, options: Options) -> Model:
-    separation = separate(model)
-    origin = Origin.whole(separation.source.name, separation.source.origin.span)
+    two_stage = separate(model)
+    origin = Origin.whole(two_stage.source.name, two_stage.source.origin.span)
     detail = "this is the first master problem, with one contingency; `--method direct` shows them all"
-    first = first_master(separation).model
+    first = first_master(two_stage).model
     return replace(first, records=(*first.records, Record("violated contingencies", origin, "exact", detail)))
 
 
@@ -23,10 +23,10 @@ def solve(model: Model, options: Options) -> Solution:
     from gridlang.algorithms.contingencies.generation import generating
     from gridlang.algorithms.contingencies.master import generate
     from gridlang.algorithms.contingencies.result import solution_of
-    from gridlang.solvers.deadline import watching
+    from gridlang.solvers.deadline import interruptible
 
     checkpoint = Checkpoint(model, options, "contingencies")
-    with watching(options) as watch, generating(separate(model), options, watch, checkpoint) as generation:
+    with interruptible(options) as deadline, generating(separate(model), options, deadline, checkpoint) as generation:
         verdict = generate(generation)
         generation.save()
         return solution_of(generation, verdict)

@@ -18,8 +18,8 @@ from gridlang.solvers.certain import Compiled
 from gridlang.solvers.session import Session
 from gridlang.solvers.solution import relative_gap
 from gridlang.solvers.verify import TOLERANCE
-from gridlang.uncertainty.outages.separation.check import Effort, Verdict
-from gridlang.uncertainty.outages.separation.sweep import Pair
+from gridlang.uncertainty.outages.separation.check import Effort, Survival
+from gridlang.uncertainty.outages.separation.screening import Pair
 
 MOST_PASSES = 60
 
@@ -30,22 +30,22 @@ _STALL = 0.01  # A pass that gains less than this share of the gap is the last.
 
 class Cutting:
     def __init__(self, generation: Generation) -> None:
-        self.generation, self.lessons = generation, generation.lessons
-        self.master = master = self.lessons.master()
+        self.generation, self.pool = generation, generation.pool
+        self.master = master = self.pool.master()
         lowered = lower(master.model)
         program = _with_limits_as_bounds(assemble(lowered, keep=master.links))
         self.compiled = Compiled(master.model, lowered, program)
         self.options = replace(generation.options.inner(), gap=min(generation.options.gap, TOLERANCE))
         self.session = Session(program.relaxed(), master.model.objective.origin, self.options, "devex")
-        self._sent = len(self.lessons.cuts)
-        separation = master.separation
-        self._linked = np.intersect1d(separation.built, separation.links)
-        self._middle = np.array(intervals(separation.model.blocks))[:, self._linked].mean(axis=0)
+        self._sent = len(self.pool.cuts)
+        two_stage = master.two_stage
+        self._linked = np.intersect1d(two_stage.built, two_stage.links)
+        self._middle = np.array(intervals(two_stage.model.blocks))[:, self._linked].mean(axis=0)
 
     def relax(self) -> Floats | None:
         """Raises the bound to about that of the relaxation. Returns its last values."""
-        generation, lessons, program = self.generation, self.lessons, self.compiled.program
-        objectors: list[Pair] = []
+        generation, pool, program = self.generation, self.pool, self.compiled.program
+        violators: list[Pair] = []
         before = -math.inf
         for _ in range(MOST_PASSES):
             if (answer := self.solved()).x is None:
@@ -56,10 +56,10 @@ class Cutting:
                 break
             before, plan = answer.objective, self.master.plan(values)
             plan += _NUDGE * self.inwards(plan)
-            found = self.first_cuts(plan, "relaxed", objectors, lessons.suspects, lessons.open_pairs)
-            if not lessons.cut(plan, found):
+            found = self.first_cuts(plan, "relaxed", violators, pool.suspects, pool.open_pairs)
+            if not pool.cut(plan, found):
                 break
-            objectors = list(found)
+            violators = list(found)
             generation.save()
         return values
 
@@ -69,11 +69,11 @@ class Cutting:
         step[self._linked] = self._middle - plan[self._linked]
         return step
 
-    def first_cuts(self, plan: Floats, effort: Effort, *circles: list[Pair]) -> dict[Pair, Verdict]:
-        """The objections that offer a cut or advice, from the first of these ever wider circles that has any."""
+    def first_cuts(self, plan: Floats, effort: Effort, *circles: list[Pair]) -> dict[Pair, Survival]:
+        """The violations that offer a cut or local_cut, from the first of these ever wider circles that has any."""
         asked: set[Pair] = set()
         for circle in circles:
-            found = self.generation.objections(plan, [pair for pair in circle if pair not in asked], effort)
+            found = self.generation.violations(plan, [pair for pair in circle if pair not in asked], effort)
             asked.update(circle)
             if found := {pair: each for pair, each in found.items() if each.rows}:
                 return found
@@ -84,11 +84,11 @@ class Cutting:
             self.session.add_rows(self.compiled.program.translated(self.master.translated(cuts)))
 
     def solved(self) -> Answer:
-        """With all the cuts that the lessons have by now."""
-        self.add(self.lessons.cut_rows(self._sent))
-        self._sent = len(self.lessons.cuts)
+        """With all the cuts that the pool have by now."""
+        self.add(self.pool.cut_rows(self._sent))
+        self._sent = len(self.pool.cuts)
         self.generation.rounds += 1
-        return self.session.solve(self.generation.watch)
+        return self.session.solve(self.generation.deadline)
 
 
 def _with_limits_as_bounds(program: Program) -> Program:

@@ -6,36 +6,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.algorithms.contingencies.generation import Generation, Secure
+from gridlang.algorithms.contingencies.generation import Generation, SecurePlan
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import Variables
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.outcomes.expansion import Expansion
 from gridlang.solvers.certain import Compiled, solve_certain
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.integers import SETTLING_GAP
 from gridlang.solvers.signs import with_signs_at
 from gridlang.solvers.solution import relative_gap
-from gridlang.uncertainty.outages.master import Master, master_of
+from gridlang.uncertainty.outages.master import ContingencyMaster, master_of
 
 _TIGHT = 1e-3  # A cut with no more room than this may bind.
 _SAME_COST = 1e-4
 
 
-def duals_of(generation: Generation, best: Secure, shown: Expansion, outcomes: Ints, watch: Watch) -> dict[str, Floats]:
+def duals_of(
+    generation: Generation, best: SecurePlan, shown: Expansion, outcomes: Ints, deadline: Deadline
+) -> dict[str, Floats]:
     """Of a master with the plan's whole numbers, and with the parts whose cuts are tight in place of the cuts.
 
     A contingency outside it does not bind, so its rows have duals of zero.
     """
-    lessons, plan = generation.lessons, best.master.plan(best.values)
-    tight = {pair for pair, cut in (*lessons.cuts, *lessons.advice) if cut.at(plan)[0] >= -_TIGHT}
-    held = lessons.marked({pair for pair in lessons.held | tight if pair[0] in outcomes})
-    master = master_of(lessons.separation, lessons.outcomes, held, Affine.of_constants([]))
+    pool, plan = generation.pool, best.master.plan(best.values)
+    tight = {pair for pair, cut in (*pool.cuts, *pool.local_cuts) if cut.at(plan)[0] >= -_TIGHT}
+    held = pool.marked({pair for pair in pool.held | tight if pair[0] in outcomes})
+    master = master_of(pool.two_stage, pool.outcomes, held, Affine.of_constants([]))
     values = _decisions(master, held, best)
     whole = np.flatnonzero(master.model.is_integer() & np.isfinite(values))
     compiled = with_signs_at(Compiled.of(with_fixed(master.model, whole, values[whole].round())), values)
-    priced = solve_certain(compiled, replace(generation.options.inner(), gap=SETTLING_GAP), watch=watch)
+    priced = solve_certain(compiled, replace(generation.options.inner(), gap=SETTLING_GAP), deadline=deadline)
     if priced.objective is None or relative_gap(best.objective, priced.objective) > _SAME_COST:
         return {}
     axis, size = master.expansion.tree.axis, len(shown.tree.axis)
@@ -53,10 +55,10 @@ def duals_of(generation: Generation, best: Secure, shown: Expansion, outcomes: I
     return duals
 
 
-def _decisions(master: Master, held: Flags, best: Secure) -> Floats:
+def _decisions(master: ContingencyMaster, held: Flags, best: SecurePlan) -> Floats:
     """The plan at another master's columns, and NaN where that has no decision of the study's."""
-    separation, values = master.separation, np.full(master.model.width, np.nan)
-    before = np.flatnonzero(separation.stated.is_kind(Variables) & (separation.column_part < 0))
+    two_stage, values = master.two_stage, np.full(master.model.width, np.nan)
+    before = np.flatnonzero(two_stage.stated.is_kind(Variables) & (two_stage.column_part < 0))
     values[before] = best.values[before]
     for outcome, part in np.argwhere(held).tolist():
         values[master.columns_of(outcome, part)] = best.response(outcome, part)

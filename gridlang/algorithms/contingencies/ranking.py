@@ -16,7 +16,7 @@ from gridlang.model.model import Model
 from gridlang.reformulate.fixing import at_outcome, with_bounds, with_fixed
 from gridlang.reformulate.lowering.passes import lower
 from gridlang.solvers.session import Session
-from gridlang.uncertainty.outages.master import Master
+from gridlang.uncertainty.outages.master import ContingencyMaster
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +28,14 @@ class Ranking:
     loading: Floats  # With nothing out, the highest share of its range that a lost member uses.
 
 
-def ranking(generation: Generation, master: Master, values: Floats) -> Ranking:
-    separation, outages = master.separation, generation.lessons.outcomes.values
-    stated, source, plan = separation.stated, separation.source, separation.planned
+def ranking(generation: Generation, master: ContingencyMaster, values: Floats) -> Ranking:
+    two_stage, outages = master.two_stage, generation.pool.outcomes.values
+    stated, source, plan = two_stage.stated, two_stage.source, two_stage.planned
     certain = with_fixed(at_outcome(stated, source, source.nominal), plan, values[plan])
     nominal = np.zeros(stated.width)
-    for part in range(separation.parts):
-        nominal[separation.columns_of(part)] = master.response(values, 0, part)
-    nominal = np.where(separation.column_part < 0, values[: stated.width], nominal)
+    for part in range(two_stage.parts):
+        nominal[two_stage.columns_of(part)] = master.response(values, 0, part)
+    nominal = np.where(two_stage.column_part < 0, values[: stated.width], nominal)
     loading = (outages[1:, :-1] * _loadings(certain, source.columns, nominal)[:-1]).max(axis=1, initial=0)
     costs = _costs(generation, certain)
     with np.errstate(invalid="ignore"):
@@ -46,7 +46,7 @@ def ranking(generation: Generation, master: Master, values: Floats) -> Ranking:
 
 def _costs(generation: Generation, certain: Model) -> Floats:
     """Whole numbers are relaxed, since the figures only rank."""
-    entries, options = generation.lessons.separation.source.columns, generation.options.inner()
+    entries, options = generation.pool.two_stage.source.columns, generation.options.inner()
 
     def session_of(model: Model) -> Session:
         return Session(assemble(lower(model), keep=entries).relaxed(), model.objective.origin, options)
@@ -55,13 +55,13 @@ def _costs(generation: Generation, certain: Model) -> Floats:
         shared = session_of(with_bounds(certain, entries, 0, 1))
     except GridError:
         shared = None
-    costs = np.full(len(generation.lessons.outcomes), np.nan)
-    for outcome, outage in enumerate(generation.lessons.outcomes.values):
-        if generation.watch.is_over:
+    costs = np.full(len(generation.pool.outcomes), np.nan)
+    for outcome, outage in enumerate(generation.pool.outcomes.values):
+        if generation.deadline.is_over:
             break
         session = shared or session_of(with_fixed(certain, entries, outage))
         session.fix(session.program.positions(entries), outage)
-        costs[outcome] = session.solve(generation.watch).objective
+        costs[outcome] = session.solve(generation.deadline).objective
     return costs
 
 

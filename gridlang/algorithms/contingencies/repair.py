@@ -12,8 +12,8 @@ from gridlang.model.arrays import Floats
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.signs import Signs
 from gridlang.solvers.verify import TOLERANCE, is_whole
-from gridlang.uncertainty.outages.separation.check import Verdict
-from gridlang.uncertainty.outages.separation.sweep import Pair
+from gridlang.uncertainty.outages.separation.check import Survival
+from gridlang.uncertainty.outages.separation.screening import Pair
 
 _MARGIN = 1e-4  # Aiming a little inside a cut ends in finitely many passes what would only draw near.
 _NUDGE = 2e-4  # Enough for a strong cut, and so little that the cut still rules out the plan.
@@ -24,8 +24,8 @@ _FORGIVEN = 4.0  # New cuts may call for more of what was wanted only in a slive
 
 def repair(cutting: Cutting, values: Floats) -> None:
     """Keeps what these values build in whole. It may find nothing, and leaves `cutting` unfit for bounds."""
-    generation, master, building = cutting.generation, cutting.master, _Building(cutting, values)
-    objectors: list[Pair] = []
+    generation, master, building = cutting.generation, cutting.master, _Rounding(cutting, values)
+    violators: list[Pair] = []
     for _ in range(MOST_PASSES):
         if (x := building.whole_answer()) is None or generation.is_over:
             return
@@ -34,28 +34,28 @@ def repair(cutting: Cutting, values: Floats) -> None:
         generation.raise_bound(None, "dispatch")
         values = cutting.compiled.values_at(x)
         plan = master.plan(values)
-        found = cutting.first_cuts(plan, "rounded", objectors, generation.lessons.suspects)
+        found = cutting.first_cuts(plan, "rounded", violators, generation.pool.suspects)
         found = found or generation.examine(master, values, "rounded")
-        if not (objectors := [pair for pair, each in found.items() if each.rows]):
+        if not (violators := [pair for pair, each in found.items() if each.rows]):
             return
-        _learn(cutting, plan, {pair: found[pair] for pair in objectors})
+        _learn(cutting, plan, {pair: found[pair] for pair in violators})
         generation.save()
 
 
-def _learn(cutting: Cutting, plan: Floats, found: dict[Pair, Verdict]) -> None:
+def _learn(cutting: Cutting, plan: Floats, found: dict[Pair, Survival]) -> None:
     nudged = plan + _NUDGE * np.maximum(cutting.inwards(plan), 0)
     found = found | cutting.first_cuts(nudged, "rounded", list(found))
     cutting.add(Affine.stack([row for each in found.values() for row in each.rows]) + _MARGIN)
-    cutting.lessons.cut(plan, found)
+    cutting.pool.cut(plan, found)
 
 
-class _Building:
+class _Rounding:
     """What is built only grows. Signs stay fixed, or the relaxation would build for effects that do not exist."""
 
     def __init__(self, cutting: Cutting, values: Floats) -> None:
         self._cutting, self._session, self._program = cutting, cutting.session, cutting.compiled.program
         program, self._signs = self._program, Signs.of(cutting.compiled)
-        self._built = np.flatnonzero(np.isin(program.columns, cutting.master.separation.built))
+        self._built = np.flatnonzero(np.isin(program.columns, cutting.master.two_stage.built))
         self._others = np.setdiff1d(np.flatnonzero(program.integer), np.union1d(self._built, self._signs.columns))
         self._costs = program.cost[self._built]
         self._prices = self._costs.copy()
@@ -123,7 +123,7 @@ class _Building:
         upper[self._built] = self._kept
         program = replace(self._session.program, integer=self._program.integer, upper=upper)
         options = replace(cutting.options, gap=generation.options.gap / 4)
-        x = solve_program(program, cutting.master.model.objective.origin, options, generation.watch.quiet()).x
+        x = solve_program(program, cutting.master.model.objective.origin, options, generation.deadline.quiet()).x
         if x is not None:
             self._session.fix(self._others, x[self._others].round())
         return x is not None

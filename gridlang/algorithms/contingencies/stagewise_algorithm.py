@@ -17,14 +17,14 @@ from gridlang.uncertainty.outages.two_stage import separate
 
 
 def preview(model: Model, options: Options) -> Model:
-    separation = separate(model)
-    first = first_master(separate(at_stage(separation.stated, column_stages(separation.stated), 0))).model
-    return replace(first, records=(*first.records, stagewise_record(separation.source)))
+    two_stage = separate(model)
+    first = first_master(separate(at_stage(two_stage.stated, column_stages(two_stage.stated), 0))).model
+    return replace(first, records=(*first.records, stagewise_record(two_stage.source)))
 
 
 def solve(model: Model, options: Options) -> Solution:
     from gridlang.algorithms.contingencies.stagewise import plan_stagewise
-    from gridlang.solvers.deadline import watching
+    from gridlang.solvers.deadline import interruptible
 
-    with watching(options) as watch:
-        return plan_stagewise(separate(model), options, watch, Checkpoint(model, options, "stagewise"))
+    with interruptible(options) as deadline:
+        return plan_stagewise(separate(model), options, deadline, Checkpoint(model, options, "stagewise"))

@@ -8,17 +8,17 @@ from typing import Any
 
 from gridlang.algorithms import solve_model
 from gridlang.analysis.diagnosis.demands import Demands
-from gridlang.analysis.diagnosis.feasibility_relaxation import Mend, least_mend
-from gridlang.analysis.diagnosis.infeasible_subsystem import ConflictSearch
+from gridlang.analysis.diagnosis.feasibility_relaxation import FeasibilityRelaxation, least_relaxation
+from gridlang.analysis.diagnosis.infeasible_subsystem import SubsystemSearch
 from gridlang.analysis.diagnosis.places import each_place, extent
-from gridlang.analysis.diagnosis.unbounded_ray import runaways
+from gridlang.analysis.diagnosis.unbounded_ray import unbounded_ray
 from gridlang.model.axes import Origin
 from gridlang.model.columns import BLIND, Variables
 from gridlang.model.knowledge import column_steps
 from gridlang.model.model import Model
 from gridlang.reformulate.twins import without_order
 from gridlang.resources import short_place
-from gridlang.solvers.deadline import Watch, watching
+from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 
@@ -33,17 +33,17 @@ def explained(model: Model, solution: Solution, options: Options) -> Solution:
     seconds = max(LEAST_SECONDS, TIMES_THE_SOLVE * solution.seconds)
     if options.time_limit is not None:
         seconds = min(seconds, max(options.time_limit - solution.seconds, 0))
-    with watching(replace(options, time_limit=seconds)) as watch:
-        watch.report("explaining")
+    with interruptible(replace(options, time_limit=seconds)) as deadline:
+        deadline.report("explaining")
         options = replace(options.inner(), gap=_GAP)
         if solution.status == "unbounded":
-            tables, notes = _why_unbounded(solution, options, watch.quiet())
+            tables, notes = _why_unbounded(solution, options, deadline.quiet())
         else:
-            tables, notes = _why_infeasible(model, solution, options, watch.quiet())
+            tables, notes = _why_infeasible(model, solution, options, deadline.quiet())
     return replace(solution, tables={**solution.tables, **tables}, notes=(*solution.notes, *notes))
 
 
-def _why_unbounded(solution: Solution, options: Options, watch: Watch) -> tuple[dict[str, Any], list[str]]:
+def _why_unbounded(solution: Solution, options: Options, deadline: Deadline) -> tuple[dict[str, Any], list[str]]:
     rows = [
         {
             "place": short_place(origin.span.file, origin.span.line),
@@ -51,7 +51,7 @@ def _why_unbounded(solution: Solution, options: Options, watch: Watch) -> tuple[
             "without end": way,
             "where": extent(origin),
         }
-        for origin, way in runaways(solution.model, options, watch)
+        for origin, way in unbounded_ray(solution.model, options, deadline)
     ]
     if not rows:
         return {}, ["The decisions that run away could not be found."]
@@ -61,24 +61,24 @@ def _why_unbounded(solution: Solution, options: Options, watch: Watch) -> tuple[
 
 
 def _why_infeasible(
-    model: Model, solution: Solution, options: Options, watch: Watch
+    model: Model, solution: Solution, options: Options, deadline: Deadline
 ) -> tuple[dict[str, Any], list[str]]:
     ranges = {block.origin.name for block in model.of_kind(Variables) if block.role != "helper"}
     names = ranges | {rows.origin.name for rows in model.rows}
     demands = Demands(without_order(solution.model), names)
-    search = ConflictSearch(demands, replace(options, method=None), watch.within(watch.remaining / 2))
+    search = SubsystemSearch(demands, replace(options, method=None), deadline.within(deadline.remaining / 2))
     conflict = [] if (found := search.run()) is None else demands.origins(found)
 
-    def mended(moving: Iterable[str], share: float) -> Mend | None:
+    def relaxed_at(moving: Iterable[str], share: float) -> FeasibilityRelaxation | None:
         def solved(eased: Model) -> Solution:
-            return solve_model(eased, replace(options, time_limit=watch.remaining * share))
+            return solve_model(eased, replace(options, time_limit=deadline.remaining * share))
 
-        return None if watch.is_over else least_mend(model, set(moving), solved)
+        return None if deadline.is_over else least_relaxation(model, set(moving), solved)
 
     equalities = {rows.origin.name for rows in model.rows if rows.equal}
     suspects = sorted(dict.fromkeys(origin.name for origin in conflict), key=equalities.__contains__)
-    mends = [mend for name in suspects[:_MOST_TRIED_ALONE] if (mend := mended([name], 0.5))]
-    mends = mends or list(filter(None, [mended(names, 1)]))
+    relaxations = [relaxation for name in suspects[:_MOST_TRIED_ALONE] if (relaxation := relaxed_at([name], 0.5))]
+    relaxations = relaxations or list(filter(None, [relaxed_at(names, 1)]))
 
     def named(origin: Origin) -> dict[str, str]:
         return {
@@ -86,7 +86,7 @@ def _why_infeasible(
             "requirement": "range of " * (origin.name in ranges) + origin.name,
         }
 
-    changes = [(way, change) for way, mend in enumerate(mends, 1) for change in mend.changes]
+    changes = [(way, change) for way, relaxation in enumerate(relaxations, 1) for change in relaxation.changes]
     tables: dict[str, list[dict[str, Any]]] = {
         "conflict": [named(each) | {"where": extent(each)} for each in conflict],
         "mends": [
@@ -103,7 +103,7 @@ def _why_infeasible(
             for place, amount in zip(each_place(each.origin), each.amounts, strict=True)
         ],
     }
-    notes = [*_nothing_adapts(model), *_notes(conflict, search.is_least, mends, watch)]
+    notes = [*_nothing_adapts(model), *_notes(conflict, search.is_least, relaxations, deadline)]
     return {name: _columns(rows) for name, rows in tables.items() if rows}, notes
 
 
@@ -114,16 +114,22 @@ def _nothing_adapts(model: Model) -> Iterator[str]:
             yield f"No decision reacts to `{source.name}`. If some may, say so with `adapt … to {source.name}`."
 
 
-def _notes(conflict: Sequence[Origin], is_least: bool, mends: Sequence[Mend], watch: Watch) -> list[str]:
+def _notes(
+    conflict: Sequence[Origin], is_least: bool, relaxations: Sequence[FeasibilityRelaxation], deadline: Deadline
+) -> list[str]:
     if not conflict:
         about_conflict = "No small conflict was found in the time allowed."
     elif is_least:
         about_conflict = "The conflict's entries cannot all hold, though without any one of them the rest can."
     else:
         about_conflict = "The conflict's entries cannot all hold. Some of them may be beside the point."
-    if not mends:
-        return [about_conflict, f"No change of limits that gives a plan was found{' in time' * watch.is_over}."]
-    least = "is the least of its kind" if all(mend.is_least for mend in mends) else "may be more than is needed"
+    if not relaxations:
+        return [about_conflict, f"No change of limits that gives a plan was found{' in time' * deadline.is_over}."]
+    least = (
+        "is the least of its kind"
+        if all(relaxation.is_least for relaxation in relaxations)
+        else "may be more than is needed"
+    )
     return [about_conflict, f"Each way to mend gives the whole study a plan, and {least}."]
 
 

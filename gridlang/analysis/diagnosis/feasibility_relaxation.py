@@ -34,12 +34,14 @@ class Change:
 
 
 @dataclass(frozen=True, eq=False)
-class Mend:
+class FeasibilityRelaxation:
     changes: list[Change]
     is_least: bool
 
 
-def least_mend(model: Model, names: Collection[str], solve: Callable[[Model], Solution]) -> Mend | None:
+def least_relaxation(
+    model: Model, names: Collection[str], solve: Callable[[Model], Solution]
+) -> FeasibilityRelaxation | None:
     """With the named requirements and ranges free to move, by amounts that are settled here and now."""
     sizes = _sizes(model)
     for reach in _REACHES:
@@ -49,7 +51,7 @@ def least_mend(model: Model, names: Collection[str], solve: Callable[[Model], So
         except GridError:
             return None
         if solution.values is not None:
-            return Mend(list(easing.changes(solution)), solution.status == "optimal")
+            return FeasibilityRelaxation(list(easing.changes(solution)), solution.status == "optimal")
         if solution.status != "infeasible":
             break
     return None

@@ -9,18 +9,18 @@ from gridlang.analysis.diagnosis.proof import in_a_proof
 from gridlang.errors import GridError
 from gridlang.model.arrays import Ints
 from gridlang.solvers.certain import Compiled, solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 
 
-class ConflictSearch:
-    def __init__(self, demands: Demands, options: Options, watch: Watch) -> None:
-        self.demands, self.options, self.watch = demands, options, watch
+class SubsystemSearch:
+    def __init__(self, demands: Demands, options: Options, deadline: Deadline) -> None:
+        self.demands, self.options, self.deadline = demands, options, deadline
         self.is_least = True  # False once a question has gone unanswered.
 
     def run(self) -> Ints | None:
         """Demands that are proved to conflict. None if the model as a whole is not."""
-        suspects = in_a_proof(self.demands, self.options, self.watch.within(self.watch.remaining / 2))
+        suspects = in_a_proof(self.demands, self.options, self.deadline.within(self.deadline.remaining / 2))
         groups = self._by_family(suspects)
         if not (groups and self._conflict(groups)):
             groups, self.is_least = groups + self._by_family(np.setdiff1d(np.arange(len(self.demands)), suspects)), True
@@ -35,7 +35,7 @@ class ConflictSearch:
 
     def _needed(self, kept: list[Ints], groups: list[Ints], has_grown: bool) -> list[Ints]:
         """Of groups that conflict beside the kept ones, early ones of which none is spare (Junker, 2004)."""
-        if self.watch.is_over:
+        if self.deadline.is_over:
             self.is_least = False
             return groups
         if has_grown and self._conflict(kept):
@@ -50,7 +50,9 @@ class ConflictSearch:
         """Lowered afresh, since an M that came from a demand would go on enforcing it."""
         model = self.demands.only(np.concatenate(groups))
         try:
-            status = solve_program(Compiled.of(model).program, model.objective.origin, self.options, self.watch).status
+            status = solve_program(
+                Compiled.of(model).program, model.objective.origin, self.options, self.deadline
+            ).status
         except GridError:  # What is left gives no M.
             status = "stopped"
         self.is_least &= status != "stopped"

@@ -22,13 +22,13 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.lowering.passes import lower
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 
 _NEGLIGIBLE = 1e-6  # Of the largest weight in the proof.
 
 
-def in_a_proof(demands: Demands, options: Options, watch: Watch) -> Ints:
+def in_a_proof(demands: Demands, options: Options, deadline: Deadline) -> Ints:
     """The weightiest first. An M may rest on demands that are not among them."""
     lowered, nothing = lower(demands.model), np.zeros(0, np.int64)
     draft, goal = Draft(demands.only(nothing, lowered)), lowered.objective.origin
@@ -54,15 +54,15 @@ def in_a_proof(demands: Demands, options: Options, watch: Watch) -> Ints:
         draft.cones.append(replace(cones, origin=origin, head=cones.head + room, partner=partner))
     draft.objective = replace(draft.objective, cost=easing)
     program = assemble(draft.finish()).relaxed()
-    answer = solve_program(program, goal, options, watch)
-    if answer.slopes is None or answer.objective <= 0:
+    answer = solve_program(program, goal, options, deadline)
+    if answer.duals is None or answer.objective <= 0:
         return nothing
-    slopes = [(block.origin, answer.slopes[1][block.place]) for block in program.row_blocks if not block.equal]
-    slopes += [(cones.origin, each[0]) for cones, each in program.by_cones(answer.slopes)]
+    duals = [(block.origin, answer.duals[1][block.place]) for block in program.row_blocks if not block.equal]
+    duals += [(cones.origin, each[0]) for cones, each in program.by_cones(answer.duals)]
     weights = np.zeros(len(demands))
-    for origin, slope in (each for each in slopes if each[0].name in eased):
+    for origin, dual in (each for each in duals if each[0].name in eased):
         numbers, size = eased[origin.name]
-        np.maximum.at(weights, numbers[origin.points], np.abs(slope) * size[origin.points])
+        np.maximum.at(weights, numbers[origin.points], np.abs(dual) * size[origin.points])
     return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > _NEGLIGIBLE * weights.max(initial=0))]
 
 

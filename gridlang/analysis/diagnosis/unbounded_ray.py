@@ -13,14 +13,14 @@ from gridlang.model.axes import Origin
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.solvers.certain import Compiled, solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.verdicts import recession
 
 _NEGLIGIBLE = 1e-6  # Of the largest move.
 
 
-def runaways(model: Model, options: Options, watch: Watch) -> Iterator[tuple[Origin, str]]:
+def unbounded_ray(model: Model, options: Options, deadline: Deadline) -> Iterator[tuple[Origin, str]]:
     """Of all directions that gain one unit it takes the shortest by the 1-norm, which moves few decisions."""
     program, origin = Compiled.of(model).program, model.objective.origin
     rays, width = recession(scaling_of(program).apply(program)), program.width
@@ -32,7 +32,7 @@ def runaways(model: Model, options: Options, watch: Watch) -> Iterator[tuple[Ori
     search = replace(rays.without_objective(), lower=lower, upper=upper)
     search = search.with_columns(np.zeros(width), np.full(width, np.inf), 1.0)
     search = search.with_rows(Rows(replace(origin, points=np.zeros(len(body), np.int64)), body))
-    if (x := solve_program(search, origin, options, watch).x) is None:
+    if (x := solve_program(search, origin, options, deadline).x) is None:
         return
     direction = np.zeros(len(program.resting))
     direction[program.columns] = np.where(np.abs(x[:width]) > _NEGLIGIBLE * np.abs(x).max(), x[:width], 0)

@@ -18,16 +18,16 @@ from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model
 from gridlang.reformulate.bounds.ranges import implied_bounds
 from gridlang.reformulate.fixing import with_bounds, with_fixed
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE, worst_violation
-from gridlang.uncertainty.outages.separation.check import Verdict
+from gridlang.uncertainty.outages.separation.check import Survival
 from gridlang.uncertainty.outages.separation.overloads import Overload, Overloads, overload_table
-from gridlang.uncertainty.outages.separation.pool import Lessons
+from gridlang.uncertainty.outages.separation.pool import ContingencyPool
+from gridlang.uncertainty.outages.separation.screening import Pair, screening_of
 from gridlang.uncertainty.outages.separation.separator import examined
-from gridlang.uncertainty.outages.separation.sweep import Pair, sweeping
 from gridlang.uncertainty.outages.splits import named_islands
-from gridlang.uncertainty.outages.two_stage import BEFORE, Separation, separate
+from gridlang.uncertainty.outages.two_stage import BEFORE, OutageStages, separate
 
 _WORDS = {False: "no", None: "unknown", True: "yes"}
 
@@ -37,87 +37,87 @@ def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: 
         if given:
             hint = "`adapt` says what may react to a loss, and `--redispatch` frees all but the investments"
             raise fault(Span(flag), "an audit of contingencies takes no such names", hint)
-    separation, watch, options = separate(model), Watch.start(options), options.inner()
-    values, notes = nominal_plan(separation, saved, at, investments_only=trial.redispatch), []
-    how = f"the outcomes of `{separation.source.name}`, with all that does not adapt held"
+    two_stage, deadline, options = separate(model), Deadline.start(options), options.inner()
+    values, notes = nominal_plan(two_stage, saved, at, investments_only=trial.redispatch), []
+    how = f"the outcomes of `{two_stage.source.name}`, with all that does not adapt held"
     if trial.redispatch:
-        if (again := _dispatched(separation, values, options, watch)) is None:
+        if (again := _dispatched(two_stage, values, options, deadline)) is None:
             notes.append("With these investments no dispatch survives every contingency. The saved one was audited.")
         else:
-            how = f"the outcomes of `{separation.source.name}`, with the investments held and a new dispatch"
-        values = nominal_plan(separation, saved, at) if again is None else again
-    separation, plan = _with_open_ceilings(separation, values)
-    with sweeping(separation, options) as sweep:
-        lessons = Lessons.of(separation, sweep)
-        if lessons.is_partial:
-            is_secure = examined(lessons, sweep, plan, (), watch).is_secure
+            how = f"the outcomes of `{two_stage.source.name}`, with the investments held and a new dispatch"
+        values = nominal_plan(two_stage, saved, at) if again is None else again
+    two_stage, plan = _with_open_epigraphs(two_stage, values)
+    with screening_of(two_stage, options) as screening:
+        pool = ContingencyPool.of(two_stage, screening)
+        if pool.is_partial:
+            is_secure = examined(pool, screening, plan, (), deadline).is_secure
             found = "proved that none is worse than those listed" if is_secure else "stopped at the first failure"
             notes.append(f"The contingencies are too many to list. A search among them {found}.")
-        pairs = [(0, part) for part in range(separation.parts)] + lessons.open_pairs
+        pairs = [(0, part) for part in range(two_stage.parts)] + pool.open_pairs
         verdicts = {}
-        for pair, verdict in sweep.verdicts(plan, lessons.outcomes.values, pairs, watch):
+        for pair, verdict in screening.verdicts(plan, pool.outcomes.values, pairs, deadline):
             verdicts[pair] = replace(verdict, response=None, cut=None)
-            if watch.is_due:
-                watch.report("contingency", pair[0])
-    survives = np.full(len(lessons.outcomes), True, object)
-    needed = np.full((len(survives), len(separation.ceilings)), np.nan)
+            if deadline.is_due:
+                deadline.report("contingency", pair[0])
+    survives = np.full(len(pool.outcomes), True, object)
+    needed = np.full((len(survives), len(two_stage.epigraphs)), np.nan)
     for (outcome, part), verdict in verdicts.items():
         if verdict.survives:
-            needed[outcome, np.isin(separation.ceilings, sweep.checks[part].question.ceilings)] = verdict.needed
+            needed[outcome, np.isin(two_stage.epigraphs, screening.checks[part].recourse.epigraphs)] = verdict.needed
         elif survives[outcome] is not False:
             survives[outcome] = verdict.survives
-    tables = {"audit": _audit_table(lessons, survives, needed)}
+    tables = {"audit": _audit_table(pool, survives, needed)}
     failing = [pair for pair, verdict in verdicts.items() if verdict.survives is False]
     if failing:
-        tables["overloads"] = _overload_table(lessons, plan, {pair: verdicts[pair] for pair in failing}, options, watch)
-        notes.append(f"The plan does not survive {listing(lessons.names(failing))}.")
+        tables["overloads"] = _overload_table(pool, plan, {pair: verdicts[pair] for pair in failing}, options, deadline)
+        notes.append(f"The plan does not survive {listing(pool.names(failing))}.")
     if unknown := [pair for pair, verdict in verdicts.items() if verdict.survives is None]:
-        notes.append(f"The solvers could not settle {listing(lessons.names(unknown))}.")
-    notes += _broken_before(separation, plan, needed, saved)
+        notes.append(f"The solvers could not settle {listing(pool.names(unknown))}.")
+    notes += _broken_before(two_stage, plan, needed, saved)
     islands, remarks = named_islands(model, values)
-    return Evaluation(len(survives), len(lessons.names(failing)), how, tables | islands, (*notes, *remarks))
+    return Evaluation(len(survives), len(pool.names(failing)), how, tables | islands, (*notes, *remarks))
 
 
-def _dispatched(separation: Separation, values: Floats, options: Options, watch: Watch) -> Floats | None:
-    held = separation.planned
-    pinned = replace(separation, model=with_fixed(separation.model, held, values[held]))
-    with generating(pinned, options, watch.quiet()) as generation:
+def _dispatched(two_stage: OutageStages, values: Floats, options: Options, deadline: Deadline) -> Floats | None:
+    held = two_stage.planned
+    pinned = replace(two_stage, model=with_fixed(two_stage.model, held, values[held]))
+    with generating(pinned, options, deadline.quiet()) as generation:
         generate(generation)
     if (best := generation.best) is None:
         return None
     found = best.values[: len(values)].copy()
-    found[separation.links] = best.values[best.master.links]
+    found[two_stage.links] = best.values[best.master.links]
     return found
 
 
-def _before(separation: Separation) -> Model:
+def _before(two_stage: OutageStages) -> Model:
     """With the rows that no contingency changes."""
-    rows = zip(separation.model.rows, separation.row_parts, strict=True)
-    return replace(separation.recourse, rows=tuple(each.take(parts == BEFORE) for each, parts in rows))
+    rows = zip(two_stage.model.rows, two_stage.row_parts, strict=True)
+    return replace(two_stage.recourse, rows=tuple(each.take(parts == BEFORE) for each, parts in rows))
 
 
-def _with_open_ceilings(separation: Separation, values: Floats) -> tuple[Separation, Floats]:
+def _with_open_epigraphs(two_stage: OutageStages, values: Floats) -> tuple[OutageStages, Floats]:
     """Each contingency is to tell its own figure, which may go as far as the study's requirements let `worst` go."""
-    ceilings, plan = separation.ceilings, values.copy()
-    if not len(ceilings):
-        return separation, plan
-    others = np.setdiff1d(np.arange(len(values)), ceilings)
-    before = with_fixed(_before(separation), others, values[others])
-    is_ceiling = with_dependents(before.blocks, np.isin(np.arange(len(values)), ceilings))
-    rows = tuple(each.take(each.mentions(is_ceiling)) for each in before.rows)
+    epigraphs, plan = two_stage.epigraphs, values.copy()
+    if not len(epigraphs):
+        return two_stage, plan
+    others = np.setdiff1d(np.arange(len(values)), epigraphs)
+    before = with_fixed(_before(two_stage), others, values[others])
+    is_epigraph = with_dependents(before.blocks, np.isin(np.arange(len(values)), epigraphs))
+    rows = tuple(each.take(each.mentions(is_epigraph)) for each in before.rows)
     lower, upper = implied_bounds(replace(before, rows=rows))
-    plan[ceilings] = -np.inf * separation.senses
-    recourse = with_bounds(separation.recourse, ceilings, lower[ceilings], upper[ceilings])
-    return replace(separation, recourse=recourse), plan
+    plan[epigraphs] = -np.inf * two_stage.senses
+    recourse = with_bounds(two_stage.recourse, epigraphs, lower[epigraphs], upper[epigraphs])
+    return replace(two_stage, recourse=recourse), plan
 
 
-def _broken_before(separation: Separation, plan: Floats, needed: Floats, saved: SavedResult) -> list[str]:
-    values, senses = plan.copy(), separation.senses
-    values[separation.ceilings] = np.nan_to_num(senses * np.fmax.reduce(senses * needed, axis=0))
-    model = _before(separation)
-    unheld = np.flatnonzero(separation.column_part != BEFORE)
-    is_chosen = separation.stated.has_role("helper")
-    is_chosen[separation.links] = False
+def _broken_before(two_stage: OutageStages, plan: Floats, needed: Floats, saved: SavedResult) -> list[str]:
+    values, senses = plan.copy(), two_stage.senses
+    values[two_stage.epigraphs] = np.nan_to_num(senses * np.fmax.reduce(senses * needed, axis=0))
+    model = _before(two_stage)
+    unheld = np.flatnonzero(two_stage.column_part != BEFORE)
+    is_chosen = two_stage.stated.has_role("helper")
+    is_chosen[two_stage.links] = False
     unknown = with_dependents(model.blocks, is_chosen)
     model = replace(model, rows=tuple(each.take(~each.mentions(unknown)) for each in model.rows))
     model = with_bounds(model, np.union1d(unheld, np.flatnonzero(is_chosen)), -np.inf, np.inf)
@@ -128,17 +128,17 @@ def _broken_before(separation: Separation, plan: Floats, needed: Floats, saved: 
     return [f"Apart from any one contingency, the plan breaks `{violation.place}`."]
 
 
-def _audit_table(lessons: Lessons, survives: np.ndarray, needed: Floats) -> Columns:
+def _audit_table(pool: ContingencyPool, survives: np.ndarray, needed: Floats) -> Columns:
     """Failures first, and then by the first figure under a `worst`."""
-    separation = lessons.separation
-    severity = np.nan_to_num(needed[:, :1] * separation.senses[:1]).sum(axis=1)
+    two_stage = pool.two_stage
+    severity = np.nan_to_num(needed[:, :1] * two_stage.senses[:1]).sum(axis=1)
     order = np.lexsort((-severity, [list(_WORDS).index(each) for each in survives]))
     table: dict[str, list] = {
-        "contingency": [str(lessons.outcomes.axis.labels[each]) for each in order],
+        "contingency": [str(pool.outcomes.axis.labels[each]) for each in order],
         "survives": [_WORDS[each] for each in survives[order]],
     }
-    for column, figures in zip(separation.ceilings, needed.T, strict=True):
-        origin = separation.model.block_of(column).origin
+    for column, figures in zip(two_stage.epigraphs, needed.T, strict=True):
+        origin = two_stage.model.block_of(column).origin
         if len(origin) == 1:
             name = origin.name.removeprefix("worst(").removesuffix(")")
             table[f"{name} ({origin.unit})" if str(origin.unit) else name] = list(figures[order] / origin.unit.scale)
@@ -146,12 +146,12 @@ def _audit_table(lessons: Lessons, survives: np.ndarray, needed: Floats) -> Colu
 
 
 def _overload_table(
-    lessons: Lessons, plan: Floats, failing: dict[Pair, Verdict], options: Options, watch: Watch
+    pool: ContingencyPool, plan: Floats, failing: dict[Pair, Survival], options: Options, deadline: Deadline
 ) -> Columns:
-    overloads, found = Overloads(lessons.separation, options), []
+    overloads, found = Overloads(pool.two_stage, options), []
     plan = np.where(np.isfinite(plan), plan, 0)
     for (outcome, part), verdict in failing.items():
-        passed = overloads.of(plan, lessons.outcomes.values[outcome], part, watch)
-        passed = passed or overloads.ceilings_of(part) or [Overload(verdict.violation.place)]
-        found += [(str(lessons.outcomes.axis.labels[outcome]), each) for each in passed]
+        passed = overloads.of(plan, pool.outcomes.values[outcome], part, deadline)
+        passed = passed or overloads.epigraphs_of(part) or [Overload(verdict.violation.place)]
+        found += [(str(pool.outcomes.axis.labels[outcome]), each) for each in passed]
     return overload_table(found)

@@ -24,7 +24,7 @@ from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.slack import cone_roofs, takes_slack, with_slack
 from gridlang.solvers.certain import Compiled, in_one_piece
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
 
@@ -97,7 +97,7 @@ class _Attempt:
         compiled = Compiled(model, lowered, assemble(lowered, keep=self.sums))
         program = compiled.program
         if program.integer.any() and not len(self.sums):
-            x = ByStages(in_one_piece)(compiled, self.options, Watch.start(self.options), None).x
+            x = ByStages(in_one_piece)(compiled, self.options, Deadline.start(self.options), None).x
             return None if x is None else compiled.values_at(x)
         for column in program.positions(self.sums):
             aim = replace(program.without_objective(), cost=(np.arange(program.width) == column).astype(float))

@@ -15,14 +15,14 @@ from gridlang.model.columns import Variables
 from gridlang.model.evaluation import with_nodes
 from gridlang.reformulate.fixing import at_outcome
 from gridlang.reformulate.outcomes.finite import NOTHING_OUT
-from gridlang.uncertainty.outages.two_stage import Separation
+from gridlang.uncertainty.outages.two_stage import OutageStages
 
 
-def nominal_plan(separation: Separation, saved: SavedResult, at: Span, investments_only: bool = False) -> Floats:
-    """A value for each column of the separation."""
-    stated, source = separation.stated, separation.source
+def nominal_plan(two_stage: OutageStages, saved: SavedResult, at: Span, investments_only: bool = False) -> Floats:
+    """A value for each column of the two_stage."""
+    stated, source = two_stage.stated, two_stage.source
     saved = replace(saved, tables=tuple(map(_with_nothing_out, saved.tables)))
-    values, unknown = np.zeros(stated.width), separation.model.is_kind(Variables)
+    values, unknown = np.zeros(stated.width), two_stage.model.is_kind(Variables)
     for block in stated.of_kind(Variables):
         if block.role == "helper" or (investments_only and block.role != "plan"):
             continue
@@ -33,8 +33,8 @@ def nominal_plan(separation: Separation, saved: SavedResult, at: Span, investmen
         found = saved_values(origin.take(held), saved, at) if held.any() else np.zeros(0)
         values[block.columns[held]] = np.round(found) if block.integer else found
         unknown[block.place] = has_outcomes
-    unknown[separation.ceilings] = False
-    for column in separation.links[unknown[separation.links] & (not investments_only)][:1]:
+    unknown[two_stage.epigraphs] = False
+    for column in two_stage.links[unknown[two_stage.links] & (not investments_only)][:1]:
         message = f"a contingency cannot be audited by itself, since it depends on `{stated.describe(column)}`"
         raise fault(stated.block_of(column).origin.span, message, "solve the study with `fix` on the investments")
     return with_nodes(at_outcome(stated, source, source.nominal).blocks, values)

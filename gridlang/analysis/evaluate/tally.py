@@ -15,7 +15,7 @@ from gridlang.analysis.evaluate.world import World
 from gridlang.data.saved import Columns
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.units import Unit
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import misses
 from gridlang.solvers.workers.executor import executor_for
@@ -60,13 +60,13 @@ class Examiner:
 
     def run(self, outcomes: Floats, options: Options) -> Tally:
         batches = [outcomes[start : start + _BATCH] for start in range(0, len(outcomes), _BATCH)]
-        watch, tallies = Watch.start(options), list[Tally]()
+        deadline, tallies = Deadline.start(options), list[Tally]()
         with executor_for(options, len(batches), self.policy.work * len(outcomes)) as executor:
             placed, stride = executor.place([self] * executor.workers), executor.workers * _BATCHES_BETWEEN_REPORTS
             for start in range(0, len(batches), stride):
                 jobs = [(at % executor.workers, batch) for at, batch in enumerate(batches[start : start + stride])]
                 tallies = [reduce(Tally.__add__, [*tallies, *placed.call_each(Examiner.examine, jobs)])]
-                watch.report("draw", len(tallies[0].figures))
+                deadline.report("draw", len(tallies[0].figures))
         return tallies[0]
 
     def examine(self, outcomes: Floats) -> Tally:

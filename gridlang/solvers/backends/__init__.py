@@ -12,15 +12,17 @@ from gridlang.conic.scaling import STAND_IN, Scaling
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.request import Attempt, Request
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 
 
-def run(program: Program, scaling: Scaling, attempt: Attempt, watch: Watch, start: Floats | None = None) -> Answer:
+def run(
+    program: Program, scaling: Scaling, attempt: Attempt, deadline: Deadline, start: Floats | None = None
+) -> Answer:
     """`start` may be shorter than the program, and is NaN where it has no value."""
     if start is not None:
         start = np.pad(start[: program.width], (0, max(program.width - len(start), 0)), constant_values=np.nan)
         start = start / scaling.columns
-    request = Request(scaling.apply(program), attempt, watch, start, scaling.objective)
+    request = Request(scaling.apply(program), attempt, deadline, start, scaling.objective)
     if attempt.solver == "HIGHS":
         from gridlang.solvers.backends.highs import solve
     elif attempt.solver == "SCIP":
@@ -35,16 +37,16 @@ def run(program: Program, scaling: Scaling, attempt: Attempt, watch: Watch, star
 
 def unscaled(answer: Answer, program: Program, scaling: Scaling) -> Answer:
     """The answer to a scaled program as one to `program`, with its point within the bounds."""
-    x, slopes = answer.x, answer.slopes
+    x, duals = answer.x, answer.duals
     if x is None or not np.isfinite(x).all():
         status = "stopped" if answer.status in ("optimal", "feasible") else answer.status
         return Answer(status, program, answer.solver, bound=answer.bound / scaling.objective, notes=answer.notes)
     x = np.clip(x * scaling.columns, program.lower, program.upper)
-    if slopes is not None:
-        slopes = (slopes[0], np.maximum(slopes[1], 0), *slopes[2:])
-        slopes = tuple(each * factors / scaling.objective for each, factors in zip(slopes, scaling.parts, strict=True))
+    if duals is not None:
+        duals = (duals[0], np.maximum(duals[1], 0), *duals[2:])
+        duals = tuple(each * factors / scaling.objective for each, factors in zip(duals, scaling.parts, strict=True))
     bound = answer.bound / scaling.objective
-    return replace(answer, program=program, x=x, slopes=slopes, objective=program.objective_at(x), bound=bound)
+    return replace(answer, program=program, x=x, duals=duals, objective=program.objective_at(x), bound=bound)
 
 
 def _presolved(solve: Callable[[Request], Answer], request: Request) -> Answer:
@@ -52,11 +54,11 @@ def _presolved(solve: Callable[[Request], Answer], request: Request) -> Answer:
     program = _without_stand_ins(request.program) if _may_drop_bounds(request) else request.program
     needed = ~(program.inequalities.interval(program.lower, program.upper)[1] < 0)
     answer = solve(replace(request, program=replace(program, inequalities=program.inequalities.take(needed))))
-    if answer.slopes is None:
+    if answer.duals is None:
         return answer
-    slopes = np.zeros(len(needed))
-    slopes[needed] = answer.slopes[1]
-    return replace(answer, slopes=(answer.slopes[0], slopes, *answer.slopes[2:]))
+    duals = np.zeros(len(needed))
+    duals[needed] = answer.duals[1]
+    return replace(answer, duals=(answer.duals[0], duals, *answer.duals[2:]))
 
 
 def _may_drop_bounds(request: Request) -> bool:

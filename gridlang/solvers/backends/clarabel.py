@@ -8,7 +8,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from gridlang.conic.polyhedron import slopes_as_stated, standard_form
+from gridlang.conic.polyhedron import duals_as_stated, standard_form
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
@@ -40,17 +40,17 @@ def solve(request: Request) -> Answer:
     del rows
 
     def should_stop(info: Any) -> bool:
-        if request.watch.is_due:
+        if request.deadline.is_due:
             request.report("interior point", info.iterations)
-        return request.watch.is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
+        return request.deadline.is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
 
     solver.set_termination_callback(should_stop)
     found = solver.solve()
     del solver
     if (status := str(found.status)) in _VERDICTS:
         return Answer(_VERDICTS[status], program, "CLARABEL")
-    x, slopes = np.array(found.x)[: program.width], _slopes(program, np.array(found.z) / shrunk)
-    return Answer("optimal" if status == "Solved" else "feasible", program, "CLARABEL", x, slopes)
+    x, duals = np.array(found.x)[: program.width], _duals(program, np.array(found.z) / shrunk)
+    return Answer("optimal" if status == "Solved" else "feasible", program, "CLARABEL", x, duals)
 
 
 def _conic_rows(program: Program) -> tuple[Affine, list[Any]]:
@@ -74,15 +74,15 @@ def _conic_rows(program: Program) -> tuple[Affine, list[Any]]:
     return Affine.stack(rows), cones
 
 
-def _slopes(program: Program, duals: Floats) -> tuple[Floats, ...]:
+def _duals(program: Program, z: Floats) -> tuple[Floats, ...]:
     """From the duals of `_conic_rows`."""
     sizes = [len(block) + len(block.tail) + len(block) * (block.partner is not None) for block in program.cones]
-    linear, *by_block = np.split(duals, len(duals) - sum(sizes) + np.cumsum([0, *sizes], dtype=int)[:-1])
-    slopes = [linear[: len(program.equalities)], linear[len(linear) - len(program.inequalities) :]]
+    linear, *by_block = np.split(z, len(z) - sum(sizes) + np.cumsum([0, *sizes], dtype=int)[:-1])
+    duals = [linear[: len(program.equalities)], linear[len(linear) - len(program.inequalities) :]]
     for block, each in zip(program.cones, by_block, strict=True):
         each = -each.reshape(len(block), -1)
-        slopes += slopes_as_stated(block, each[:, 0], each[:, 1:])
-    return tuple(slopes)
+        duals += duals_as_stated(block, each[:, 0], each[:, 1:])
+    return tuple(duals)
 
 
 def _settings(request: Request) -> Any:

@@ -13,7 +13,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.request import Attempt, Request
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 
 Highs = Any  # highspy's type stubs lack several of its methods.
 
@@ -33,7 +33,7 @@ def solve(request: Request) -> Answer:
         known = np.flatnonzero(program.integer & np.isfinite(request.start))
         highs.setSolution(len(known), known.astype(np.int32), np.round(request.start[known]))
     _follow(highs, request)
-    run(highs, request.watch)
+    run(highs, request.deadline)
     highs.clearCallbacks()  # They hold the solver, and would keep its memory until the next garbage collection.
     return read(highs, program)
 
@@ -75,9 +75,9 @@ def configure(highs: Highs, attempt: Attempt) -> None:
         highs.setOptionValue(name, value)
 
 
-def run(highs: Highs, watch: Watch) -> None:
+def run(highs: Highs, deadline: Deadline) -> None:
     # Its clock runs on from one solve to the next.
-    highs.setOptionValue("time_limit", highs.getRunTime() + watch.remaining)
+    highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
     highs.run()
 
 
@@ -92,27 +92,27 @@ def read(highs: Highs, program: Program, order: Any = slice(None)) -> Answer:
     if status != _Status.kOptimal and info.primal_solution_status != int(highspy.kSolutionStatusFeasible):
         return Answer("stopped", program, "HIGHS", bound=bound, notes=(highs.modelStatusToString(status).lower(),))
     solution = highs.getSolution()
-    slopes = as_slopes(program, np.array(solution.row_dual)[order]) if solution.dual_valid else None
+    duals = as_duals(program, np.array(solution.row_dual)[order]) if solution.dual_valid else None
     word: Any = "optimal" if status == _Status.kOptimal else "feasible"
-    return Answer(word, program, "HIGHS", np.array(solution.col_value), slopes, bound=bound)
+    return Answer(word, program, "HIGHS", np.array(solution.col_value), duals, bound=bound)
 
 
-def as_slopes(program: Program, row_duals: Floats) -> tuple[Floats, ...]:
+def as_duals(program: Program, row_duals: Floats) -> tuple[Floats, ...]:
     return tuple(np.split(-row_duals, [len(program.equalities)]))
 
 
 def _follow(highs: Highs, request: Request) -> None:
-    watch = request.watch
+    deadline = request.deadline
 
     def on_search(event: Any) -> None:
         found = event.data_out
-        event.interrupt(watch.is_over or request.is_enough(found.mip_primal_bound, found.mip_dual_bound))
-        if watch.is_due:
+        event.interrupt(deadline.is_over or request.is_enough(found.mip_primal_bound, found.mip_dual_bound))
+        if deadline.is_due:
             request.report("search", found.mip_node_count, found.mip_primal_bound, found.mip_dual_bound)
 
     def on_pivot(event: Any) -> None:
-        event.interrupt(watch.interrupted)
-        if watch.is_due:
+        event.interrupt(deadline.interrupted)
+        if deadline.is_due:
             request.report("simplex", event.data_out.simplex_iteration_count)
 
     if request.program.integer.any():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gridlang.conic.program import Program
 from gridlang.model.arrays import Floats
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 
 MANY_LONG_LEGS = 20_000  # With many long cones, such as those of decision rules, the last digits cost the most.
 
@@ -28,13 +28,13 @@ class Attempt:
 class Request:
     program: Program  # Already scaled, as is the start.
     attempt: Attempt
-    watch: Watch
+    deadline: Deadline
     start: Floats | None = None
     objective_factor: float = 1.0
 
     def is_enough(self, objective: float, bound: float) -> bool:
-        return self.watch.is_enough(objective / self.objective_factor, bound / self.objective_factor)
+        return self.deadline.is_enough(objective / self.objective_factor, bound / self.objective_factor)
 
     def report(self, phase: str, iteration: int, objective: float | None = None, bound: float | None = None) -> None:
         figures = (None if each is None else each / self.objective_factor for each in (objective, bound))
-        self.watch.report(phase, iteration, *figures)
+        self.deadline.report(phase, iteration, *figures)

@@ -22,9 +22,9 @@ _VERDICTS: dict[str, Any] = {
 
 
 def solve(request: Request) -> Answer:
-    program, attempt, watch = request.program, request.attempt, request.watch
+    program, attempt, deadline = request.program, request.attempt, request.deadline
     scip, columns = _load(request)
-    scip.setParams({"limits/gap": attempt.gap, "limits/time": min(watch.remaining, 1e20), "misc/catchctrlc": False})
+    scip.setParams({"limits/gap": attempt.gap, "limits/time": min(deadline.remaining, 1e20), "misc/catchctrlc": False})
     if attempt.careful:
         scip.setParam("numerics/feastol", 1e-8)
     if not attempt.presolve:
@@ -32,9 +32,9 @@ def solve(request: Request) -> Answer:
 
     def on_event(*_: object) -> None:
         found = _figure(scip.getPrimalbound()), _figure(scip.getDualbound())
-        if watch.interrupted or request.is_enough(*found):
+        if deadline.interrupted or request.is_enough(*found):
             scip.interruptSolve()
-        elif watch.is_due:
+        elif deadline.is_due:
             request.report("search", scip.getNNodes(), *found)
 
     scip.attachEventHandlerCallback(on_event, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.LPSOLVED])

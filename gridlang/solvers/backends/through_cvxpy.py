@@ -38,9 +38,9 @@ def solve(request: Request) -> Answer:
         return Answer("stopped", program, solver, notes=(str(error),))
     x = np.asarray(form.x.value)[: program.width]
     if outcome.status != cp.OPTIMAL:
-        return Answer("feasible", program, solver, x, None if program.integer.any() else form.slopes())
+        return Answer("feasible", program, solver, x, None if program.integer.any() else form.duals())
     if not program.integer.any():
-        return Answer("optimal", program, solver, x, form.slopes(), bound=dual_objective)
+        return Answer("optimal", program, solver, x, form.duals(), bound=dual_objective)
     # All that is known of the bound is that the solver reached the gap that it was given.
     objective = program.objective_at(x)
     bound = objective - request.attempt.gap * abs(objective) if _settings(request) else -math.inf
@@ -54,7 +54,7 @@ def _run(problem: cp.Problem, request: Request) -> tuple[Any, float]:
     raw = chain.solve_via_data(problem, data, solver_opts=settings)
     outcome = chain.invert(raw, inverse)
     if solver == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-        request.watch.interrupt()
+        request.deadline.interrupt()
     if solver == "SCS" and request.attempt.rough and outcome.status == cp.OPTIMAL:
         return outcome, outcome.opt_val - abs(raw["info"]["pobj"] - raw["info"]["dobj"])
     return outcome, -math.inf
@@ -62,7 +62,7 @@ def _run(problem: cp.Problem, request: Request) -> tuple[Any, float]:
 
 def _settings(request: Request) -> dict[str, Any]:
     """The gap and the time limit, in each solver's own words."""
-    attempt, seconds = request.attempt, min(max(request.watch.remaining, 1e-3), 1e8)
+    attempt, seconds = request.attempt, min(max(request.deadline.remaining, 1e-3), 1e8)
     accuracy = attempt.gap if attempt.rough else 1e-10 if attempt.careful else 1e-8
     known: dict[str, dict[str, Any]] = {
         "SCS": {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit_secs": seconds},

@@ -17,80 +17,80 @@ from gridlang.model.uncertainty import Outage
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.reformulate.outcomes.finite import Outcomes, outcomes_of, single_losses
-from gridlang.uncertainty.outages.two_stage import BEFORE, Separation
+from gridlang.uncertainty.outages.two_stage import BEFORE, OutageStages
 
 
 @dataclass(frozen=True, eq=False)
-class Master:
-    separation: Separation
+class ContingencyMaster:
+    two_stage: OutageStages
     model: Model
     expansion: Expansion
     outcomes: Ints  # Which of all the outcomes it has, in rising order. The first has nothing out.
     held_pairs: frozenset[tuple[int, int]]  # Each contingency and part that it has in full.
-    links: Ints  # A variable for each of the separation's links.
+    links: Ints  # A variable for each of the two_stage's links.
 
     def plan(self, values: Floats) -> Floats:
-        """The links' values, at the separation's columns."""
-        plan = np.zeros(self.separation.model.width)
-        plan[self.separation.links] = values[self.links]
+        """The links' values, at the two_stage's columns."""
+        plan = np.zeros(self.two_stage.model.width)
+        plan[self.two_stage.links] = values[self.links]
         return plan
 
     def translated(self, cuts: Affine) -> Affine:
-        """From the separation's links to the master's."""
-        images = Affine.of_columns(self.links).sum_into(self.separation.links, self.separation.model.width)
+        """From the two_stage's links to the master's."""
+        images = Affine.of_columns(self.links).sum_into(self.two_stage.links, self.two_stage.model.width)
         return cuts.substituted(images)
 
     def columns_of(self, outcome: int, part: int) -> Ints:
         """The decisions of a part that it holds."""
         position = int(np.searchsorted(self.outcomes, outcome))
-        return self.expansion.copy_of(self.separation.columns_of(part), position)
+        return self.expansion.copy_of(self.two_stage.columns_of(part), position)
 
     def response(self, values: Floats, outcome: int, part: int) -> Floats:
         return values[self.columns_of(outcome, part)]
 
 
-def master_of(separation: Separation, outcomes: Outcomes, held: Flags, cuts: Affine) -> Master:
+def master_of(two_stage: OutageStages, outcomes: Outcomes, held: Flags, cuts: Affine) -> ContingencyMaster:
     """`held` marks parts by outcome. Each cut is a row `<= 0` in the links."""
     chosen = np.flatnonzero(held.any(axis=1))
-    expansion = expand(separation.model, outcomes.take(chosen))
-    draft = Draft(_held_only(separation, expansion, held[chosen]))
-    links = _link_variables(draft, separation, expansion)
+    expansion = expand(two_stage.model, outcomes.take(chosen))
+    draft = Draft(_held_only(two_stage, expansion, held[chosen]))
+    links = _link_variables(draft, two_stage, expansion)
     pairs = frozenset((outcome, part) for outcome, part in np.argwhere(held).tolist() if outcome)
-    master = Master(separation, draft.base, expansion, chosen, pairs, links)
-    name, span = f"{separation.source.name}.cut", separation.source.origin.span
+    master = ContingencyMaster(two_stage, draft.base, expansion, chosen, pairs, links)
+    name, span = f"{two_stage.source.name}.cut", two_stage.source.origin.span
     draft.rows.append(Rows(Origin(name, span, (), np.zeros(len(cuts), np.int64)), master.translated(cuts)))
     return replace(master, model=draft.finish())
 
 
-def first_master(separation: Separation) -> Master:
+def first_master(two_stage: OutageStages) -> ContingencyMaster:
     """With one contingency in full, so that it has the form of all later ones."""
-    source = separation.source
+    source = two_stage.source
     assert isinstance(source.form, Outage)
     outcomes = single_losses(source) if source.form.listed is None else outcomes_of(source)
-    held = np.repeat(np.arange(len(outcomes))[:, None] < 2, separation.parts, axis=1)
-    return master_of(separation, outcomes, held, Affine.of_constants([]))
+    held = np.repeat(np.arange(len(outcomes))[:, None] < 2, two_stage.parts, axis=1)
+    return master_of(two_stage, outcomes, held, Affine.of_constants([]))
 
 
-def _held_only(separation: Separation, expansion: Expansion, held: Flags) -> Model:
+def _held_only(two_stage: OutageStages, expansion: Expansion, held: Flags) -> Model:
     tree, kept = expansion.tree, []
-    for rows, copies, parts in zip(separation.model.rows, expansion.model.rows, separation.row_parts, strict=True):
+    for rows, copies, parts in zip(two_stage.model.rows, expansion.model.rows, two_stage.row_parts, strict=True):
         entry, outcome, _ = tree.copies(tree.row_level(rows.body, *rows.conditions))
         kept.append(copies.take((parts[entry] == BEFORE) | held[outcome, parts[entry]]))
-    adapted = np.flatnonzero(separation.column_part != BEFORE)
-    outcome, entry = np.nonzero(~held[:, separation.column_part[adapted]])
+    adapted = np.flatnonzero(two_stage.column_part != BEFORE)
+    outcome, entry = np.nonzero(~held[:, two_stage.column_part[adapted]])
     idle = expansion.copy_of(adapted[entry], outcome)
     return with_fixed(replace(expansion.model, rows=tuple(kept)), idle, np.zeros(len(idle)))
 
 
-def _link_variables(draft: Draft, separation: Separation, expansion: Expansion) -> Ints:
+def _link_variables(draft: Draft, two_stage: OutageStages, expansion: Expansion) -> Ints:
     """A link that is a node, such as `nominal(output)`, gets a variable, tied to it on the side that matters."""
-    links, source = separation.links.copy(), separation.source
-    computed = ~separation.model.is_kind(Variables)[links]
+    links, source = two_stage.links.copy(), two_stage.source
+    computed = ~two_stage.model.is_kind(Variables)[links]
     nodes = links[computed]
     origin = Origin(f"{source.name}.link", source.origin.span, (), np.zeros(len(nodes), np.int64))
     links[computed] = draft.variables(origin).columns
     beyond = expansion.image(Affine.of_columns(nodes), 0) - Affine.of_columns(links[computed])
-    down, up = separation.pressure.down[nodes], separation.pressure.up[nodes]
+    down, up = two_stage.pressure.down[nodes], two_stage.pressure.up[nodes]
     draft.rows.append(Rows(origin, beyond, equal=True).take(down & up))
     draft.rows.append(Rows(origin, beyond * np.where(down, 1, -1)).take(down != up))
     return links

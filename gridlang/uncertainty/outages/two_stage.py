@@ -29,7 +29,7 @@ MOST_PARTS = 24  # More are bundled, since each solve has a cost whatever its si
 
 
 @dataclass(frozen=True, eq=False)
-class Separation:
+class OutageStages:
     stated: Model  # With one uncertainty left: the outage.
     model: Model  # The same, where each `worst` is a variable, its ceiling, that no contingency may pass.
     source: Uncertainty
@@ -38,7 +38,7 @@ class Separation:
     recourse: Model  # The rows of all parts. To them the outage and every statistic are variables.
     links: Ints
     pressure: Pressure  # Of the recourse.
-    ceilings: Ints  # The links that stand for a `worst`, and that no part reads but to stay under them.
+    epigraphs: Ints  # The links that stand for a `worst`, and that no part reads but to stay under them.
     senses: Floats  # For each ceiling: +1 where large is bad.
 
     @property
@@ -68,13 +68,13 @@ def is_separable(model: Model) -> bool:
     return Outage in forms and forms <= {Outage, Scenarios}
 
 
-def separate(model: Model) -> Separation:
+def separate(model: Model) -> OutageStages:
     if not is_separable(model):
         hint = "leave out `--method`"
         raise fault(model.objective.origin.span, "this method needs an `outage`, with scenarios or alone", hint)
     stated = _with_one_outage(with_all_outcomes(model, Scenarios))
     (source,) = stated.uncertainties
-    model, ceilings, senses = _with_ceilings(stated)
+    model, epigraphs, senses = _with_epigraphs(stated)
     after = column_steps(model.blocks, source) > BLIND
     touched = [rows.mentions(after) for rows in model.rows]
     later_rows = tuple(rows.take(marked) for rows, marked in zip(model.rows, touched, strict=True))
@@ -94,11 +94,11 @@ def separate(model: Model) -> Separation:
         np.where(marked, _pattern(rows.body, *rows.conditions).largest_of(np.where(carriers, part, 0), 0), BEFORE)
         for rows, marked in zip(model.rows, touched, strict=True)
     )
-    is_ceiling = np.isin(np.arange(model.width), ceilings)
-    if (read[ceilings] > 1).any() or (with_dependents(model.blocks, is_ceiling) & ~is_ceiling)[links].any():
-        ceilings, senses = ceilings[:0], senses[:0]
+    is_epigraph = np.isin(np.arange(model.width), epigraphs)
+    if (read[epigraphs] > 1).any() or (with_dependents(model.blocks, is_epigraph) & ~is_epigraph)[links].any():
+        epigraphs, senses = epigraphs[:0], senses[:0]
     column_part = np.where(adapted, part, BEFORE)
-    return Separation(stated, model, source, column_part, row_parts, recourse, links, pressure, ceilings, senses)
+    return OutageStages(stated, model, source, column_part, row_parts, recourse, links, pressure, epigraphs, senses)
 
 
 def _with_one_outage(model: Model) -> Model:
@@ -108,7 +108,7 @@ def _with_one_outage(model: Model) -> Model:
     return with_outcomes_of(model, [source for source in model.uncertainties if source is not first])
 
 
-def _with_ceilings(model: Model) -> tuple[Model, Ints, Floats]:
+def _with_epigraphs(model: Model) -> tuple[Model, Ints, Floats]:
     draft, live, (lower, upper) = Draft(model), pressure_on(model).live, intervals(model.blocks)
     columns, senses = [np.zeros(0, np.int64)], [np.zeros(0)]
     for node in model.of_kind(Node):

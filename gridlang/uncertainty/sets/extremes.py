@@ -9,7 +9,7 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, group_max
 from gridlang.model.evaluation import with_nodes
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.uncertainty.sets.counterpart import Extremes
@@ -23,14 +23,14 @@ def with_extremes(solution: Solution) -> Solution:
     blocks = list(solution.model.of_kind(Extremes))
     if solution.values is None or not blocks:
         return solution
-    from gridlang.uncertainty.sets.separation.oracle import Explorer
+    from gridlang.uncertainty.sets.separation.oracle import SupportFunction
 
     shape, values, notes = blocks[0].shape, solution.values.copy(), solution.notes
-    explorer, watch = Explorer(shape), Watch.start(Options())
+    support_function, deadline = SupportFunction(shape), Deadline.start(Options())
 
     def peaks(rows: Affine) -> list[Floats]:
         directions = rows.widened(shape.width)
-        return [explorer.furthest(directions[[row]].toarray()[0], watch) for row in range(len(rows))]
+        return [support_function.furthest(directions[[row]].toarray()[0], deadline) for row in range(len(rows))]
 
     binding: list[tuple[str, Affine]] = []
     for block in blocks:

@@ -12,11 +12,11 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.uncertainty.sets.binaries import in_unit_columns
 from gridlang.uncertainty.sets.corners import corners
-from gridlang.uncertainty.sets.separation.oracle import Explorer
+from gridlang.uncertainty.sets.separation.oracle import SupportFunction
 from gridlang.uncertainty.sets.shape import Shape
 
 _MOST_LISTED = 20_000
@@ -54,11 +54,11 @@ class _Walk:
         self.room = np.maximum(self.values[:, 0], 0) + _ROOM * (abs(self.matrix) @ self.reach)
 
     def _start(self) -> Floats:
-        explorer, watch = Explorer(self.shape), Watch.start(Options())
+        support_function, deadline = SupportFunction(self.shape), Deadline.start(Options())
         towards = self.random.standard_normal((_STARTS, len(self.shape.entries))) @ self.shape.entries.widened(
             self.shape.width
         )
-        found = [explorer.furthest(side * each, watch) for each in towards for side in (1, -1)]
+        found = [support_function.furthest(side * each, deadline) for each in towards for side in (1, -1)]
         start = found[0] if self.program.integer.any() else np.mean(found, axis=0)
         start[self.pairs] -= (start[self.pairs] - self.program.lower[self.pairs]).min(axis=1, keepdims=True)
         return start

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridlang.conic.builder import Sketch, narrowed, repeated, total
+from gridlang.conic.builder import ProgramBuilder, narrowed, repeated, total
 from gridlang.conic.partition import components, constraints_of
 from gridlang.conic.program import Program, assemble
 from gridlang.model.affine import Affine
@@ -41,11 +41,11 @@ class Shape:
 
     @staticmethod
     def of(model: Model, sources: Sequence[Uncertainty]) -> Shape:
-        sketch, entries = Sketch(), []
+        builder, entries = ProgramBuilder(), []
         for source in sources:
             own = _of_outage(source, source.form) if isinstance(source.form, Outage) else _of_region(model, source)
-            entries.append(own.entries.substituted(sketch.embed(own.program)))
-        return Shape(sketch.program(Affine.of_constants([0.0])), Affine.stack(entries)).tidied()
+            entries.append(own.entries.substituted(builder.embed(own.program)))
+        return Shape(builder.program(Affine.of_constants([0.0])), Affine.stack(entries)).tidied()
 
     @cached_property
     def part(self) -> Ints:
@@ -177,16 +177,16 @@ def _with_signs_apart(alone: Model, source: Uncertainty) -> tuple[Model, Affine]
 
 
 def _of_outage(source: Uncertainty, outage: Outage) -> Shape:
-    sketch, members = Sketch(), len(source.columns) - 1
-    out, anything = sketch.columns(members, 0, 1, whole=True), sketch.columns(1, 0, 1, whole=True)
+    builder, members = ProgramBuilder(), len(source.columns) - 1
+    out, anything = builder.columns(members, 0, 1, whole=True), builder.columns(1, 0, 1, whole=True)
     if outage.listed is None:
         for covered, most in outage.budgets:
-            sketch.require(total(out.take(covered)) - most)
-        sketch.require(out - repeated(anything, members))
-        sketch.require(anything - total(out))
+            builder.require(total(out.take(covered)) - most)
+        builder.require(out - repeated(anything, members))
+        builder.require(anything - total(out))
     else:
         listed = outage.listed[1]
-        chosen = sketch.columns(len(listed), 0, 1, whole=True)
-        sketch.require(out - chosen.combined(sparse.csr_array(listed.T.astype(float))), equal=True)
-        sketch.require(anything - total(chosen), equal=True)
-    return Shape(sketch.program(Affine.of_constants([0.0])), Affine.stack([out, anything]))
+        chosen = builder.columns(len(listed), 0, 1, whole=True)
+        builder.require(out - chosen.combined(sparse.csr_array(listed.T.astype(float))), equal=True)
+        builder.require(anything - total(chosen), equal=True)
+    return Shape(builder.program(Affine.of_constants([0.0])), Affine.stack([out, anything]))

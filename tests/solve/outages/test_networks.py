@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 import gridlang
 from gridlang.algorithms.contingencies import master as rounds
-from gridlang.uncertainty.outages.separation import check
-from gridlang.uncertainty.outages.separation import pool as lessons
+from gridlang.uncertainty.outages.separation import check, pool
 from tests.solve.outages.networks import EXPANSION, SAMPLES, confirm_by_power_flow, random_network
 
 EXACT = {"gap": 1e-7}
@@ -45,7 +44,7 @@ def test_cuts_in_place_of_copies_give_the_same_plan(tmp_path, monkeypatch, seed,
 
 @pytest.mark.parametrize("reactors", [False, True])
 def test_a_search_finds_the_double_losses_that_a_list_would(tmp_path, monkeypatch, reactors):
-    monkeypatch.setattr(lessons, "MOST_LISTED", 1)
+    monkeypatch.setattr(pool, "MOST_LISTED", 1)
     network = random_network(7, buses=3, chords=0, blocks=1)
     network.candidates["outage"] = False
     found = agreed(network.compiled(tmp_path, TWO_OUT, reactors=reactors))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gridlang
-from gridlang.uncertainty.outages.separation import pool as lessons
+from gridlang.uncertainty.outages.separation import pool
 from gridlang.uncertainty.outages.separation import separator as examination
 from tests.studies import near
 
@@ -183,7 +183,7 @@ def fleet_by_enumeration(worst_of):
     ids=["one contingency", "one for each hour", "as a profit"],
 )
 def test_separate_budgets_with_scenarios_match_enumeration(monkeypatch, searched, objective, worst_of):
-    monkeypatch.setattr(lessons, "MOST_LISTED", 1 if searched else 100)
+    monkeypatch.setattr(pool, "MOST_LISTED", 1 if searched else 100)
     found = solved(FLEET + objective)
     assert found.status == "optimal"
     assert abs(found.objective) == near(fleet_by_enumeration(worst_of))

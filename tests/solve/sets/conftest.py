@@ -13,7 +13,9 @@ def without_shortcuts(monkeypatch):
     monkeypatch.setattr(search, "corners", lambda *_: None)
     monkeypatch.setattr(search, "by_affine_rule", lambda _, unit, *__: Certificate(math.inf, np.zeros((0, unit.width))))
     monkeypatch.setattr(
-        search.Hunt, "_climb_from_starts", lambda hunt, watch: hunt.consider(hunt._middle(watch), watch)
+        search.WorstCaseSearch,
+        "_climb_from_starts",
+        lambda search, deadline: search.consider(search._middle(deadline), deadline),
     )
 
 

@@ -77,7 +77,7 @@ def test_pieces_that_only_a_budget_couples_are_searched_apart(monkeypatch, kind,
     study, proofs = YEARS.format(**locals()), []
     prove = Shares.prove
     monkeypatch.setattr(Shares, "prove", lambda shares, *rest: proofs.append(prove(shares, *rest)))
-    monkeypatch.setattr(search.Hunt, "_climb", lambda _, attempt, start, watch: attempt(start, watch))
+    monkeypatch.setattr(search.WorstCaseSearch, "_climb", lambda _, attempt, start, deadline: attempt(start, deadline))
     solution = solve_model(elaborate_text(study), Options(gap=1e-6))
     assert proofs
     if not whole:

@@ -11,7 +11,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_sum
 from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
 
@@ -36,21 +36,21 @@ class LeanSession(Session):
         self._lean = Session(replace(lean, inequalities=Affine.of_constants([])), objective, options, "primal")
         self._hold(np.flatnonzero(first))
 
-    def solve(self, watch: Watch | None = None) -> Answer:
+    def solve(self, deadline: Deadline | None = None) -> Answer:
         program, lean = self.program, self._lean
         while True:
             columns = np.concatenate([np.arange(self._width), self._own_slack[self._rows_held]])
             lean.set_bounds(np.arange(len(columns)), program.lower[columns], program.upper[columns])
             lean.set_costs(np.arange(len(columns)), program.cost[columns])
-            answer = lean.solve(watch)
-            if answer.x is None or answer.slopes is None:
-                return super().solve(watch)
+            answer = lean.solve(deadline)
+            if answer.x is None or answer.duals is None:
+                return super().solve(deadline)
             broken = self._limits.at(answer.x) > _BROKEN * self._units
             broken[self._rows_held] = False
             if not broken.any():
                 x = group_sum(answer.x, columns, program.width)
-                slopes = (answer.slopes[0], group_sum(answer.slopes[1], self._rows_held, len(self._limits)))
-                return replace(answer, program=program, x=x, slopes=slopes)
+                duals = (answer.duals[0], group_sum(answer.duals[1], self._rows_held, len(self._limits)))
+                return replace(answer, program=program, x=x, duals=duals)
             self._hold(np.flatnonzero(broken))
 
     def _without_slack(self, rows: Affine) -> Affine:

@@ -9,12 +9,12 @@ import numpy as np
 
 from gridlang.errors import GridError
 from gridlang.model.arrays import Floats
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE
-from gridlang.uncertainty.outages.separation.check import Check, Effort, Question
+from gridlang.uncertainty.outages.separation.check import Effort, RecourseModel, SurvivalCheck
 from gridlang.uncertainty.outages.separation.limits import with_soft_limits
-from gridlang.uncertainty.outages.two_stage import Separation
+from gridlang.uncertainty.outages.two_stage import OutageStages
 
 
 @dataclass(frozen=True)
@@ -28,39 +28,43 @@ NO_DISPATCH = Overload("no dispatch, whatever the limits")
 
 
 class Overloads:
-    def __init__(self, separation: Separation, options: Options) -> None:
-        self._separation, self._options = separation, options
-        self._checks: dict[int, Check] = {}
+    def __init__(self, two_stage: OutageStages, options: Options) -> None:
+        self._separation, self._options = two_stage, options
+        self._checks: dict[int, SurvivalCheck] = {}
 
-    def of(self, plan: Floats, outage: Floats, part: int, watch: Watch, effort: Effort = "exact") -> list[Overload]:
+    def of(
+        self, plan: Floats, outage: Floats, part: int, deadline: Deadline, effort: Effort = "exact"
+    ) -> list[Overload]:
         """The largest first. None if nothing is overloaded, or if time ran out."""
         check = self._check(part)
-        model = check.question.model
+        model = check.recourse.model
         given = np.pad(plan, (0, model.width - len(plan)))
         given[self._separation.source.columns] = outage
         try:
-            verdict = check.verdict(given, watch, effort)
+            verdict = check.verdict(given, deadline, effort)
         except GridError:
             return []  # Some rewrite rested on the limits. That must not cost the caller its result.
         if not verdict.survives:
             return [] if verdict.survives is None else [NO_DISPATCH]
         beyond, found = verdict.needed, []
         for entry in np.argsort(-beyond, kind="stable")[: np.sum(beyond > TOLERANCE * max(beyond.max(initial=0), 1))]:
-            column = int(check.question.ceilings[entry])
+            column = int(check.recourse.epigraphs[entry])
             unit = model.block_of(column).origin.unit
             found.append(Overload(model.describe(column), float(beyond[entry]) / unit.scale, str(unit)))
         return found
 
-    def ceilings_of(self, part: int) -> list[Overload]:
+    def epigraphs_of(self, part: int) -> list[Overload]:
         """Each `worst` that the part answers to."""
-        model, ceilings = self._separation.model, Question.of(self._separation, part).ceilings
-        return [Overload(name) for name in dict.fromkeys(model.block_of(each).origin.name for each in ceilings)]
+        model, epigraphs = self._separation.model, RecourseModel.of(self._separation, part).epigraphs
+        return [Overload(name) for name in dict.fromkeys(model.block_of(each).origin.name for each in epigraphs)]
 
-    def _check(self, part: int) -> Check:
+    def _check(self, part: int) -> SurvivalCheck:
         if part not in self._checks:
-            question = Question.of(self._separation, part)
-            model, beyond, prices = with_soft_limits(question.model, question.own, question.ceilings)
-            self._checks[part] = Check(replace(question, model=model, ceilings=beyond, senses=prices), self._options)
+            recourse = RecourseModel.of(self._separation, part)
+            model, beyond, prices = with_soft_limits(recourse.model, recourse.own, recourse.epigraphs)
+            self._checks[part] = SurvivalCheck(
+                replace(recourse, model=model, epigraphs=beyond, senses=prices), self._options
+            )
         return self._checks[part]
 
 

@@ -20,43 +20,43 @@ from gridlang.reformulate.outcomes.finite import (
     outcomes_of,
     single_losses,
 )
-from gridlang.uncertainty.outages.master import Master, master_of
-from gridlang.uncertainty.outages.separation.check import Verdict
+from gridlang.uncertainty.outages.master import ContingencyMaster, master_of
+from gridlang.uncertainty.outages.separation.check import Survival
+from gridlang.uncertainty.outages.separation.screening import Pair, Screening
 from gridlang.uncertainty.outages.separation.search import can_search
-from gridlang.uncertainty.outages.separation.sweep import Pair, Sweep
-from gridlang.uncertainty.outages.two_stage import Separation
+from gridlang.uncertainty.outages.two_stage import OutageStages
 
 _HELD_AT_ONCE = 3  # For each round. Contingencies overload the same few lines, so the worst mostly settle the rest.
 
 
 @dataclass(eq=False)
-class Lessons:
-    separation: Separation
+class ContingencyPool:
+    two_stage: OutageStages
     outcomes: Outcomes  # The contingencies known so far, after the outcome with nothing out.
     is_partial: bool  # Whether there are more, which a search must find.
     held: set[Pair] = field(default_factory=set)  # Written out in full.
     cuts: list[tuple[Pair, Affine]] = field(default_factory=list)
-    advice: list[tuple[Pair, Affine]] = field(default_factory=list)  # No master has it, but it tells what binds.
+    local_cuts: list[tuple[Pair, Affine]] = field(default_factory=list)  # No master has it, but it tells what binds.
     ruled_out: dict[Pair, Floats] = field(default_factory=dict)  # The first plan that each was added against.
 
     @staticmethod
-    def of(separation: Separation, sweep: Sweep) -> Lessons:
-        source = separation.source
+    def of(two_stage: OutageStages, screening: Screening) -> ContingencyPool:
+        source = two_stage.source
         assert isinstance(source.form, Outage)
-        if count_of(source) > MOST_LISTED and source.form.listed is None and can_search(sweep.checks):
+        if count_of(source) > MOST_LISTED and source.form.listed is None and can_search(screening.checks):
             singles = single_losses(source)
-            return Lessons(separation, singles, is_partial=len(singles) < count_of(source))
-        return Lessons(separation, outcomes_of(source), is_partial=False)
+            return ContingencyPool(two_stage, singles, is_partial=len(singles) < count_of(source))
+        return ContingencyPool(two_stage, outcomes_of(source), is_partial=False)
 
     def add(self, out: Flags) -> range:
         """Lists the contingencies that take out the members in each row, and tells their numbers."""
         before = self.outcomes
-        self.outcomes = contingencies(self.separation.source, np.vstack([before.values[1:, :-1] > 0, out]))
+        self.outcomes = contingencies(self.two_stage.source, np.vstack([before.values[1:, :-1] > 0, out]))
         return range(len(before), len(self.outcomes))
 
     def larger_than(self, outcome: int) -> Flags:
         """The contingencies with one more member out, that the budgets allow and the list lacks."""
-        form, listed = self.separation.source.form, self.outcomes.values[:, :-1] > 0
+        form, listed = self.two_stage.source.form, self.outcomes.values[:, :-1] > 0
         assert isinstance(form, Outage)
         out = listed[outcome]
         may_go = ~out
@@ -72,7 +72,7 @@ class Lessons:
     @property
     def open_pairs(self) -> list[Pair]:
         """Those that the master does not vouch for."""
-        parts = range(self.separation.parts)
+        parts = range(self.two_stage.parts)
         return [
             (each, part) for each in range(1, len(self.outcomes)) for part in parts if (each, part) not in self.held
         ]
@@ -81,36 +81,36 @@ class Lessons:
     def suspects(self) -> list[Pair]:
         return [pair for pair in self.ruled_out if pair not in self.held]
 
-    def master(self) -> Master:
-        return master_of(self.separation, self.outcomes, self.marked(self.held), self.cut_rows())
+    def master(self) -> ContingencyMaster:
+        return master_of(self.two_stage, self.outcomes, self.marked(self.held), self.cut_rows())
 
     def cut_rows(self, start: int = 0) -> Affine:
         return Affine.stack([cut for _, cut in self.cuts[start:]])
 
     def marked(self, pairs: set[Pair]) -> Flags:
         """Outcomes by parts. With nothing out, every part is marked."""
-        marks = np.zeros((len(self.outcomes), self.separation.parts), bool)
+        marks = np.zeros((len(self.outcomes), self.two_stage.parts), bool)
         marks[0] = True
         marks[[outcome for outcome, _ in pairs], [part for _, part in pairs]] = True
         return marks
 
-    def cut(self, plan: Floats, objections: Mapping[Pair, Verdict]) -> int:
+    def cut(self, plan: Floats, violations: Mapping[Pair, Survival]) -> int:
         """Takes the cuts that these verdicts offer, and tells how many."""
-        offered = [(pair, verdict.cut) for pair, verdict in objections.items() if verdict.cut is not None]
+        offered = [(pair, verdict.cut) for pair, verdict in violations.items() if verdict.cut is not None]
         self.cuts += offered
-        self.advice += [(pair, each.advice) for pair, each in objections.items() if each.advice is not None]
+        self.local_cuts += [(pair, each.local_cut) for pair, each in violations.items() if each.local_cut is not None]
         self.ruled_out = dict.fromkeys((pair for pair, _ in offered), plan) | self.ruled_out
         return len(offered)
 
-    def hold(self, plan: Floats, objections: Mapping[Pair, Verdict], most: int = _HELD_AT_ONCE) -> None:
+    def hold(self, plan: Floats, violations: Mapping[Pair, Survival], most: int = _HELD_AT_ONCE) -> None:
         """Writes out the worst. In a long run, more at a time."""
-        ranked = sorted(objections, key=lambda pair: (-objections[pair].shortfall, -objections[pair].excess))
+        ranked = sorted(violations, key=lambda pair: (-violations[pair].shortfall, -violations[pair].excess))
         for pair in ranked[: max(most, len(self.held) // 3)]:
             self.held.add(pair)
             self.ruled_out.setdefault(pair, plan)
 
     def as_arrays(self) -> dict[str, NDArray]:
-        cuts, links = self.cut_rows(), self.separation.links
+        cuts, links = self.cut_rows(), self.two_stage.links
         return {
             "found": self.outcomes.values[1:, :-1] > 0 if self.is_partial else np.zeros(0, bool),
             "held": np.array(sorted(self.held), np.int64).reshape(-1, 2),
@@ -125,11 +125,11 @@ class Lessons:
 
     def restore(self, saved: Mapping[str, NDArray]) -> None:
         if self.is_partial:
-            self.outcomes = contingencies(self.separation.source, saved["found"])
-        width, heights = self.separation.model.width, saved["cut_heights"]
+            self.outcomes = contingencies(self.two_stage.source, saved["found"])
+        width, heights = self.two_stage.model.width, saved["cut_heights"]
         matrix = (saved["cut_slopes"], saved["cut_columns"], saved["cut_starts"])
         cuts = Affine(sparse.csr_array(matrix, shape=(len(heights), width)), heights)
         self.held = set(map(tuple, saved["held"].tolist()))
         self.cuts = [(tuple(pair), cuts.take(np.array([row]))) for row, pair in enumerate(saved["cut_pairs"].tolist())]
         for pair, values in zip(saved["objectors"].tolist(), saved["ruled_out"], strict=True):
-            self.ruled_out[tuple(pair)] = group_sum(values, self.separation.links, width)
+            self.ruled_out[tuple(pair)] = group_sum(values, self.two_stage.links, width)

@@ -15,16 +15,16 @@ from gridlang.model.evaluation import intervals
 from gridlang.model.model import Model
 from gridlang.model.pressure import pressure_on
 from gridlang.reformulate.bounds.presence import waived
-from gridlang.uncertainty.outages.two_stage import Separation
+from gridlang.uncertainty.outages.two_stage import OutageStages
 
 _PRICE_OF_A_LAW = 100.0  # Limits give way before equalities do, which makes for sharper cuts and fewer pivots.
 
 
-def recourse_of(separation: Separation, part: int) -> tuple[Model, Ints]:
-    """The model, whose columns are the separation's, and the links that it reads."""
-    model, entries = separation.recourse, separation.source.columns
-    own, given = separation.column_part == part, np.zeros(model.width, bool)
-    given[separation.links] = given[entries] = True
+def recourse_of(two_stage: OutageStages, part: int) -> tuple[Model, Ints]:
+    """The model, whose columns are the two_stage's, and the links that it reads."""
+    model, entries = two_stage.recourse, two_stage.source.columns
+    own, given = two_stage.column_part == part, np.zeros(model.width, bool)
+    given[two_stage.links] = given[entries] = True
     lower, upper = intervals(model.blocks)
     stays = given | (lower == upper)
 
@@ -37,7 +37,7 @@ def recourse_of(separation: Separation, part: int) -> tuple[Model, Ints]:
         conditions = tuple(waived(each, ~own[place]) for each in block.conditions if own[place].any())
         return replace(block, lower=least, upper=most, conditions=conditions, sights=())
 
-    model = replace(model, blocks=tuple(map(restated, model.blocks)), rows=separation.rows_of(part))
+    model = replace(model, blocks=tuple(map(restated, model.blocks)), rows=two_stage.rows_of(part))
     read = np.flatnonzero(pressure_on(model).live & given)
     # What the objective mentions, no pass takes the liberty to choose.
     mentioned = Affine.of_columns(read).sum_into(np.zeros(len(read), np.int64), 1)

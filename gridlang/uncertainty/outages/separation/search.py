@@ -10,20 +10,20 @@ import numpy as np
 from gridlang.model.arrays import Flags, Floats
 from gridlang.model.uncertainty import Outage, Uncertainty
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.verify import TOLERANCE
 from gridlang.uncertainty.outages.separation.adversary import adversary
-from gridlang.uncertainty.outages.separation.check import Check
+from gridlang.uncertainty.outages.separation.check import SurvivalCheck
 
 _ROUGH_GAP = 0.5  # Any clear shortfall will do.
 
 
-def can_search(checks: Sequence[Check]) -> bool:
+def can_search(checks: Sequence[SurvivalCheck]) -> bool:
     return all(check.warm is not None and check.warm.program.is_linear for check in checks)
 
 
 def suspect(
-    check: Check, source: Uncertainty, plan: Floats, known: Flags, choices: Sequence[Floats], watch: Watch
+    check: SurvivalCheck, source: Uncertainty, plan: Floats, known: Flags, choices: Sequence[Floats], deadline: Deadline
 ) -> Flags | bool:
     """The members of a contingency outside `known` that may beat the plan in this part, whichever of these choices
     of whole numbers answers it. Otherwise True if there is none, and False if that could not be proved."""
@@ -33,12 +33,12 @@ def suspect(
     given[source.columns[-1]] = 1
     for choice in choices or [np.clip(0.0, elastic.program.lower, elastic.program.upper)[elastic.choices]]:
         lower, upper = elastic.program.lower.copy(), elastic.program.upper.copy()
-        lower[elastic.given] = upper[elastic.given] = given[check.question.given]
+        lower[elastic.given] = upper[elastic.given] = given[check.recourse.given]
         lower[elastic.choices] = upper[elastic.choices] = choice
         responses.append(replace(elastic.program, lower=lower, upper=upper))
     members = elastic.compiled.program.positions(source.columns[:-1])
     program = adversary(responses, elastic.slacks, members, source.form, known)
-    answer = solve_program(program, source.origin, replace(check.options, gap=_ROUGH_GAP), watch.quiet())
+    answer = solve_program(program, source.origin, replace(check.options, gap=_ROUGH_GAP), deadline.quiet())
     if answer.status == "infeasible" or answer.bound >= -TOLERANCE:
         return True
     return False if answer.x is None else np.asarray(answer.x[: len(members)] > 0.5)

@@ -12,16 +12,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from gridlang.conic.builder import SEARCH, Multipliers, Sketch, bounds_as_rows, repeated, total
+from gridlang.conic.builder import SEARCH, Multipliers, ProgramBuilder, bounds_as_rows, repeated, total
 from gridlang.conic.program import mapped
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.solvers.backends.request import Attempt
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.task import Task
-from gridlang.uncertainty.sets.separation.oracle import Explorer, GaveUp
+from gridlang.uncertainty.sets.separation.oracle import Inconclusive, SupportFunction
 from gridlang.uncertainty.sets.separation.recourse import PROOF_TOLERANCE, Recourse
 from gridlang.uncertainty.sets.shape import Shape
 
@@ -29,28 +29,28 @@ _GAP = 0.5  # Any outcome that fails will do. It is a proof that there is none t
 _FLAT = 1e-9
 
 
-def failing_corner(recourses: Sequence[Recourse], unit: Shape, level: float, watch: Watch) -> Floats | None:
+def failing_vertex(recourses: Sequence[Recourse], unit: Shape, level: float, deadline: Deadline) -> Floats | None:
     """By the dual of each recourse. With several recourses, the entries must be of binary columns alone."""
-    sketch = Sketch()
-    point, miss = sketch.embed(unit.program), sketch.columns(1, PROOF_TOLERANCE)
+    builder = ProgramBuilder()
+    point, miss = builder.embed(unit.program), builder.columns(1, PROOF_TOLERANCE)
     for recourse in recourses:
-        sketch.require(miss - _least_miss(sketch, recourse, unit, point, level, watch))
-    return _searched(sketch, miss, unit.entries.substituted(point), watch)
+        builder.require(miss - _least_miss(builder, recourse, unit, point, level, deadline))
+    return _searched(builder, miss, unit.entries.substituted(point), deadline)
 
 
 def failing_point(
-    recourses: Sequence[Recourse], reaches: Sequence[Floats], unit: Shape, level: float, watch: Watch
+    recourses: Sequence[Recourse], reaches: Sequence[Floats], unit: Shape, level: float, deadline: Deadline
 ) -> Floats | None:
     """By the optimality conditions of each recourse, since here the outcome may lie between corners.
 
     A decision with no bound keeps within its reach. That can only make outcomes fail, so a proof still stands.
     """
-    sketch = Sketch()
-    outcome, miss = unit.entries.substituted(sketch.embed(unit.program)), sketch.columns(1, PROOF_TOLERANCE)
+    builder = ProgramBuilder()
+    outcome, miss = unit.entries.substituted(builder.embed(unit.program)), builder.columns(1, PROOF_TOLERANCE)
     for recourse, reach in zip(recourses, reaches, strict=True):
         program, own = recourse.program, recourse.own
         if program.cones:
-            raise GaveUp
+            raise Inconclusive
         lower, upper = (
             np.where(np.isinf(program.lower), -reach, program.lower),
             np.where(np.isinf(program.upper), reach, program.upper),
@@ -58,34 +58,38 @@ def failing_point(
         rows = Affine.stack([recourse.costing_at_most(level)[0], program.equalities, -program.equalities])
         rows = Affine.stack([rows * (1 / recourse.sizes(rows)), Affine.of_constants([-1.0])])
         least, most = rows.interval(lower, upper)
-        decisions, worst = sketch.columns(own, lower[:own], upper[:own]), sketch.columns(1, -1, most.max())
+        decisions, worst = builder.columns(own, lower[:own], upper[:own]), builder.columns(1, -1, most.max())
         slack = repeated(worst, len(rows)) - rows.substituted(Affine.stack([decisions, outcome.take(recourse.entries)]))
-        weights = _complementary(sketch, slack, most.max() - least, np.ones(len(rows)))
+        weights = _complementary(builder, slack, most.max() - least, np.ones(len(rows)))
         matrix = sparse.csr_array(rows.widened(program.width)[:, :own].T)
         steepest, room = abs(matrix).max(axis=1).toarray().ravel() if own else np.zeros(0), (upper - lower)[:own]
-        at_floor = _complementary(sketch, decisions - lower[:own], room, steepest)
-        at_ceiling = _complementary(sketch, -decisions + upper[:own], room, steepest)
-        sketch.require(Affine.stack([weights.combined(matrix) - at_floor + at_ceiling, total(weights) - 1]), equal=True)
-        sketch.require(miss - worst)
-    return _searched(sketch, miss, outcome, watch)
+        at_floor = _complementary(builder, decisions - lower[:own], room, steepest)
+        at_ceiling = _complementary(builder, -decisions + upper[:own], room, steepest)
+        builder.require(
+            Affine.stack([weights.combined(matrix) - at_floor + at_ceiling, total(weights) - 1]), equal=True
+        )
+        builder.require(miss - worst)
+    return _searched(builder, miss, outcome, deadline)
 
 
-def _searched(sketch: Sketch, miss: Affine, outcome: Affine, watch: Watch) -> Floats | None:
-    program, watch = sketch.program(-miss), watch.quiet()
+def _searched(builder: ProgramBuilder, miss: Affine, outcome: Affine, deadline: Deadline) -> Floats | None:
+    program, deadline = builder.program(-miss), deadline.quiet()
     if program.contradiction is not None:
         return None
     if program.cones:
-        answer = solve_program(program, SEARCH, Options(gap=_GAP), watch)
+        answer = solve_program(program, SEARCH, Options(gap=_GAP), deadline)
     else:
-        answer = Task(program, watch, _GAP).run(Attempt("HIGHS", _GAP, careful=True))
+        answer = Task(program, deadline, _GAP).run(Attempt("HIGHS", _GAP, careful=True))
     if answer.x is not None:
         return outcome.at(np.where(program.integer, np.round(answer.x), answer.x))
     if answer.status != "infeasible" or answer.notes:
-        raise GaveUp
+        raise Inconclusive
     return None
 
 
-def _least_miss(sketch: Sketch, recourse: Recourse, unit: Shape, point: Affine, level: float, watch: Watch) -> Affine:
+def _least_miss(
+    builder: ProgramBuilder, recourse: Recourse, unit: Shape, point: Affine, level: float, deadline: Deadline
+) -> Affine:
     """At most the share by which the recourse must miss a row, and equal to it for the best multipliers."""
     program = recourse.program
     rows, give = recourse.costing_at_most(level)
@@ -94,55 +98,57 @@ def _least_miss(sketch: Sketch, recourse: Recourse, unit: Shape, point: Affine, 
     moves = len(program.equalities) + np.flatnonzero(give)
     if not len(moves):
         return Affine.of_constants([0.0])
-    weights = sketch.columns(len(dual.floor), dual.floor)
-    sketch.cones += [mapped(cones, lambda part: part.substituted(weights)) for cones in dual.cones]
+    weights = builder.columns(len(dual.floor), dual.floor)
+    builder.cones += [mapped(cones, lambda part: part.substituted(weights)) for cones in dual.cones]
     on_own = sparse.csr_array(dual.rows.widened(program.width)[:, : recourse.own].T)
-    sketch.require(Affine.stack([weights.combined(on_own), total(weights.take(moves)) - 1]), equal=True)
+    builder.require(Affine.stack([weights.combined(on_own), total(weights.take(moves)) - 1]), equal=True)
 
     images = Affine.stack([Affine.of_constants(np.zeros(recourse.own)), unit.entries.take(recourse.entries)])
     moved = dual.rows.substituted(images)
     slopes = sparse.csr_array(moved.take(moves).widened(unit.width).T)
     binary = unit.program.integer & unit.moves(recourse.entries)
     loose = np.isin(unit.part, unit.part[~unit.program.integer & unit.moves(recourse.entries)])
-    gain = _at_binaries(sketch, slopes[binary], weights.take(moves), point.take(binary))
+    gain = _at_binaries(builder, slopes[binary], weights.take(moves), point.take(binary))
     if loose.any():
         prices = weights.take(moves).combined(slopes[loose])
-        gain = gain + _at_best_corner(sketch, prices, unit.with_only(loose), point.take(loose), watch)
+        gain = gain + _at_best_vertex(builder, prices, unit.with_only(loose), point.take(loose), deadline)
     return total(weights * moved.constant) + gain
 
 
-def _at_binaries(sketch: Sketch, slopes: sparse.csr_array, weights: Affine, binaries: Affine) -> Affine:
+def _at_binaries(builder: ProgramBuilder, slopes: sparse.csr_array, weights: Affine, binaries: Affine) -> Affine:
     """`binaries @ slopes @ weights`. The weights average each row of `slopes`, which bounds the products."""
     if not len(binaries):
         return Affine.of_constants([0.0])
     least, most = slopes.min(axis=1).toarray().ravel(), slopes.max(axis=1).toarray().ravel()
-    products = sketch.columns(len(binaries), np.minimum(least, 0), np.maximum(most, 0))
-    sketch.require(products - binaries * most)
-    sketch.require(products - weights.combined(slopes) - (binaries - 1) * least)
-    sketch.require(products - weights.combined(slopes.maximum(0)))
+    products = builder.columns(len(binaries), np.minimum(least, 0), np.maximum(most, 0))
+    builder.require(products - binaries * most)
+    builder.require(products - weights.combined(slopes) - (binaries - 1) * least)
+    builder.require(products - weights.combined(slopes.maximum(0)))
     return total(products)
 
 
-def _at_best_corner(sketch: Sketch, prices: Affine, shape: Shape, point: Affine, watch: Watch) -> Affine:
+def _at_best_vertex(builder: ProgramBuilder, prices: Affine, shape: Shape, point: Affine, deadline: Deadline) -> Affine:
     """`prices @ point`, at a point that makes it largest: the dual objective of that linear program.
 
     The prices span at most one over the set, so a face's multiplier is at most one over the set's depth behind it.
     """
-    program, explorer = shape.program, Explorer(shape)
+    program, support_function = shape.program, SupportFunction(shape)
     faces = Affine.stack([program.inequalities, bounds_as_rows(program, np.ones(shape.width, bool))])
     normals = faces.widened(shape.width).toarray()
-    depth = -np.array([normal @ explorer.furthest(-normal, watch) for normal in normals]) - faces.constant
+    depth = -np.array([normal @ support_function.furthest(-normal, deadline) for normal in normals]) - faces.constant
     flat = depth <= _FLAT * np.abs(normals).max(axis=1)
     tight, faces = Affine.stack([program.equalities, faces.take(flat)]), faces.take(~flat) * (1 / depth[~flat])
     ones = np.ones(len(faces))
-    weights = Affine.stack([sketch.columns(len(tight)), _complementary(sketch, -faces.substituted(point), ones, ones)])
+    weights = Affine.stack(
+        [builder.columns(len(tight)), _complementary(builder, -faces.substituted(point), ones, ones)]
+    )
     rows = Affine.stack([tight, faces])
-    sketch.require(weights.combined(sparse.csr_array(rows.widened(shape.width).T)) - prices, equal=True)
+    builder.require(weights.combined(sparse.csr_array(rows.widened(shape.width).T)) - prices, equal=True)
     return -total(weights * rows.constant)
 
 
-def _complementary(sketch: Sketch, slack: Affine, most_slack: Floats, most_weight: Floats) -> Affine:
+def _complementary(builder: ProgramBuilder, slack: Affine, most_slack: Floats, most_weight: Floats) -> Affine:
     """Multipliers, each of which is zero unless its slack is."""
-    weights, binds = sketch.columns(len(slack), 0, most_weight), sketch.columns(len(slack), 0, 1, whole=True)
-    sketch.require(Affine.stack([-slack, weights - binds * most_weight, slack + (binds - 1) * most_slack]))
+    weights, binds = builder.columns(len(slack), 0, most_weight), builder.columns(len(slack), 0, 1, whole=True)
+    builder.require(Affine.stack([-slack, weights - binds * most_weight, slack + (binds - 1) * most_slack]))
     return weights

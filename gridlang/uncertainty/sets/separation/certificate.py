@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridlang.conic.builder import SEARCH, Sketch, bounds_as_rows, repeated, unnamed
+from gridlang.conic.builder import SEARCH, ProgramBuilder, bounds_as_rows, repeated, unnamed
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints, group_members
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.uncertainty.sets.separation.recourse import TRIAL_TOLERANCE, Recourse
+from gridlang.uncertainty.sets.separation.recourse import PROBE_TOLERANCE, Recourse
 from gridlang.uncertainty.sets.shape import Shape
 from gridlang.uncertainty.sets.support import support
 
@@ -32,7 +32,7 @@ class Certificate:
     directions: Floats  # A row for each row that binds: its slopes along the shape's columns.
 
 
-def by_affine_rule(recourse: Recourse, unit: Shape, tightness: Floats, watch: Watch) -> Certificate:
+def by_affine_rule(recourse: Recourse, unit: Shape, tightness: Floats, deadline: Deadline) -> Certificate:
     """`tightness` ranks the inequalities. If a rule in all entries is too large, each zone heeds only its own."""
     program, own = recourse.program, recourse.own
     if program.cones or unit.program.cones:
@@ -43,11 +43,11 @@ def by_affine_rule(recourse: Recourse, unit: Shape, tightness: Floats, watch: Wa
     entry, column, _ = unit.entries.take(recourse.entries).terms()
     zone, column = np.unique(np.column_stack([zones[own + entry], column]), axis=0).reshape(-1, 2).T
     owner, slot = group_members(zone, zones[:own])
-    return _by_rows_as_needed(recourse, unit, (owner, column[slot]), tightness, watch)
+    return _by_rows_as_needed(recourse, unit, (owner, column[slot]), tightness, deadline)
 
 
 def _by_rows_as_needed(
-    recourse: Recourse, unit: Shape, seen: tuple[Ints, Ints], tightness: Floats, watch: Watch
+    recourse: Recourse, unit: Shape, seen: tuple[Ints, Ints], tightness: Floats, deadline: Deadline
 ) -> Certificate:
     """`seen` pairs decisions with the shape's columns. Loose rows join the program only once a rule breaks them."""
     program, nothing = recourse.program, Certificate(math.inf, np.zeros((0, unit.width)))
@@ -57,12 +57,12 @@ def _by_rows_as_needed(
     active = (rows.term_counts == 1) | (give == 0)
     active[np.argsort(-tightness)[: _ROWS_AT_ONCE // 2]] = True
     while coefficients[rows.take(active).matrix.indices].sum() <= _MOST_NONZEROS:
-        found = _best_rule(recourse, unit, seen, rows.take(active), give[active], watch)
+        found = _best_rule(recourse, unit, seen, rows.take(active), give[active], deadline)
         if found is None:
             break
         rule, miss, cost, binding = found
         ruled = rows.substituted(rule)
-        if miss > TRIAL_TOLERANCE:
+        if miss > PROBE_TOLERANCE:
             return Certificate(math.inf, ruled.take(np.flatnonzero(active)[binding]).widened(unit.width).toarray())
         peak = ruled.interval(unit.program.lower, unit.program.upper)[1]
         broken = np.where(active, 0, peak / np.where(active, 1, give))
@@ -74,23 +74,23 @@ def _by_rows_as_needed(
 
 
 def _best_rule(
-    recourse: Recourse, unit: Shape, seen: tuple[Ints, Ints], rows: Affine, give: Floats, watch: Watch
+    recourse: Recourse, unit: Shape, seen: tuple[Ints, Ints], rows: Affine, give: Floats, deadline: Deadline
 ) -> tuple[Affine, float, float, np.ndarray] | None:
     """The recourse's columns in terms of the shape's, the largest miss, the worst cost, and the rows that bind."""
-    sketch, own, (owner, factor) = Sketch(), recourse.own, seen
-    decisions = Forms(sketch.columns(own), owner, factor, sketch.columns(len(owner)))
+    builder, own, (owner, factor) = ProgramBuilder(), recourse.own, seen
+    decisions = Forms(builder.columns(own), owner, factor, builder.columns(len(owner)))
     given = unit.entries.take(recourse.entries)
     entry, column, size = given.terms()
     table = Forms.stack(
         [decisions, Forms.of_terms(Affine.of_constants(given.constant), entry, column, Affine.of_constants(size))]
     )
-    miss = sketch.columns(1, 0, TRIAL_TOLERANCE / 10 if recourse.has_cost else np.inf)
-    most = support(sketch, unnamed(len(rows)), table.put_into(rows), unit)
-    cost = support(sketch, SEARCH, table.put_into(recourse.cost), unit)
-    sketch.require(most - repeated(miss, len(rows)) * give)
+    miss = builder.columns(1, 0, PROBE_TOLERANCE / 10 if recourse.has_cost else np.inf)
+    most = support(builder, unnamed(len(rows)), table.put_into(rows), unit)
+    cost = support(builder, SEARCH, table.put_into(recourse.cost), unit)
+    builder.require(most - repeated(miss, len(rows)) * give)
     # A cost that is zero at best would leave the solve no relative gap to close.
-    program = sketch.program(cost if recourse.has_cost else miss + 1)
-    answer = solve_program(program, SEARCH, Options(gap=1e-7), watch.quiet())
+    program = builder.program(cost if recourse.has_cost else miss + 1)
+    answer = solve_program(program, SEARCH, Options(gap=1e-7), deadline.quiet())
     if answer.x is None:
         return None
     x = answer.x

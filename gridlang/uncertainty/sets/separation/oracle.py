@@ -13,22 +13,22 @@ from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
-from gridlang.uncertainty.sets.separation.recourse import TRIAL_TOLERANCE, Recourse
+from gridlang.uncertainty.sets.separation.recourse import PROBE_TOLERANCE, Recourse
 from gridlang.uncertainty.sets.shape import Shape
 
 _GAP = 1e-7
 _FAR_INSIDE = -1.0
 
 
-class GaveUp(Exception):
+class Inconclusive(Exception):
     """The time is over, or a solver failed. Nothing more is proved."""
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Probe:
     """`point` has a value for every entry of the sets, or NaN for those that do not matter."""
 
     point: Floats
@@ -42,56 +42,56 @@ class Trial:
         return not self.served, self.value
 
 
-class Server:
+class RecourseOracle:
     """Remembers its trials."""
 
     def __init__(self, recourse: Recourse, gap: float = _GAP) -> None:
         self.recourse, self._gap = recourse, gap
-        self._trials: dict[tuple[bool, bytes], Trial] = {}
+        self._probes: dict[tuple[bool, bytes], Probe] = {}
         self._sessions: dict[str, Session] = {}
 
-    def margin(self, point: Floats, watch: Watch) -> Trial:
+    def margin(self, point: Floats, deadline: Deadline) -> Probe:
         key = (False, point[self.recourse.entries].tobytes())
-        if key not in self._trials:
-            answer = self._solved("margin", point, watch)
-            self._trials[key] = self._trial(point, answer, answer.objective <= TRIAL_TOLERANCE)
-        return replace(self._trials[key], point=point)
+        if key not in self._probes:
+            answer = self._solved("margin", point, deadline)
+            self._probes[key] = self._probe(point, answer, answer.objective <= PROBE_TOLERANCE)
+        return replace(self._probes[key], point=point)
 
-    def cost(self, point: Floats, watch: Watch) -> Trial:
+    def cost(self, point: Floats, deadline: Deadline) -> Probe:
         """Or its margin, if the outcome cannot be served."""
         key = (True, point[self.recourse.entries].tobytes())
-        if key not in self._trials:
-            answer = self._solved("cost", point, watch)
-            if answer.x is None and not (margin := self.margin(point, watch)).served:
+        if key not in self._probes:
+            answer = self._solved("cost", point, deadline)
+            if answer.x is None and not (margin := self.margin(point, deadline)).served:
                 return margin
             if answer.x is None:
-                answer = self._solved("cost", point, watch, leeway=TRIAL_TOLERANCE * 1.5)
-            self._trials[key] = self._trial(point, answer, True)
-        return replace(self._trials[key], point=point)
+                answer = self._solved("cost", point, deadline, leeway=PROBE_TOLERANCE * 1.5)
+            self._probes[key] = self._probe(point, answer, True)
+        return replace(self._probes[key], point=point)
 
-    def cost_with(self, x: Floats, point: Floats, watch: Watch) -> float:
+    def cost_with(self, x: Floats, point: Floats, deadline: Deadline) -> float:
         """With the integers of `x`: no less than the least cost, and far quicker to find."""
         program = self.recourse.program
         self._session("held").fix(np.flatnonzero(program.integer), np.round(x[: program.width][program.integer]))
-        answer = self._solved("held", point, watch)
+        answer = self._solved("held", point, deadline)
         return math.inf if answer.x is None else answer.objective
 
-    def _trial(self, point: Floats, answer: Answer, served: bool) -> Trial:
+    def _probe(self, point: Floats, answer: Answer, served: bool) -> Probe:
         if answer.x is None:
-            raise GaveUp
-        slope = None if answer.slopes is None else answer.reduced_costs[self.recourse.own : self.recourse.program.width]
-        return Trial(point, answer.objective, slope, answer.x[: self.recourse.program.width], served)
+            raise Inconclusive
+        slope = None if answer.duals is None else answer.reduced_costs[self.recourse.own : self.recourse.program.width]
+        return Probe(point, answer.objective, slope, answer.x[: self.recourse.program.width], served)
 
-    def _solved(self, goal: str, point: Floats, watch: Watch, leeway: float = 0.0) -> Answer:
-        if watch.is_over:
-            raise GaveUp
+    def _solved(self, goal: str, point: Floats, deadline: Deadline, leeway: float = 0.0) -> Answer:
+        if deadline.is_over:
+            raise Inconclusive
         recourse, session = self.recourse, self._session(goal)
         session.fix(np.flatnonzero(recourse.is_given), point[recourse.entries])
         if goal != "margin":
             session.fix(np.array([recourse.program.width]), leeway)
-        answer = session.solve(watch)
-        if watch.is_over and answer.status not in ("optimal", "infeasible"):
-            raise GaveUp
+        answer = session.solve(deadline)
+        if deadline.is_over and answer.status not in ("optimal", "infeasible"):
+            raise Inconclusive
         return answer
 
     def _session(self, goal: str) -> Session:
@@ -112,23 +112,23 @@ class Server:
         return replace(eased, inequalities=program.inequalities - miss)
 
 
-class Explorer:
+class SupportFunction:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self._session = Session(shape.program, SEARCH, Options(gap=_GAP))
 
-    def furthest(self, direction: Floats, watch: Watch) -> Floats:
+    def furthest(self, direction: Floats, deadline: Deadline) -> Floats:
         """The point of the shape's columns at which `direction @ point` is largest."""
         program = self.shape.program
         if not self.shape.is_constrained.any():
             return np.where(direction > 0, program.upper, program.lower)
         self._session.set_costs(np.arange(program.width), -direction / (np.abs(direction).max() or 1.0))
-        answer = self._session.solve(watch)
-        if answer.x is None or (answer.status != "optimal" and watch.is_over):
-            raise GaveUp
+        answer = self._session.solve(deadline)
+        if answer.x is None or (answer.status != "optimal" and deadline.is_over):
+            raise Inconclusive
         return np.where(program.integer, np.round(answer.x), answer.x)
 
-    def outcome(self, entries: np.ndarray, slope: Floats, watch: Watch) -> Floats:
+    def outcome(self, entries: np.ndarray, slope: Floats, deadline: Deadline) -> Floats:
         """The outcome at which `slope` times these entries is largest."""
         direction = slope @ self.shape.entries.take(entries).widened(self.shape.width)
-        return self.shape.entries.at(self.furthest(direction, watch))
+        return self.shape.entries.at(self.furthest(direction, deadline))

@@ -13,11 +13,11 @@ from gridlang.conic.partition import SHARED, Part, Partition, components, constr
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.verify import column_sizes, row_sizes
-from gridlang.uncertainty.sets.separation.oracle import GaveUp, Server
+from gridlang.uncertainty.sets.separation.oracle import Inconclusive, RecourseOracle
 from gridlang.uncertainty.sets.separation.recourse import Recourse
-from gridlang.uncertainty.sets.separation.search import Finding, Hunt
+from gridlang.uncertainty.sets.separation.search import Finding, WorstCaseSearch
 from gridlang.uncertainty.sets.separation.shares import Shares
 from gridlang.uncertainty.sets.shape import Shape, columns_of
 from gridlang.uncertainty.sets.stages import Stages
@@ -32,32 +32,32 @@ class Piece:
     unit: Shape
     starts: Floats
     gap: float
-    _hunt: Hunt | None = field(default=None, repr=False)
+    _search: WorstCaseSearch | None = field(default=None, repr=False)
 
 
-def glance(piece: Piece, watch: Watch) -> Finding:
-    if watch.is_over:
+def glance(piece: Piece, deadline: Deadline) -> Finding:
+    if deadline.is_over:
         return Finding(None)
-    server = Server(Recourse.of(piece.program, piece.entries), piece.gap)
-    piece._hunt = Hunt(server, piece.unit.around(piece.entries), piece.starts)
-    with suppress(GaveUp):
-        piece._hunt.glance(watch)
-    return piece._hunt.finding
+    oracle = RecourseOracle(Recourse.of(piece.program, piece.entries), piece.gap)
+    piece._search = WorstCaseSearch(oracle, piece.unit.around(piece.entries), piece.starts)
+    with suppress(Inconclusive):
+        piece._search.glance(deadline)
+    return piece._search.finding
 
 
-def prove(piece: Piece, slack: float, nested: bool, watch: Watch) -> Finding:
+def prove(piece: Piece, slack: float, nested: bool, deadline: Deadline) -> Finding:
     """After a `glance`."""
-    hunt = piece._hunt
-    if hunt is None or hunt.is_settled or hunt.worst is None:
-        return Finding(None) if hunt is None else hunt.finding
-    if not nested and hunt.recourse.has_integers:
-        with suppress(GaveUp):
-            hunt.take_three_steps(slack, watch)
-        return hunt.finding
-    shares = Shares.of(hunt.recourse, hunt.candidates, piece.gap)
-    with suppress(GaveUp):
-        (shares or hunt).prove(slack, watch)
-    return hunt.finding if shares is None else replace(shares.finding, worst=shares.finding.worst or hunt.worst)
+    search = piece._search
+    if search is None or search.is_settled or search.worst is None:
+        return Finding(None) if search is None else search.finding
+    if not nested and search.recourse.has_integers:
+        with suppress(Inconclusive):
+            search.take_three_steps(slack, deadline)
+        return search.finding
+    shares = Shares.of(search.recourse, search.candidates, piece.gap)
+    with suppress(Inconclusive):
+        (shares or search).prove(slack, deadline)
+    return search.finding if shares is None else replace(shares.finding, worst=shares.finding.worst or search.worst)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,9 +16,9 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.uncertainty.sets.shape import with_single_rows_as_bounds
 
-# An outcome is served if each row holds to this share of its size. A proof allows more than a trial does,
-# so that whatever a proof turns up fails its trial.
-TRIAL_TOLERANCE, PROOF_TOLERANCE = 3e-7, 1e-6
+# An outcome is served if each row holds to this share of its size. A proof allows more than a probe does,
+# so that whatever a proof turns up fails its probe.
+PROBE_TOLERANCE, PROOF_TOLERANCE = 3e-7, 1e-6
 
 _LEAST_SHARE = 1e-2
 _STATED_SIZE = 0.5  # The least, since each row comes divided by its size in the study.

@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from gridlang.model.arrays import Floats
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.uncertainty.sets.binaries import by_its_corners
 from gridlang.uncertainty.sets.corners import corners
-from gridlang.uncertainty.sets.separation.adversary import failing_corner, failing_point
+from gridlang.uncertainty.sets.separation.adversary import failing_point, failing_vertex
 from gridlang.uncertainty.sets.separation.certificate import by_affine_rule
-from gridlang.uncertainty.sets.separation.oracle import Explorer, GaveUp, Server, Trial
+from gridlang.uncertainty.sets.separation.oracle import Inconclusive, Probe, RecourseOracle, SupportFunction
 from gridlang.uncertainty.sets.separation.recourse import Recourse
 from gridlang.uncertainty.sets.shape import Shape
 
-FEW_CORNERS, MANY_CORNERS = 16, 2048  # So few are tried at once; so many when a proof is wanted.
+FEW_VERTICES, MANY_VERTICES = 16, 2048  # So few are tried at once; so many when a proof is wanted.
 
 _STARTS = 8
 _PATTERNS_TRIED = 3
@@ -30,26 +30,26 @@ _SAME_COST = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    worst: Trial | None  # If it is served, its value is its cost.
+    worst: Probe | None  # If it is served, its value is its cost.
     bound: float = math.inf  # Every outcome is served at no more than this.
     failures: tuple[Floats, ...] = ()  # Outcomes that cannot be served, the worst first.
 
 
-class Hunt:
+class WorstCaseSearch:
     """The search of one shape, in unit columns. `starts` are outcomes of it."""
 
-    def __init__(self, server: Server, unit: Shape, starts: Iterable[Floats] = ()) -> None:
-        self.server, self.recourse, self.unit = server, server.recourse, unit
-        self.worst: Trial | None = None
+    def __init__(self, oracle: RecourseOracle, unit: Shape, starts: Iterable[Floats] = ()) -> None:
+        self.oracle, self.recourse, self.unit = oracle, oracle.recourse, unit
+        self.worst: Probe | None = None
         self.bound = math.inf
         # Entries that the shape does not cover stay NaN, so that other pieces can set them.
         self._starts = [start + 0 * unit.entries.constant for start in starts]
-        self._failures: dict[bytes, Trial] = {}
-        self._explorer = Explorer(unit)
+        self._failures: dict[bytes, Probe] = {}
+        self._support_function = SupportFunction(unit)
 
     @property
     def finding(self) -> Finding:
-        failures = sorted(self._failures.values(), key=lambda trial: -trial.value)
+        failures = sorted(self._failures.values(), key=lambda probe: -probe.value)
         return Finding(self.worst, math.inf if failures else self.bound, tuple(each.point for each in failures))
 
     @property
@@ -66,60 +66,62 @@ class Hunt:
         """Where the worst case lies: at a corner, unless integers make the cost jump."""
         return self.unit if self.recourse.has_integers else by_its_corners(self.unit)
 
-    def glance(self, watch: Watch) -> None:
+    def glance(self, deadline: Deadline) -> None:
         """Quickly, and mostly with no proof."""
         if not self.recourse.has_cost and not self.recourse.give.any():
             self.worst, self.bound = None, self.recourse.program.offset
-        elif not self._tried_all(FEW_CORNERS, 0.0, watch):
-            self._climb_from_starts(watch)
+        elif not self._tried_all(FEW_VERTICES, 0.0, deadline):
+            self._climb_from_starts(deadline)
 
-    def prove(self, slack: float, watch: Watch) -> None:
+    def prove(self, slack: float, deadline: Deadline) -> None:
         """Until an outcome fails, or none can cost more than `slack` above the worst found."""
         if self.is_settled:
             return
         if self.recourse.has_integers:
-            if not self._tried_all(MANY_CORNERS, slack, watch):
-                self._nested(slack, watch)
+            if not self._tried_all(MANY_VERTICES, slack, deadline):
+                self._nested(slack, deadline)
             return
-        certificate = by_affine_rule(self.recourse, self.unit, self._tightness(watch), watch)
+        certificate = by_affine_rule(self.recourse, self.unit, self._tightness(deadline), deadline)
         for direction in certificate.directions[: 2 * _STARTS] if certificate.bound > self._aim(0.0) else ():
-            self._climb_both(self.server, self.unit.entries.at(self._explorer.furthest(direction, watch)), watch)
+            self._climb_both(
+                self.oracle, self.unit.entries.at(self._support_function.furthest(direction, deadline)), deadline
+            )
         if self._failures:
             return
         self.bound = max(certificate.bound, self.level) if certificate.bound > self._aim(0.0) else self.level
         if (
             self.bound <= self._aim(0.0)
-            or self._tried_all(MANY_CORNERS // 8, 0.0, watch)
+            or self._tried_all(MANY_VERTICES // 8, 0.0, deadline)
             or self.bound <= self._aim(slack)
         ):
             return
-        if self.recourse.program.cones and self._tried_all(MANY_CORNERS, 0.0, watch):
+        if self.recourse.program.cones and self._tried_all(MANY_VERTICES, 0.0, deadline):
             return
-        while (point := failing_corner([self.recourse], self.candidates, self.level, watch)) is not None:
+        while (point := failing_vertex([self.recourse], self.candidates, self.level, deadline)) is not None:
             before = self.level
-            self._climb_both(self.server, point, watch)
+            self._climb_both(self.oracle, point, deadline)
             if self._failures:
                 return
             if self.level <= before:
-                raise GaveUp
+                raise Inconclusive
         self.bound = self.level
 
-    def consider(self, point: Floats, watch: Watch) -> Trial:
+    def consider(self, point: Floats, deadline: Deadline) -> Probe:
         """Tries an outcome of the shape."""
         if self.recourse.has_cost or self.recourse.has_integers:
-            trial = self.server.cost(point, watch)
-        elif (trial := self.server.margin(point, watch)).served:
-            trial = replace(trial, value=self.recourse.program.offset)
-        if not trial.served:
-            self._failures[point.tobytes()] = trial
-        if self.worst is None or trial.rank > self.worst.rank:
-            self.worst = trial
-        return trial
+            probe = self.oracle.cost(point, deadline)
+        elif (probe := self.oracle.margin(point, deadline)).served:
+            probe = replace(probe, value=self.recourse.program.offset)
+        if not probe.served:
+            self._failures[point.tobytes()] = probe
+        if self.worst is None or probe.rank > self.worst.rank:
+            self.worst = probe
+        return probe
 
     def _aim(self, slack: float) -> float:
         return self.level + max(slack, _SAME_COST * abs(self.level - self.recourse.program.offset))
 
-    def _tried_all(self, most: int, slack: float, watch: Watch) -> bool:
+    def _tried_all(self, most: int, slack: float, deadline: Deadline) -> bool:
         """With integers, a known pattern of them that is cheap enough spares the search for the best."""
         whole = self.recourse.has_integers
         if whole and (self.unit.moves(self.recourse.entries) & ~self.unit.program.integer).any():
@@ -128,112 +130,123 @@ class Hunt:
             return False
         bound, patterns = -math.inf, [self.worst.x] if whole and self.worst is not None else []
         for point in points[::-1]:
-            costs = (self.server.cost_with(x, point, watch) for x in patterns[:_PATTERNS_TRIED] if x is not None)
+            costs = (self.oracle.cost_with(x, point, deadline) for x in patterns[:_PATTERNS_TRIED] if x is not None)
             cost = next((each for each in costs if each <= self.level + slack), None)
             if cost is None:
-                trial = self.consider(point, watch)
-                cost, patterns = trial.value, [trial.x, *patterns] if whole and trial.served else patterns
+                probe = self.consider(point, deadline)
+                cost, patterns = probe.value, [probe.x, *patterns] if whole and probe.served else patterns
             bound = max(bound, cost)
-            if self._failures and (whole or most > FEW_CORNERS):
+            if self._failures and (whole or most > FEW_VERTICES):
                 break
         self.bound = bound
         return True
 
     @cached_property
-    def _relaxed(self) -> Server:
+    def _relaxed(self) -> RecourseOracle:
         recourse = self.recourse
-        return Server(Recourse(recourse.program.relaxed(), recourse.entries)) if recourse.has_integers else self.server
+        return (
+            RecourseOracle(Recourse(recourse.program.relaxed(), recourse.entries))
+            if recourse.has_integers
+            else self.oracle
+        )
 
-    def _climb_from_starts(self, watch: Watch) -> None:
+    def _climb_from_starts(self, deadline: Deadline) -> None:
         """With integers these are the three steps of the extended method: relax them, solve for them, fix them."""
-        recourse, towards = self.recourse, self._explorer.outcome
+        recourse, towards = self.recourse, self._support_function.outcome
         given = recourse.program.inequalities.widened(recourse.program.width)[:, recourse.own :]
-        tightest = np.argsort(-self._tightness(watch))[: min(_STARTS, np.count_nonzero(recourse.give))]
-        starts = [towards(recourse.entries, slope, watch) for slope in given[tightest].toarray()]
-        peaks = [self._climb(self._relaxed.margin, start, watch) for start in starts]
+        tightest = np.argsort(-self._tightness(deadline))[: min(_STARTS, np.count_nonzero(recourse.give))]
+        starts = [towards(recourse.entries, slope, deadline) for slope in given[tightest].toarray()]
+        peaks = [self._climb(self._relaxed.margin, start, deadline) for start in starts]
         if recourse.has_cost:
             peaks += [
-                self._climb(self._relaxed.cost, start, watch)
-                for start in (*self._starts, self._middle(watch), *starts[:2])
+                self._climb(self._relaxed.cost, start, deadline)
+                for start in (*self._starts, self._middle(deadline), *starts[:2])
             ]
         peaks = [peak for peak in peaks if not peak.served] or peaks
         for peak in sorted(peaks, key=lambda each: each.rank)[-2 if recourse.has_integers else 0 :]:
-            self.consider(peak.point, watch)
+            self.consider(peak.point, deadline)
         if recourse.has_integers and self.worst is not None and self.worst.served and self.worst.x is not None:
-            self._climb_both(Server(recourse.with_integers_at(self.worst.x)), self.worst.point, watch)
+            self._climb_both(RecourseOracle(recourse.with_integers_at(self.worst.x)), self.worst.point, deadline)
 
-    def _middle(self, watch: Watch) -> Floats:
+    def _middle(self, deadline: Deadline) -> Floats:
         entries = self.recourse.entries
-        return self._starts[0] if self._starts else self._explorer.outcome(entries, np.zeros(len(entries)), watch)
+        return (
+            self._starts[0]
+            if self._starts
+            else self._support_function.outcome(entries, np.zeros(len(entries)), deadline)
+        )
 
-    def _tightness(self, watch: Watch) -> Floats:
+    def _tightness(self, deadline: Deadline) -> Floats:
         """How near each row comes to failing if the decisions of one outcome are kept for all."""
-        recourse, x = self.recourse, self._relaxed.margin(self._middle(watch), watch).x
+        recourse, x = self.recourse, self._relaxed.margin(self._middle(deadline), deadline).x
         assert x is not None
         box = (np.where(recourse.is_given, bound, x) for bound in (recourse.program.lower, recourse.program.upper))
         peak = recourse.program.inequalities.interval(*box)[1]
         return np.divide(peak, recourse.give, out=np.full(len(peak), -np.inf), where=recourse.give > 0)
 
-    def _climb_both(self, server: Server, point: Floats, watch: Watch) -> None:
-        self.consider(point, watch)
-        for attempt in (server.margin, server.cost)[: 1 + self.recourse.has_cost]:
-            self.consider(self._climb(attempt, point, watch).point, watch)
+    def _climb_both(self, oracle: RecourseOracle, point: Floats, deadline: Deadline) -> None:
+        self.consider(point, deadline)
+        for attempt in (oracle.margin, oracle.cost)[: 1 + self.recourse.has_cost]:
+            self.consider(self._climb(attempt, point, deadline).point, deadline)
 
-    def _climb(self, attempt: Callable[[Floats, Watch], Trial], start: Floats, watch: Watch) -> Trial:
+    def _climb(self, attempt: Callable[[Floats, Deadline], Probe], start: Floats, deadline: Deadline) -> Probe:
         """The value is convex, so the corner that lies furthest up its slope is no better."""
-        trial = attempt(start, watch)
-        while trial.slope is not None:
-            further = attempt(self._explorer.outcome(self.recourse.entries, trial.slope, watch), watch)
-            if further.rank <= (not trial.served, trial.value + _SAME_COST * abs(trial.value)):
+        probe = attempt(start, deadline)
+        while probe.slope is not None:
+            further = attempt(self._support_function.outcome(self.recourse.entries, probe.slope, deadline), deadline)
+            if further.rank <= (not probe.served, probe.value + _SAME_COST * abs(probe.value)):
                 break
-            trial = further
-        return trial
+            probe = further
+        return probe
 
-    def _nested(self, slack: float, watch: Watch) -> None:
+    def _nested(self, slack: float, deadline: Deadline) -> None:
         """Nested generation: patterns of the integers are added until one serves every outcome."""
-        recourse, trial, whole = self.recourse, self.worst, self.recourse.program.integer
+        recourse, probe, whole = self.recourse, self.worst, self.recourse.program.integer
         patterns: dict[bytes, Recourse] = {}
         discrete, reach, asked = self.unit.program.integer[self.unit.moves(recourse.entries)].all(), _REACH, -math.inf
-        while trial is not None and trial.served:
-            assert trial.x is not None
-            key = np.round(trial.x[whole]).astype(np.int64).tobytes()
+        while probe is not None and probe.served:
+            assert probe.x is not None
+            key = np.round(probe.x[whole]).astype(np.int64).tobytes()
             if key in patterns and self.level <= asked:
                 # A known pattern serves the outcome, so it was the reach that failed it.
                 reach *= _REACH
                 if discrete or reach > _MOST_REACH:
-                    raise GaveUp
-            patterns.setdefault(key, recourse.with_integers_at(trial.x))
+                    raise Inconclusive
+            patterns.setdefault(key, recourse.with_integers_at(probe.x))
             asked, fixed = self.level, list(patterns.values())
             level = asked + slack * recourse.has_cost
-            if len(fixed) == 1 and (bound := self._searched(Server(fixed[0]), slack, level, watch).bound) <= level:
+            if (
+                len(fixed) == 1
+                and (bound := self._searched(RecourseOracle(fixed[0]), slack, level, deadline).bound) <= level
+            ):
                 self.bound = max(bound, asked)
                 return
             # A pattern that leaves no cost to decide is good at this level or not at all.
             fixed = [each for each in fixed if each.has_cost or each.program.offset <= self._aim(slack)]
             if discrete:
-                point = failing_corner(fixed, self.unit, level, watch)
+                point = failing_vertex(fixed, self.unit, level, deadline)
             else:
-                point = failing_point(fixed, [reach * each.likely for each in fixed], self.unit, level, watch)
+                point = failing_point(fixed, [reach * each.likely for each in fixed], self.unit, level, deadline)
             if point is None:
                 self.bound = level
                 return
-            trial = self.consider(point, watch)
+            probe = self.consider(point, deadline)
 
-    def take_three_steps(self, slack: float, watch: Watch) -> None:
+    def take_three_steps(self, slack: float, deadline: Deadline) -> None:
         """The extended method, each step exact. Its bound is proved, but may be well above any outcome's cost."""
-        if (relaxed := self._searched(self._relaxed, slack, math.inf, watch).worst) is None:
+        if (relaxed := self._searched(self._relaxed, slack, math.inf, deadline).worst) is None:
             relaxed = self.worst
         assert relaxed is not None
-        if (trial := self.consider(relaxed.point, watch)).served and trial.x is not None:
-            found = self._searched(Server(self.recourse.with_integers_at(trial.x)), slack, math.inf, watch)
+        if (probe := self.consider(relaxed.point, deadline)).served and probe.x is not None:
+            found = self._searched(RecourseOracle(self.recourse.with_integers_at(probe.x)), slack, math.inf, deadline)
             self.bound = found.bound
             if found.worst is not None:
-                self.consider(found.worst.point, watch)
+                self.consider(found.worst.point, deadline)
 
-    def _searched(self, continuous: Server, slack: float, hope: float, watch: Watch) -> Finding:
+    def _searched(self, continuous: RecourseOracle, slack: float, hope: float, deadline: Deadline) -> Finding:
         """No proof is tried once the cost is known to be above `hope`."""
-        hunt = Hunt(continuous, self.unit, [] if self.worst is None else [self.worst.point])
-        hunt.glance(watch)
-        if hunt.worst is not None and hunt.level <= hope:
-            hunt.prove(slack, watch)
-        return hunt.finding
+        search = WorstCaseSearch(continuous, self.unit, [] if self.worst is None else [self.worst.point])
+        search.glance(deadline)
+        if search.worst is not None and search.level <= hope:
+            search.prove(slack, deadline)
+        return search.finding

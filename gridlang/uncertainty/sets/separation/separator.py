@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridlang.model.arrays import Floats
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers.executor import Executor, Placed, executor_for
 from gridlang.uncertainty.sets.binaries import in_unit_columns
@@ -42,7 +42,7 @@ class Verdict:
     proved: Floats | None  # With the roofs so high, every outcome is served.
 
 
-class Examiner:
+class SetSeparator:
     """Use it in a `with` statement, which stops its workers."""
 
     def __init__(self, stages: Stages, options: Options, tactics: Tactics) -> None:
@@ -51,14 +51,14 @@ class Examiner:
         self._executor: Executor | None = None
         self._placed: Placed[Piece]
 
-    def __enter__(self) -> Examiner:
+    def __enter__(self) -> SetSeparator:
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._executor is not None:
             self._executor.close()
 
-    def glance(self, plan: Floats, cases: Floats, watch: Watch) -> Verdict:
+    def glance(self, plan: Floats, cases: Floats, deadline: Deadline) -> Verdict:
         """Quickly. It proves the plan only where the corners are few."""
         starts = np.vstack([self._stages.nominal, cases[-_STARTS:]])
         gap = self._options.gap / 10
@@ -70,12 +70,12 @@ class Examiner:
             self._placed.discard()
         self._placed, self._heights = self._executor.place(pieces), plan[self._stages.roofs.columns]
         self._priced = sum(len(group.pieces) for group in self._groups if len(group.roofs))
-        return self._verdict(self._placed.call(glance, watch))
+        return self._verdict(self._placed.call(glance, deadline))
 
-    def prove(self, slack: float, watch: Watch) -> Verdict:
+    def prove(self, slack: float, deadline: Deadline) -> Verdict:
         """The plan of the last glance. Its proved objective is at most `slack` above what an outcome reaches."""
         share = slack / (self._stages.roofs.weights.sum() or 1) / max(self._priced, 1)
-        return self._verdict(self._placed.call(prove, share, self._tactics.nested, watch))
+        return self._verdict(self._placed.call(prove, share, self._tactics.nested, deadline))
 
     def _verdict(self, findings: Sequence[Finding]) -> Verdict:
         failures = [point for each in findings for point in each.failures[:_FAILURES_OF_A_PIECE]]

@@ -11,44 +11,44 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.conic.builder import SEARCH, Sketch, total
+from gridlang.conic.builder import SEARCH, ProgramBuilder, total
 from gridlang.conic.partition import Partition, components, constraints_of
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.uncertainty.sets.separation.oracle import GaveUp, Server, Trial
+from gridlang.uncertainty.sets.separation.oracle import Inconclusive, Probe, RecourseOracle
 from gridlang.uncertainty.sets.separation.recourse import Recourse
-from gridlang.uncertainty.sets.separation.search import Finding, Hunt
+from gridlang.uncertainty.sets.separation.search import Finding, WorstCaseSearch
 from gridlang.uncertainty.sets.shape import Shape
 
 _MOST_SHARES = 2_000
 
 
-class _Piece:
-    def __init__(self, server: Server, shape: Shape, owned: Flags, budgets: Affine, shares: Floats) -> None:
-        self.server, self.shape, self.owned, self.budgets = server, shape, owned, budgets
+class _BudgetedPiece:
+    def __init__(self, oracle: RecourseOracle, shape: Shape, owned: Flags, budgets: Affine, shares: Floats) -> None:
+        self.oracle, self.shape, self.owned, self.budgets = oracle, shape, owned, budgets
         self.shares = shares  # The last is the largest.
         self.bounds = np.full(len(shares), math.inf)
         self.findings: dict[int, Finding] = {}
 
-    def search(self, number: int, slack: float, watch: Watch) -> Finding:
+    def search(self, number: int, slack: float, deadline: Deadline) -> Finding:
         program = self.shape.program
         rows = Affine.stack([program.inequalities, self.budgets.linear - self.shares[number]])
-        hunt = Hunt(
-            self.server, Shape(replace(program, inequalities=rows), self.shape.entries).with_only(self.owned).tidied()
+        search = WorstCaseSearch(
+            self.oracle, Shape(replace(program, inequalities=rows), self.shape.entries).with_only(self.owned).tidied()
         )
-        hunt.glance(watch)
-        hunt.prove(slack, watch)
-        self.findings[number] = hunt.finding
+        search.glance(deadline)
+        search.prove(slack, deadline)
+        self.findings[number] = search.finding
         smaller = (self.shares <= self.shares[number]).all(axis=1)
-        self.bounds[smaller] = np.minimum(self.bounds[smaller], hunt.finding.bound)
-        return hunt.finding
+        self.bounds[smaller] = np.minimum(self.bounds[smaller], search.finding.bound)
+        return search.finding
 
 
 class Shares:
-    def __init__(self, recourse: Recourse, shape: Shape, budgets: Affine, pieces: list[_Piece]) -> None:
+    def __init__(self, recourse: Recourse, shape: Shape, budgets: Affine, pieces: list[_BudgetedPiece]) -> None:
         self.recourse, self.shape, self.budgets, self.pieces = recourse, shape, budgets, pieces
         self.finding = Finding(None)
 
@@ -81,43 +81,43 @@ class Shares:
                 return None
             own = Recourse(part.program, recourse.entries[part.own[part.own >= recourse.own] - recourse.own])
             shares = np.array(list(itertools.product(*(range(each + 1) for each in most))), float)
-            pieces.append(_Piece(Server(own, gap), shape, owner == number, budgets, shares))
+            pieces.append(_BudgetedPiece(RecourseOracle(own, gap), shape, owner == number, budgets, shares))
         return Shares(recourse, shape, budgets, pieces)
 
-    def prove(self, slack: float, watch: Watch) -> None:
+    def prove(self, slack: float, deadline: Deadline) -> None:
         """`finding` holds a proved bound from the moment that each piece has been searched once."""
         picked = [len(piece.shares) - 1 for piece in self.pieces]
         while True:
             for piece, number in zip(self.pieces, picked, strict=True):
-                found = piece.findings.get(number) or piece.search(number, slack / len(self.pieces), watch)
+                found = piece.findings.get(number) or piece.search(number, slack / len(self.pieces), deadline)
                 if found.failures:
                     self.finding = found
                     return
-            picked, bound = self._picked(watch)
+            picked, bound = self._picked(deadline)
             self.finding = Finding(None, bound + self.recourse.program.offset)
             if all(number in piece.findings for piece, number in zip(self.pieces, picked, strict=True)):
                 break
         point, cost = self.shape.entries.constant.copy(), self.recourse.program.offset
         for piece, number in zip(self.pieces, picked, strict=True):
             if (worst := piece.findings[number].worst) is not None:
-                point[piece.server.recourse.entries] = worst.point[piece.server.recourse.entries]
+                point[piece.oracle.recourse.entries] = worst.point[piece.oracle.recourse.entries]
                 cost += worst.value
-        self.finding = Finding(Trial(point, cost, None, None, True), max(self.finding.bound, cost))
+        self.finding = Finding(Probe(point, cost, None, None, True), max(self.finding.bound, cost))
 
-    def _picked(self, watch: Watch) -> tuple[list[int], float]:
-        sketch, counts = Sketch(), [len(piece.shares) for piece in self.pieces]
+    def _picked(self, deadline: Deadline) -> tuple[list[int], float]:
+        builder, counts = ProgramBuilder(), [len(piece.shares) for piece in self.pieces]
         owner: Ints = np.repeat(np.arange(len(counts)), counts)
-        chosen = sketch.columns(len(owner), 0, 1, whole=True)
-        sketch.require(chosen.sum_into(owner, len(counts)) - 1, equal=True)
+        chosen = builder.columns(len(owner), 0, 1, whole=True)
+        builder.require(chosen.sum_into(owner, len(counts)) - 1, equal=True)
         for use, constant in zip(
             np.vstack([piece.shares for piece in self.pieces]).T, self.budgets.constant, strict=True
         ):
-            sketch.require(total(chosen * use) + constant)
+            builder.require(total(chosen * use) + constant)
         # Measured from each piece's least, so that the solver's gap is a share of what the choice can change.
         least = np.array([piece.bounds.min() for piece in self.pieces])
         gains = np.concatenate([piece.bounds for piece in self.pieces]) - least[owner]
-        answer = solve_program(sketch.program(total(chosen * -gains)), SEARCH, Options(gap=1e-8), watch.quiet())
+        answer = solve_program(builder.program(total(chosen * -gains)), SEARCH, Options(gap=1e-8), deadline.quiet())
         if answer.x is None or not math.isfinite(answer.bound):
-            raise GaveUp
+            raise Inconclusive
         picked = np.flatnonzero(answer.x > 0.5) - (np.cumsum(counts) - counts)
         return picked.tolist(), float(least.sum() - answer.bound)

@@ -11,11 +11,11 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of
-from gridlang.solvers.deadline import Watch
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers.executor import Placed, executor_for
-from gridlang.uncertainty.outages.separation.check import Check, Effort, Question, Verdict
-from gridlang.uncertainty.outages.two_stage import Separation
+from gridlang.uncertainty.outages.separation.check import Effort, RecourseModel, Survival, SurvivalCheck
+from gridlang.uncertainty.outages.two_stage import OutageStages
 
 Pair = tuple[int, int]  # An outcome and a part.
 
@@ -30,46 +30,46 @@ class _Batch:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
-    separation: Separation
-    checks: Sequence[Check]
-    placed: Placed[Sequence[Check]]
+class Screening:
+    two_stage: OutageStages
+    checks: Sequence[SurvivalCheck]
+    placed: Placed[Sequence[SurvivalCheck]]
 
     def verdicts(
-        self, plan: Floats, outages: Floats, pairs: Sequence[Pair], watch: Watch, effort: Effort = "exact"
-    ) -> Iterator[tuple[Pair, Verdict]]:
+        self, plan: Floats, outages: Floats, pairs: Sequence[Pair], deadline: Deadline, effort: Effort = "exact"
+    ) -> Iterator[tuple[Pair, Survival]]:
         """`outages` has a row for each outcome. Fewer verdicts come back if time runs out."""
-        entries, workers, pairs = self.separation.source.columns, len(self.placed), sorted(pairs)
+        entries, workers, pairs = self.two_stage.source.columns, len(self.placed), sorted(pairs)
         for start in range(0, len(pairs), _BATCH * workers):
-            if watch.is_over:
+            if deadline.is_over:
                 return
             shares = np.array_split(np.array(pairs[start : start + _BATCH * workers]), workers)
             jobs = [(worker, _Batch(share[:, 1], outages[share[:, 0]])) for worker, share in enumerate(shares)]
-            replies = self.placed.call_each(_verdicts, jobs, plan, entries, effort, watch)
+            replies = self.placed.call_each(_verdicts, jobs, plan, entries, effort, deadline)
             for share, verdicts in zip(shares, replies, strict=True):
                 yield from zip(map(tuple, share.tolist()), verdicts, strict=False)
 
 
 @contextmanager
-def sweeping(separation: Separation, options: Options) -> Iterator[Sweep]:
-    checks = [Check(Question.of(separation, part), options.inner()) for part in range(separation.parts)]
-    contingencies = min(count_of(separation.source), MOST_LISTED)
+def screening_of(two_stage: OutageStages, options: Options) -> Iterator[Screening]:
+    checks = [SurvivalCheck(RecourseModel.of(two_stage, part), options.inner()) for part in range(two_stage.parts)]
+    contingencies = min(count_of(two_stage.source), MOST_LISTED)
     work = _ROUNDS * contingencies * sum(check.nonzeros for check in checks)
     with executor_for(options, contingencies, work) as executor:
-        yield Sweep(separation, checks, executor.place([checks] * executor.workers))
+        yield Screening(two_stage, checks, executor.place([checks] * executor.workers))
 
 
 def _verdicts(
-    checks: Sequence[Check], batch: _Batch, plan: Floats, entries: Ints, effort: Effort, watch: Watch
-) -> list[Verdict]:
+    checks: Sequence[SurvivalCheck], batch: _Batch, plan: Floats, entries: Ints, effort: Effort, deadline: Deadline
+) -> list[Survival]:
     verdicts, given = [], plan.copy()
     for part, outage in zip(batch.parts, batch.outages, strict=True):
-        if watch.is_over:
+        if deadline.is_over:
             break
         given[entries] = outage
-        verdict = checks[part].verdict(given, watch, effort)
-        cut, advice = (_at_outage(each, entries, given) for each in (verdict.cut, verdict.advice))
-        verdicts.append(replace(verdict, cut=cut, advice=advice))
+        verdict = checks[part].verdict(given, deadline, effort)
+        cut, local_cut = (_at_outage(each, entries, given) for each in (verdict.cut, verdict.local_cut))
+        verdicts.append(replace(verdict, cut=cut, local_cut=local_cut))
     return verdicts
 
 
