@@ -62,15 +62,20 @@ def no_scaling(program: Program) -> Scaling:
 
 def scaling_of(program: Program) -> Scaling:
     """Columns in units of their likely size, rows with a largest coefficient near one, and a typical cost near one."""
-    columns = _power_of_two(_likely_sizes(program))
+    return scaling_for(program, _likely_sizes(program))
+
+
+def scaling_for(program: Program, sizes: Floats) -> Scaling:
+    """The scaling of a program whose columns have these sizes."""
+    columns = power_of_two(sizes)
     factors = [row_factors(part, columns) for part in program.parts[:2]]
     for cones in program.cones:
-        head = _reach(cones.head, columns, with_constant=True)
+        head = largest_terms(cones.head, columns, with_constant=True)
         if cones.partner is None:
-            shared = 1 / _power_of_two(np.maximum(head, _tail_reach(cones, columns)))
+            shared = 1 / power_of_two(np.maximum(head, _tail_reach(cones, columns)))
             factors += [shared, np.repeat(shared, cones.arity)]
         else:
-            factors += _rotated_factors(cones, head, _reach(cones.partner, columns, with_constant=True))
+            factors += _rotated_factors(cones, head, largest_terms(cones.partner, columns, with_constant=True))
     return Scaling(columns, tuple(factors), objective_factor(program, columns))
 
 
@@ -91,17 +96,19 @@ def balanced_at(x: Floats, program: Program, scaling: Scaling) -> Scaling:
 
 def _rotated_factors(cones: Cones, head: Floats, partner: Floats) -> list[Floats]:
     """Each factor comes near one by itself, which balances the two."""
-    first, second = (1 / _power_of_two(np.sqrt(size)) for size in (head, partner))
+    first, second = (1 / power_of_two(np.sqrt(size)) for size in (head, partner))
     return [first**2, np.repeat(first * second, cones.arity), second**2]
 
 
 def row_factors(rows: Affine, columns: Floats) -> Floats:
-    return 1 / _power_of_two(_reach(rows, columns, with_constant=False))
+    return 1 / power_of_two(largest_terms(rows, columns, with_constant=False))
 
 
 def cost_terms(program: Program, columns: Floats) -> Floats:
     """The size of each term of the objective, when the columns have these sizes."""
-    terms = np.concatenate([np.abs(program.cost) * columns, _reach(program.squares, columns, with_constant=False) ** 2])
+    terms = np.concatenate(
+        [np.abs(program.cost) * columns, largest_terms(program.squares, columns, with_constant=False) ** 2]
+    )
     return terms[terms > 0]
 
 
@@ -110,7 +117,7 @@ def objective_factor(program: Program, columns: Floats) -> float:
     if not len(terms):
         return 1.0
     typical = max(np.median(terms), terms.max() / _LARGEST_COST)
-    return float(_power_of_two(np.sqrt(typical)) ** -2)
+    return float(power_of_two(np.sqrt(typical)) ** -2)
 
 
 def _likely_sizes(program: Program) -> Floats:
@@ -165,7 +172,7 @@ def _with_heads(program: Program, sizes: Floats, unknown: Flags) -> Floats:
     for cones in program.cones:
         radius = _tail_reach(cones, sizes)
         if cones.partner is not None:
-            partner = _reach(cones.partner, sizes, with_constant=True)
+            partner = largest_terms(cones.partner, sizes, with_constant=True)
             radius = radius**2 / np.where(partner > 0, partner, 1)
         row, column, coefficient = cones.head.terms()
         found = unknown[column] & (radius[row] > 0)
@@ -174,11 +181,13 @@ def _with_heads(program: Program, sizes: Floats, unknown: Flags) -> Floats:
 
 
 def _tail_reach(cones: Cones, columns: Floats) -> Floats:
-    return _reach(cones.tail, columns, with_constant=True).reshape(len(cones), cones.arity).max(axis=1, initial=0)
+    return (
+        largest_terms(cones.tail, columns, with_constant=True).reshape(len(cones), cones.arity).max(axis=1, initial=0)
+    )
 
 
-def _reach(rows: Affine, columns: Floats, with_constant: bool) -> Floats:
-    """Each row's largest term."""
+def largest_terms(rows: Affine, columns: Floats, with_constant: bool) -> Floats:
+    """The size of each row's largest term, when the columns have these sizes."""
     row, column, coefficient = rows.terms()
     largest = group_max(np.abs(coefficient) * columns[column], row, len(rows), 0.0)
     return np.maximum(largest, np.abs(rows.constant)) if with_constant else largest
@@ -188,5 +197,5 @@ def _log(sizes: Floats) -> Floats:
     return np.log2(np.where(sizes > 0, sizes, 1))
 
 
-def _power_of_two(sizes: Floats) -> Floats:
+def power_of_two(sizes: Floats) -> Floats:
     return 2.0 ** np.round(_log(sizes))

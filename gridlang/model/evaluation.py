@@ -56,7 +56,7 @@ def _misclosure(node: Node, tails: Floats, heads: Floats, drops: Floats, linked:
 def tail_mean(values: Floats, probability: Floats, group: Ints, size: int, level: float) -> Floats:
     """The mean of the largest `1 - level` share of each group, whose probabilities add up to one."""
     order = np.lexsort((-values, group))
-    values, probability = values[order], probability[order]
+    values, probability = values[order], np.minimum(probability[order], 1 - level)  # A thin tail keeps its digits.
     above = np.cumsum(probability) - probability
     above -= above[np.searchsorted(group, group)]
     return group_sum(np.clip(1 - level - above, 0, probability) * values, group, size) / (1 - level)

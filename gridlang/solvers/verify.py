@@ -2,12 +2,16 @@
 
 A miss is measured against the largest term of its own row, so units do not matter. Where all terms are near zero,
 that would make rounding look like a fault, so each column counts as at least a hundredth of its block's usual size.
+
+That allowance must not hide a small limit, such as one on a rare event's probability. So a row is also held to the
+terms that could mend it: a column that already sits at its bound excuses nothing.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +20,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, group_max
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.evaluation import intervals, tail_mean
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones
 from gridlang.model.units import Dimension, Unit
@@ -28,6 +33,8 @@ FAR = 1e4
 _LEAST_SHARE = 1e-2
 _NEGLIGIBLE = 1e-6  # Values below this share of the largest beside them are a solver's zeros.
 _NEGLIGIBLE_AT_TIPS = 1e-2  # Most cones of a rule are at their tips, where a solver's zeros are far larger.
+_ROUNDING = 4e-15  # The share of a row's size that floating point can lose.
+_PER_ROOM = 10 / TOLERANCE  # A column near its bound excuses a miss of up to ten times its distance from it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +59,31 @@ class Misses:
         return found if origin is None else replace(found, place=origin.describe(entry), span=origin.span)
 
 
+@dataclass(frozen=True, eq=False)
+class _Leeway:
+    """The size that each column counts for in a row that it would mend by falling, or by rising."""
+
+    lower: Floats
+    upper: Floats
+    falling: Floats
+    rising: Floats
+
+    @staticmethod
+    def of(values: Floats, sizes: Floats, lower: Floats, upper: Floats, integer: Flags) -> _Leeway:
+        def within(room: Floats) -> Floats:
+            # A whole number is exact, so at its bound it counts for nothing at all.
+            exact = np.minimum(room, np.maximum(sizes, 1))
+            return np.where(integer, exact, np.minimum(sizes, np.maximum(np.abs(values), _PER_ROOM * room)))
+
+        return _Leeway(lower, upper, within(values - lower), within(upper - values))
+
+    def lowering(self, rows: Affine) -> Floats:
+        """The largest term that could lower each row."""
+        row, column, coefficient = rows.terms()
+        sizes = np.where(coefficient > 0, self.falling[column], self.rising[column])
+        return group_max(np.abs(coefficient) * sizes, row, len(rows), 0.0)
+
+
 def misses(model: Model, values: Floats) -> list[Misses]:
     """Of ranges, whole numbers, rows and cones, in an order that the model alone sets. Nodes must be up to date."""
     with np.errstate(all="ignore"):
@@ -72,10 +104,11 @@ def worst_violation(model: Model, values: Floats) -> Violation:
 def program_violation(program: Program, x: Floats, likely_sizes: Floats) -> Violation:
     """Over rows and cones, for an `x` within its bounds."""
     sizes = np.clip(np.abs(x), _LEAST_SHARE * likely_sizes, FAR * likely_sizes)
+    leeway = cache(lambda: _Leeway.of(x, sizes, program.lower, program.upper, program.integer))
     with np.errstate(all="ignore"):
         found = [each for cones in program.cones for each in _cone_misses(cones, x, sizes)]
         for rows, equal in ((program.equalities, True), (program.inequalities, False)):
-            found.append(Misses(None, np.abs(rows.at(x)) if equal else rows.at(x), row_sizes(rows, sizes)))
+            found.append(_row_misses(None, rows, rows.at(x), equal, sizes, leeway))
     return _worst(found)
 
 
@@ -91,12 +124,37 @@ def _model_misses(model: Model, values: Floats) -> Iterator[Misses]:
         yield Misses(block.origin, outside, sizes[block.place])
         if block.integer:
             yield Misses(block.origin, np.abs(value - np.round(value)), np.ones(len(block)))
+    leeway = cache(lambda: _model_leeway(model, values, sizes))
     for rows in model.rows:
-        body = rows.body.at(values)
-        miss = np.where(_active(rows.conditions, values, len(rows)), np.abs(body) if rows.equal else body, 0)
-        yield Misses(rows.origin, miss, row_sizes(rows.body, sizes))
+        excess = np.where(_active(rows.conditions, values, len(rows)), rows.body.at(values), 0)
+        yield _row_misses(rows.origin, rows.body, excess, rows.equal, sizes, leeway)
     for cones in model.cones:
         yield from _cone_misses(cones, values, sizes)
+
+
+def _row_misses(
+    origin: Origin | None, body: Affine, excess: Floats, equal: bool, sizes: Floats, leeway: Callable[[], _Leeway]
+) -> Misses:
+    miss, size = np.abs(excess) if equal else excess, row_sizes(body, sizes)
+    if len(missed := np.flatnonzero(miss > _ROUNDING * size)):
+        rows, rounding = body.take(missed) * np.sign(excess[missed]), _ROUNDING * size[missed]
+        own = np.maximum(leeway().lowering(rows), rounding / TOLERANCE)
+        # A row that no point within the bounds meets can only be missed by the rounding of its data.
+        can_hold = rows.interval(leeway().lower, leeway().upper)[0] <= rounding
+        size[missed] = np.where(can_hold & (miss[missed] > TOLERANCE * own), own, size[missed])
+    return Misses(origin, miss, size)
+
+
+def _model_leeway(model: Model, values: Floats, sizes: Floats) -> _Leeway:
+    """A sum or a tail mean has only the leeway of its operands."""
+    leeway = _Leeway.of(values, sizes, *intervals(model.blocks), model.is_integer())
+    for node in (node for node in model.of_kind(Node) if node.op in (Op.SUM, Op.TAIL)):
+        for side, operand in ((leeway.falling, node.operands[0]), (leeway.rising, -node.operands[0])):
+            size = leeway.lowering(operand)
+            if node.op is Op.TAIL:
+                size = tail_mean(size, node.operands[1].constant, node.owners, len(node), node.level)
+            side[node.place] = size
+    return leeway
 
 
 def _active(conditions: Sequence[Affine], values: Floats, count: int) -> Flags:

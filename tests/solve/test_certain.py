@@ -180,7 +180,7 @@ def test_an_answer_that_does_not_verify_is_no_plan(monkeypatch):
     lying(monkeypatch, lambda answer: replace(answer, x=answer.x * 0.999), liar="all")
     solution = dispatch().solve()
     assert (solution.status, solution.values) == ("stopped", None)
-    assert "misses `balance` by 1.0e-03" in solution.notes[0]
+    assert "misses `balance` by 1.5e-03" in solution.notes[0]
 
 
 def test_a_large_first_order_solve_states_its_tolerance(monkeypatch):

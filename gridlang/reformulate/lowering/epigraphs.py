@@ -102,11 +102,13 @@ def _lower(draft: Rewrite, entries: Entries) -> None:
 def _tail_bound(draft: Rewrite, tails: Entries) -> Affine:
     outcomes, probability = tails.operands
     node = Affine.of_columns(tails.columns)
-    threshold = draft.helper(tails.origin, node)
+    threshold = draft.helper(tails.origin, node, node.interval(*draft.survey.declared)[0])
     each = tails.origin.take(tails.owners)
     excess = draft.helper(each, node.take(tails.owners), 0)
     draft.define(each, outcomes - threshold.take(tails.owners) - excess)
-    return threshold + (excess * (probability.constant / (1 - tails.node.level))).sum_into(tails.owners, len(tails))
+    # No outcome can weigh more than the whole tail, and a larger weight would only magnify a solver's tolerance.
+    weights = np.minimum(probability.constant / (1 - tails.node.level), 1)
+    return threshold + (excess * weights).sum_into(tails.owners, len(tails))
 
 
 def _in_conditional_rows(survey: Survey) -> Flags:

@@ -18,7 +18,8 @@ from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Chance, Law
 from gridlang.reformulate.outcomes.finite import Outcomes
 
-_ROUNDING = 1e-9  # 0.7 + 0.1 reaches a level of 0.8.
+_SLACK = 1e-8  # As a share of the risk, so that 0.7 + 0.1 reaches a level of 0.8.
+_ROUNDING = 1e-15  # What adding up probabilities may lose.
 
 
 def with_chances_counted(model: Model, outcomes: Outcomes) -> Model:
@@ -111,15 +112,22 @@ class _Counter:
         block = self.draft.variables(origin.named(f"{origin.name}.holds"), 0, 1, integer=True, sights=tuple(sights))
         holds = Affine.of_columns(block.columns)
         share = self.draft.node(origin, Op.EXPECTED, holds, sources=tuple(self.steps))
-        self.draft.rows.append(Rows(origin.named(f"{origin.name}.chance"), -share + (level - _ROUNDING)))
+        self.draft.rows.append(Rows(origin.named(f"{origin.name}.chance"), -share + _least_share(level)))
         detail = f"binaries choose the scenarios in which it holds, with a probability of {level:.4g} or more"
         self.draft.records.append(Record("scenario chance", origin, "exact", detail))
         return holds.sum_into(origin.points, len(events))
 
 
+def _least_share(level: float) -> float:
+    """The least probability that counts as reaching the level."""
+    return level - _SLACK * min(level, 1 - level) - _ROUNDING
+
+
 def _quantiles(figures: Floats, probability: Floats, level: float) -> Floats:
     """For each row, the least of its figures that is not exceeded with probability `level`."""
     order = np.argsort(figures, axis=1)
-    reached = np.cumsum(probability[order], axis=1) >= level - _ROUNDING
+    # Summed from the top, a small risk keeps its digits.
+    beyond = np.cumsum(probability[order][:, ::-1], axis=1)[:, ::-1] - probability[order]
+    reached = beyond <= 1 - _least_share(level)
     every = np.arange(len(figures))
     return figures[every, order[every, np.argmax(reached & (probability[order] > 0), axis=1)]]
