@@ -14,6 +14,7 @@ from gridlang.model.arrays import Flags, Ints
 from gridlang.model.units import PURE, Unit
 
 Label = int | float | str
+IMPLIED = {"implied": True}  # Marks a field that the others determine. Fingerprints leave it out.
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ class Origin:
     axes: tuple[Axis, ...]
     points: Ints
     unit: Unit = PURE
+    # For a block that the compiler derives from another, such as `x.range`: the user's name, and what was derived.
+    owner: str = field(default="", metadata=IMPLIED)
+    aspect: str = field(default="", metadata=IMPLIED)
 
     @staticmethod
     def whole(name: str, span: Span, axes: tuple[Axis, ...] = (), unit: Unit = PURE) -> Origin:
@@ -72,7 +76,21 @@ class Origin:
         return replace(self, points=self.points[entries])
 
     def named(self, name: str) -> Origin:
-        return replace(self, name=name)
+        return replace(self, name=name, owner="", aspect="")
+
+    def derived(self, aspect: str) -> Origin:
+        """The origin of a block that the compiler derives from this one, named as in `x.range`."""
+        return replace(self, name=f"{self.name}.{aspect}", owner=self.stated_name, aspect=self.aspect or aspect)
+
+    @property
+    def stated_name(self) -> str:
+        """The name that the user wrote, which is the one to use in a message."""
+        return self.owner or self.name
+
+    @property
+    def subject(self) -> str:
+        """The block as the subject of a message."""
+        return f"the range of `{self.owner}`" if self.aspect == "range" else f"`{self.stated_name}`"
 
     def along(self, axis: Axis, positions: Ints) -> Origin:
         """With one more axis, on which entry i is at `positions[i]`."""

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from gridlang.data.saved import ARRAYS_FILE, digest
 from gridlang.errors import Diagnostic, Span
+from gridlang.model.axes import IMPLIED
 from gridlang.model.model import Model
 
 
@@ -46,7 +47,8 @@ class _Digester:
         if isinstance(value, sparse.csr_array):
             value = [value.data, value.indices, value.indptr]
         elif dataclasses.is_dataclass(value):
-            value = [type(value).__name__, *(getattr(value, field.name) for field in dataclasses.fields(value))]
+            fields = [field.name for field in dataclasses.fields(value) if field.metadata != IMPLIED]
+            value = [type(value).__name__, *(getattr(value, name) for name in fields)]
         elif isinstance(value, Mapping):
             value = list(value.items())
         elif isinstance(value, frozenset):

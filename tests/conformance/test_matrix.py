@@ -20,8 +20,6 @@ from tests.conformance.verdict import Answer, best, falsehoods, is_heuristic, re
 # Patterns of the cells that gridlang gets wrong, each with what is seen.
 KNOWN_FAULTS = {
     "*/constraints": "added constraints change the method, the tables and the reports",
-    "normal.*+ball.*": "an internal error: the set's rows are not lowered",
-    "moments.*+ball.*": "an internal error: the set's rows are not lowered",
 }
 
 QUICK = [

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from gridlang.elaborate.expressions import arithmetic
@@ -37,8 +35,8 @@ def plan(scope: MemberScope, name: str, span: Span, limit: Value, unit: Unit, wh
     """What stands at each stage: it never shrinks but by retirement, and stays within `limit`."""
     origin = Origin.whole(scope.prefix + name, span, plan_axes(scope), unit)
     may_fail = reactions.range_may_fail(scope, name, reactions.sights(scope, name, origin, is_plan=True))
-    domain = Domain(span, NO_FLOOR, ENDLESS) if may_fail else Domain(span, ZERO, limit, whole)
-    standing = decide(scope, name, origin, replace(domain, integer=whole), role="plan")
+    lower, upper = (NO_FLOOR, ENDLESS) if may_fail else (ZERO, limit)
+    standing = decide(scope, name, origin, Domain(span, lower, upper, whole, binary=whole), role="plan")
     rows = scope.decisions[name].ranges
     if timings := scope.stated(st.Timing):
         entering = _ordered_ahead(scope, name, origin, standing, timings, whole)
@@ -46,13 +44,13 @@ def plan(scope: MemberScope, name: str, span: Span, limit: Value, unit: Unit, wh
         entering = _rise(standing, span)
         first = positions_on(origin.axes[-1], origin.axes) == 0 if origin.axes[1:] else np.ones(len(origin), bool)
         rows.append(f"{origin.name}.added")
-        add_rows(scope, origin.named(rows[-1]), Inequality(span, ZERO, entering, rise=-1), may_fail | ~first)
+        add_rows(scope, origin.derived("added"), Inequality(span, ZERO, entering, rise=-1), may_fail | ~first)
     if may_fail:
         rows.append(f"{origin.name}.limit")
         add_rows(
-            scope, origin.named(rows[-1]), Inequality(span, standing, limit), bool(timings) | _binding(limit, origin)
+            scope, origin.derived("limit"), Inequality(span, standing, limit), bool(timings) | _binding(limit, origin)
         )
-    scope.study.draft.outputs.append(Output(origin.named(f"{origin.name}.added"), entering.affine, "build"))
+    scope.study.draft.outputs.append(Output(origin.derived("added"), entering.affine, "build"))
     return standing
 
 
@@ -90,7 +88,7 @@ def _ordered_ahead(
 
     useful = Value.of(np.where(serves.any(axis=1), 1.0 if whole else np.inf, 0.0), origin.axes, None)
     orders = decide(
-        scope, name, origin.named(f"{origin.name}.ordered"), Domain(origin.span, ZERO, useful, whole), role="plan"
+        scope, name, origin.derived("ordered"), Domain(origin.span, ZERO, useful, whole, whole), role="plan"
     )
     scope.decisions[name].ranges += scope.decisions[f"{name}.ordered"].ranges
 
@@ -100,9 +98,7 @@ def _ordered_ahead(
             orders.affine.take(member * stages + order).sum_into(member * stages + stage, members * stages)
         )
 
-    add_rows(
-        scope, origin.named(f"{origin.name}.standing"), Inequality(origin.span, standing, summed(serves), equal=True)
-    )
+    add_rows(scope, origin.derived("standing"), Inequality(origin.span, standing, summed(serves), equal=True))
     scope.study.additions.append(Additions(scope.decisions[name].block.columns, summed(enters).affine, orders.affine))
     return summed(enters)
 

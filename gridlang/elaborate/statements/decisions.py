@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -16,7 +16,7 @@ from gridlang.elaborate.uncertainty import reactions
 from gridlang.errors import Span, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.model.axes import Origin
+from gridlang.model.axes import Origin, size_of
 from gridlang.model.columns import BLIND, Sight
 from gridlang.model.evaluation import intervals
 from gridlang.model.knowledge import column_steps, row_steps
@@ -45,6 +45,7 @@ class Domain:
     lower: Value = NO_FLOOR
     upper: Value = ENDLESS
     integer: bool = False
+    binary: bool = False  # It is 0 or 1 even where a `chance` lets its range fail.
 
 
 def decide(
@@ -75,6 +76,8 @@ def decide(
         not may_fail and limit.is_known and within(limit.axes, origin.axes) for limit in (domain.lower, domain.upper)
     ]
     lower, upper = _bounds(scope, origin, domain, is_bound, implied=bool(conditions) and not may_fail)
+    if domain.binary:
+        lower, upper = np.maximum(lower, 0), np.minimum(upper, 1)
     if not conditions:
         _check_order(origin, domain, lower, upper)
     block = draft.variables(
@@ -88,7 +91,7 @@ def decide(
     sides = [Inequality(domain.span, domain.lower, value, rise=-1), Inequality(domain.span, value, domain.upper)]
     if stated := [side for side, bound in zip(sides, is_bound, strict=True) if not bound]:
         axes = union([origin.axes, domain.lower.axes, domain.upper.axes], domain.span)
-        rows = Origin.whole(f"{origin.name}.range", domain.span, axes, origin.unit)
+        rows = replace(origin, span=domain.span, axes=axes, points=np.arange(size_of(axes))).derived("range")
         decision.ranges.append(rows.name)
         for side in stated:
             add_rows(scope, rows, side, conditions=[value.holding(each) for each in conditions])

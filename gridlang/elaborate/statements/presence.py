@@ -55,9 +55,9 @@ def _switch(scope: MemberScope) -> Value | None:
     def compute() -> Value:
         axes = union([plan_axes(scope), scope.study.distinct_axes(declaration.switching)], span)
         origin = Origin.whole(scope.prefix + name, span, axes)
-        switch = decide(scope, name, origin, Domain(span, ZERO, ONE, integer=True))
+        switch = decide(scope, name, origin, Domain(span, ZERO, ONE, integer=True, binary=True))
         if built := _built(scope):
-            add_rows(scope, origin.named(f"{origin.name}.built"), Inequality(span, switch, built))
+            add_rows(scope, origin.derived("built"), Inequality(span, switch, built))
         return switch
 
     return scope.study.once((scope, "switch"), span, scope.prefix + name, compute)

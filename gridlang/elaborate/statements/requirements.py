@@ -150,20 +150,18 @@ def _selectors(scope: Scope, origin: Origin, choice: _Choice, wanted: Flags, con
     draft, count = scope.study.draft, len(choice.alternatives)
     values = [*conditions, *(side for each in _inequalities([choice]) for side in (each.low, each.high))]
     sights = draft.sights_of(*(value.to(origin.axes).affine.take(wanted) for value in values))
-    chosen = Origin(f"{origin.name}.choice", choice.span, origin.axes, np.flatnonzero(wanted))
+    chosen = Origin(origin.name, choice.span, origin.axes, np.flatnonzero(wanted))
     selectors = []
     for number in range(1 if count == 2 else count):
-        block = draft.variables(chosen.named(f"{chosen.name}{number + 1}"), 0, 1, integer=True, sights=sights)
+        block = draft.variables(chosen.derived(f"choice{number + 1}"), 0, 1, integer=True, sights=sights)
         selectors.append(Value(origin.axes, Affine.of_columns(block.columns).sum_into(chosen.points, len(origin))))
-    draft.records.append(
-        Record("disjunction", chosen.named(origin.name), "exact", f"a binary chooses among {count} alternatives")
-    )
+    draft.records.append(Record("disjunction", chosen, "exact", f"a binary chooses among {count} alternatives"))
     if count == 2:
         return [selectors[0], arithmetic.complement(selectors[0])]
     total = selectors[0].holding(sum((each.affine for each in selectors[1:]), selectors[0].affine))
     add_rows(
         scope,
-        Origin.whole(chosen.name, choice.span, origin.axes),
+        Origin.whole(origin.name, choice.span, origin.axes).derived("choice"),
         Inequality(choice.span, total, ONE, equal=True),
         wanted,
     )

@@ -45,7 +45,9 @@ def declared_unit(symbol: Symbol) -> Unit:
 def declared_domain(symbol: Symbol, bounds: Range | None, origin: Origin) -> Domain:
     assert isinstance(symbol.declaration, st.Array)
     kind = symbol.declaration.type.text if symbol.declaration.type else ""
-    domain = Domain(bounds.span if bounds else symbol.span, integer=kind in ("binary", "integer"))
+    domain = Domain(
+        bounds.span if bounds else symbol.span, integer=kind in ("binary", "integer"), binary=kind == "binary"
+    )
     if bounds is None:
         return replace(domain, lower=ZERO, upper=ONE) if kind == "binary" else domain
     wanted = Wanted(symbol.name, bounds.span, origin.axes, Type(unit=origin.unit))

@@ -9,6 +9,7 @@ import numpy as np
 from gridlang.elaborate.expressions.indexing import positions_on
 from gridlang.elaborate.expressions.values import Value
 from gridlang.elaborate.names.scopes import Study, Symbol
+from gridlang.elaborate.statements.decisions import Domain
 from gridlang.elaborate.statements.requirements import add_relation
 from gridlang.elaborate.statements.variables import declared_axes, declared_domain, declared_unit
 from gridlang.elaborate.uncertainty.laws import known_figures, law_of, stated_figures
@@ -48,18 +49,20 @@ def define_uncertain(symbol: Symbol) -> Value:
             )
         nominal, form = law_of(study, declaration.law, origin)
         lower, upper = _support(nominal, form)
-    whole = domain.integer and not isinstance(form, Law) and (isinstance(form, Region) or _all_whole(form.values))
-    if domain.integer and not whole:
-        raise fault(symbol.span, f"`{symbol.name}` is declared whole, but its law has other values")
-    block = study.draft.add(Uncertain(origin, study.draft.width, lower, upper, whole))
+        _check_values(symbol, domain, form)
+    block = study.draft.add(Uncertain(origin, study.draft.width, lower, upper, domain.integer))
     steps = positions_on(revealed_by, origin.axes) if revealed_by else np.zeros(len(origin), np.int64)
     if len(block):
         study.draft.uncertainties.append(Uncertainty(origin, block.columns, nominal, steps, revealed_by, form))
     return Value(origin.axes, np.empty(0), origin.unit.coherent).holding(Affine.of_columns(block.columns))
 
 
-def _all_whole(figures: Floats) -> bool:
-    return bool((figures == np.rint(figures)).all())
+def _check_values(symbol: Symbol, domain: Domain, law: Law | Scenarios) -> None:
+    if domain.integer and (isinstance(law, Law) or (law.values != np.rint(law.values)).any()):
+        raise fault(symbol.span, f"`{symbol.name}` is declared whole, but its law has other values", "drop its type")
+    if domain.binary and isinstance(law, Scenarios) and not np.isin(law.values, (0, 1)).all():
+        message = f"`{symbol.name}` is declared `binary`, but its scenarios have values other than 0 and 1"
+        raise fault(symbol.span, message, "declare it `integer`")
 
 
 def _nominal(

@@ -85,7 +85,7 @@ def _seen_aggregates(
 def _coefficients(draft: Draft, block: Variables, entry: Ints, axis: Axis, term: Ints, names: Sequence[str]) -> Affine:
     """They are zero while their member is absent, and react freely to whatever else the decision does."""
     made = draft.variables(
-        block.origin.named(f"{block.origin.name}.rule").take(entry).along(axis, term),
+        block.origin.derived("rule").take(entry).along(axis, term),
         rule_of=block.origin.name,
         conditions=tuple(condition.take(entry) for condition in block.conditions),
         sights=tuple(each.take(entry) for each in block.sights if each.source not in names and each.mode == "free"),

@@ -28,7 +28,7 @@ def outputs_of(rules: Rules, output: Output) -> Iterator[Output]:
         return
     forms, factors = rules.forms(output.expression), rules.factors
     if factors.are_noise and len(forms.rows):
-        yield Output(origin.named(f"{origin.name}.sd"), deviation(rules.draft, origin, forms), "expression")
+        yield Output(origin.derived("sd"), deviation(rules.draft, origin, forms), "expression")
     if output.role == "variable":
         by_entry = forms.in_terms_of(factors.reading)
         for source, first, stop in zip(factors.sources, factors.starts, factors.starts[1:], strict=False):

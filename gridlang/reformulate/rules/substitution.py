@@ -15,6 +15,7 @@ from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Rows
+from gridlang.model.uncertainty import Region
 from gridlang.reformulate.lowering.survey import expressions_of, holds_any
 from gridlang.reformulate.rules.coefficients import rules_for
 from gridlang.reformulate.rules.factors import Factors
@@ -101,7 +102,7 @@ class Rules:
     def hold_everywhere(self, exposed: Exposed) -> Rows:
         """Adds the rows at the nominal point, and returns those that it adds to make every slope zero."""
         rows, forms = exposed.rows, exposed.forms
-        origin = rows.origin.named(f"{rows.origin.name}.rule").take(forms.rows).along(self.factors.axis, forms.factors)
+        origin = rows.origin.derived("rule").take(forms.rows).along(self.factors.axis, forms.factors)
         flat = Rows(origin, forms.slopes, True, tuple(condition.take(forms.rows) for condition in rows.conditions))
         self.draft.rows += [rows, flat]
         return flat
@@ -164,7 +165,7 @@ class Rules:
         # A rule's range must hold at every outcome, of which the nominal point need not be one.
         ruled, own = rules.varies, Affine.of_columns(block.columns)
         for sign, limit in ((-1.0, block.lower), (1.0, block.upper)):
-            side = Rows(block.origin.named(f"{block.origin.name}.range"), (own - limit) * sign, False, block.conditions)
+            side = Rows(block.origin.derived("range"), (own - limit) * sign, False, block.conditions)
             self._ranges.append(side.take(ruled & np.isfinite(limit)))
         lower = np.where(ruled, -np.inf, np.where(free, block.lower, pinned))
         upper = np.where(ruled, np.inf, np.where(free, block.upper, pinned))
@@ -174,7 +175,7 @@ class Rules:
         return rules
 
     def _sort(self, rows: Rows) -> None:
-        subject = f"whether `{rows.origin.name}` applies"
+        subject = f"whether {rows.origin.subject} applies"
         conditions = tuple(self._certain(each, rows.origin.span, subject) for each in rows.conditions)
         forms = self.forms(rows.body)
         whole, varies = Exposed(replace(rows, body=forms.centre, conditions=conditions), forms), forms.varies
@@ -199,9 +200,10 @@ class Rules:
 
 
 def _read_columns(model: Model) -> Flags:
-    """Those that the solver or the result needs: not, say, a square whose price is zero."""
+    """The columns that the solver, the result or a set's rows need: not, say, a square whose price is zero."""
     read = np.zeros(model.width, bool)
-    for expression in (*expressions_of(model), *(output.expression for output in model.outputs)):
+    in_sets = [rows.body for each in model.uncertainties if isinstance(each.form, Region) for rows in each.form.rows]
+    for expression in (*expressions_of(model), *in_sets, *(output.expression for output in model.outputs)):
         read[expression.matrix.indices] = True
     for node in reversed(list(model.of_kind(Node))):
         for operand in node.operands if read[node.place].any() else ():

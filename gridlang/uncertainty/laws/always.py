@@ -71,7 +71,7 @@ def _conflicts(flat: Sequence[Rows]) -> list[Flags]:
 def _hopeless(rules: Rules, exposed: Exposed, lost: Flags) -> Diagnostic:
     origin, slope = exposed.rows.origin, int(np.argmax(lost))
     source = rules.names[rules.factors.owners[exposed.forms.factors[slope]]]
-    message = f"{_subject(exposed.rows)} cannot hold always{origin.where(exposed.forms.rows[slope])}"
+    message = f"{origin.subject} cannot hold always{origin.where(exposed.forms.rows[slope])}"
     if exposed.rows.equal:
         hint = f"let a decision in it react: `adapt ... to {source} by affine`"
         return Diagnostic(origin.span, f"{message}: none of its decisions follows `{source}` there", hint)
@@ -79,15 +79,10 @@ def _hopeless(rules: Rules, exposed: Exposed, lost: Flags) -> Diagnostic:
 
 
 def _frozen(rows: Rows) -> Diagnostic:
-    message = f"{_subject(rows)} has no `chance`, so it must hold at every outcome, which leaves it no room to vary"
+    message = f"{rows.origin.subject} has no `chance`, so it must hold at every outcome, and has no room to vary"
     return Diagnostic(rows.origin.span, message, _advice(rows), "warning")
 
 
-def _subject(rows: Rows) -> str:
-    name = rows.origin.name
-    return f"the range of `{name.removesuffix('.range')}`" if name.endswith(".range") else f"`{name}`"
-
-
 def _advice(rows: Rows) -> str:
-    name = rows.origin.name.removesuffix(".range").removesuffix(".added").removesuffix(".limit")
+    name = rows.origin.stated_name
     return f"say how often it must hold: `chance 95%: {name}`, or `chance 95%: others` for all such rows"

@@ -161,7 +161,7 @@ def _shared(rules: Rules, rows: Rows, margin: Affine) -> Affine:
 
 
 def _helper(rules: Rules, rows: Rows, name: str) -> Affine:
-    origin = rows.origin.named(f"{rows.origin.name}.{name}")
+    origin = rows.origin.derived(name)
     sights = tuple(sight for sight in rules.draft.sights_of(rows.body) if sight.mode == "free")
     return Affine.of_columns(rules.draft.variables(origin, sights=sights, conditions=rows.conditions).columns)
 

@@ -109,10 +109,10 @@ class _Counter:
         for name, steps in self.steps.items():
             seen = np.concatenate([row_steps([rows.body, *rows.conditions], steps) for rows in family])
             sights.append(Sight(name, group_max(seen, event, len(events), BLIND)[counted], "free", events.span))
-        block = self.draft.variables(origin.named(f"{origin.name}.holds"), 0, 1, integer=True, sights=tuple(sights))
+        block = self.draft.variables(origin.derived("holds"), 0, 1, integer=True, sights=tuple(sights))
         holds = Affine.of_columns(block.columns)
         share = self.draft.node(origin, Op.EXPECTED, holds, sources=tuple(self.steps))
-        self.draft.rows.append(Rows(origin.named(f"{origin.name}.chance"), -share + _least_share(level)))
+        self.draft.rows.append(Rows(origin.derived("chance"), -share + _least_share(level)))
         detail = f"binaries choose the scenarios in which it holds, with a probability of {level:.4g} or more"
         self.draft.records.append(Record("scenario chance", origin, "exact", detail))
         return holds.sum_into(origin.points, len(events))

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max, group_members
+from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Node, Op, Variables
 from gridlang.model.evaluation import intervals, with_nodes
 from gridlang.model.model import Model, Record
@@ -113,7 +114,7 @@ class _Counterpart:
         rules, is_full = Rules(self.model, self.factors, self._statistic), self._is_full()
         for exposed in rules.exposed:
             if not exposed.rows.equal:
-                self._guard(rules, exposed.rows.origin.name, exposed, 1)
+                self._guard(rules, exposed.rows.origin, exposed, 1)
                 continue
             flat = ~exposed.forms.any(~is_full[exposed.forms.factors])
             rules.hold_everywhere(exposed.take(flat))
@@ -121,7 +122,7 @@ class _Counterpart:
             if flat.any():
                 rules.draft.records.append(Record("matched slopes", exposed.rows.origin.take(flat), "exact", detail))
             for side, sign in (("above", 1), ("below", -1)) if not flat.all() else ():
-                self._guard(rules, f"{exposed.rows.origin.name}.{side}", exposed.take(~flat), sign)
+                self._guard(rules, exposed.rows.origin.take(~flat).derived(side), exposed.take(~flat), sign)
         return rules.finish()
 
     def _is_full(self) -> Flags:
@@ -138,12 +139,12 @@ class _Counterpart:
             full.append(all(not rows.equal and (rows.body.at(values) < -1e-12).all() for rows in source.form.rows))
         return np.array(full)[self.factors.owners]
 
-    def _guard(self, rules: Rules, name: str, exposed: Exposed, sign: int) -> None:
+    def _guard(self, rules: Rules, origin: Origin, exposed: Exposed, sign: int) -> None:
         draft, rows, forms = rules.draft, exposed.rows, exposed.forms
         forms = in_shape(
             replace(forms, centre=forms.centre * sign, slopes=forms.slopes * sign), self.factors, self.shape
         )
-        ceiling = support(draft, rows.origin.named(name), forms, self.shape)
+        ceiling = support(draft, origin, forms, self.shape)
         rise = None if rows.rise is None else rows.rise * sign
         draft.rows.append(replace(rows, body=ceiling, equal=False, rise=rise))
         draft.add(Extremes(rows.origin, draft.width, forms, np.arange(len(rows)), self.shape, self.sources, ceiling))

@@ -123,7 +123,7 @@ class _Enveloper:
     def _enclose(self, block: Variables | Node, wanted: dict[int, Flags]) -> None:
         draft, own = self.draft, Affine.of_columns(block.columns)
         for sign, side in SIDES.items():
-            entries, origin = wanted[sign], block.origin.named(f"{block.origin.name}.{side}")
+            entries, origin = wanted[sign], block.origin.derived(side)
             if not entries.any():
                 continue
             if isinstance(block, Node):

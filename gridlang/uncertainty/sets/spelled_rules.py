@@ -51,14 +51,14 @@ def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:
     # Absence leaves the rule free: its rows below see to it that the decision is then zero.
     rules = rules_for(draft, replace(block, conditions=()), block.lower < block.upper, factors, forms_of)
     ruled, others = rules.varies, tuple(sight for sight in block.sights if sight.source not in names)
-    centre = draft.variables(origin.named(f"{origin.name}.nominal").take(ruled), sights=_taken(others, ruled))
+    centre = draft.variables(origin.derived("nominal").take(ruled), sights=_taken(others, ruled))
     terms = origin.take(rules.rows).along(factors.axis, rules.factors)
     reaction = draft.product(terms, rules.slopes, (Affine.of_columns(columns) - nominal).take(rules.factors))
     rule = Affine.of_columns(centre.columns) + reaction.sum_into(rules.rows, len(block)).take(ruled)
     draft.replace(block.columns[ruled], rule)
-    draft.define(origin.named(f"{origin.name}.rule").take(ruled), Affine.of_columns(block.columns[ruled]) - rule, True)
+    draft.define(origin.derived("rule").take(ruled), Affine.of_columns(block.columns[ruled]) - rule, True)
 
-    conditions, limits = tuple(each.take(ruled) for each in block.conditions), origin.named(f"{origin.name}.range")
+    conditions, limits = tuple(each.take(ruled) for each in block.conditions), origin.derived("range")
     for sign, limit in ((-1.0, block.lower[ruled]), (1.0, block.upper[ruled])):
         draft.rows.append(Rows(limits.take(ruled), (rule - limit) * sign, False, conditions).take(np.isfinite(limit)))
     for condition in conditions:

@@ -41,7 +41,7 @@ def kinds_of(shape: Shape) -> np.ndarray:
 
 
 def _numbered(origin: Origin, rows: Ints, name: str, positions: Ints, size: int) -> Origin:
-    return origin.named(f"{origin.name}.{name}").take(rows).along(Axis(name, tuple(range(1, size + 1))), positions)
+    return origin.derived(name).take(rows).along(Axis(name, tuple(range(1, size + 1))), positions)
 
 
 def _balls(shape: Shape) -> tuple[list[Cones], Flags]:

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+import gridlang
 from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
@@ -135,3 +136,17 @@ def test_a_joint_chance_with_uncertain_coefficients_agrees_with_enumeration(seed
 
     found = solved(text, loads=loads.tolist(), odds=odds.tolist(), level=level)
     assert found.objective == pytest.approx(min(map(cost, likely_subsets(odds, level))))
+
+
+@pytest.mark.parametrize(("kind", "objective"), [("binary", None), ("integer in 0 .. 1", 1.5)])
+def test_a_chance_lets_a_range_fail_but_keeps_a_binary_binary(kind, objective):
+    result = gridlang.compile_text(
+        f"axis k = 1..2\nuncertain v ~ scenarios(k, value = [1, 2])\nvar b: {kind}\nadapt b to v\n"
+        "require r: b == v\nchance 50%: b\nminimize expected(b)"
+    ).solve()
+    assert (result.status, result.objective) == ("optimal" if objective else "infeasible", objective)
+
+
+def test_scenarios_of_a_binary_take_no_other_value():
+    with pytest.raises(gridlang.GridError, match="other than 0 and 1"):
+        gridlang.compile_text("axis k = 1..2\nuncertain v: binary ~ scenarios(k, value = [1, 2])\nminimize expected(v)")
