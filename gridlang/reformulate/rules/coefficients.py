@@ -15,7 +15,7 @@ from gridlang.model.columns import BLIND, Basis, Sight, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Record
 from gridlang.reformulate.rules.factors import Factors
-from gridlang.reformulate.rules.forms import Forms
+from gridlang.reformulate.rules.forms import MAX_SLOPES, Forms
 
 
 def rules_for(
@@ -32,12 +32,13 @@ def rules_for(
     for basis in dict.fromkeys(sight.basis for sight in sights):
         using = [sight for sight in sights if sight.basis is basis]
         if basis is None:
-            entry, factor = _seen_factors(using, free, factors)
+            entry, factor = _seen_factors(draft, block, using, free, factors)
             slopes = _coefficients(draft, block, entry, factors.axis, factor, names)
         else:
             aggregates = forms_of(basis.expression)
-            entry, term = _seen_aggregates(block, basis, using, free, factors)
+            entry, term = _seen_aggregates(draft, block, basis, using, free, factors)
             entry, term = entry[aggregates.varies[term]], term[aggregates.varies[term]]
+            _check_size(draft, block, using[0], factors, np.bincount(aggregates.rows)[term].sum())
             axis = Axis("aggregate entry", tuple(map(basis.origin.describe, range(len(basis.origin)))))
             weights, seen = _coefficients(draft, block, entry, axis, term, names), aggregates.take(term)
             entry, factor, slopes = entry[seen.rows], seen.factors, weights.take(seen.rows) * seen.slopes.constant
@@ -49,13 +50,33 @@ def rules_for(
     return rules
 
 
-def _seen_factors(sights: Sequence[Sight], free: Flags, factors: Factors) -> tuple[Ints, Ints]:
+def _check_size(draft: Draft, block: Variables, sight: Sight, factors: Factors, count: int) -> None:
+    """Refuses rules that would bring the study's terms past the limit, before their memory is taken."""
+    count += sum(len(each) for each in draft.blocks if isinstance(each, Variables) and each.rule_of)
+    if count > MAX_SLOPES:
+        source = next(each for each in factors.sources if each.name == sight.source)
+        common = [axis for axis in block.origin.axes if axis in source.origin.axes]
+        hint = f"follow fewer entries of `{source.name}`, or adapt fewer decisions"
+        if common and sight.basis is None:
+            axis = max(common, key=len).name
+            hint = f"let each rule follow only the entries of its own `{axis}`: `by affine per {axis}`"
+        message = f"with those of `{block.origin.name}`, the affine rules have {count:,} terms"
+        raise fault(sight.span, f"{message}; the limit is {MAX_SLOPES:,}", hint)
+
+
+def _seen_factors(
+    draft: Draft, block: Variables, sights: Sequence[Sight], free: Flags, factors: Factors
+) -> tuple[Ints, Ints]:
     """Each pair of a decision and a factor that is revealed by then."""
-    entries, seen = [], []
+    entries: list[Ints] = []
+    seen = []
     for position, source in enumerate(factors.sources):
         own = np.flatnonzero(factors.owners == position)
         steps = np.max([np.full(len(free), BLIND), *(each.steps for each in sights if each.source == source.name)], 0)
-        entry, offset = ragged_range(np.searchsorted(factors.steps[own], steps, side="right") * free)
+        counts = np.searchsorted(factors.steps[own], steps, side="right") * free
+        for sight in (each for each in sights if each.source == source.name):
+            _check_size(draft, block, sight, factors, counts.sum() + sum(map(len, entries)))
+        entry, offset = ragged_range(counts)
         entries.append(entry)
         seen.append(own[offset])
     order = np.argsort(np.concatenate(entries), kind="stable")
@@ -63,7 +84,7 @@ def _seen_factors(sights: Sequence[Sight], free: Flags, factors: Factors) -> tup
 
 
 def _seen_aggregates(
-    block: Variables, basis: Basis, sights: Sequence[Sight], free: Flags, factors: Factors
+    draft: Draft, block: Variables, basis: Basis, sights: Sequence[Sight], free: Flags, factors: Factors
 ) -> tuple[Ints, Ints]:
     """Each pair of a decision and an entry of the basis that serves it, and all of which is revealed by then."""
     for other in (each for each in block.sights if each.basis is basis and each not in sights):
@@ -71,6 +92,8 @@ def _seen_aggregates(
         raise fault(other.span, message, "name them apart after `to`")
     assert sights[0].keys is not None
     order = np.argsort(basis.keys, kind="stable")
+    served = np.bincount(basis.keys, minlength=sights[0].keys.max(initial=0) + 1)[sights[0].keys]
+    _check_size(draft, block, sights[0], factors, served.sum())
     entry, term = group_members(basis.keys[order], sights[0].keys)
     term = order[term]
     seen = free[entry] & np.any([sight.steps > BLIND for sight in sights], axis=0)[entry]

@@ -11,6 +11,7 @@ from scipy import sparse
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_members
 
+MAX_SLOPES = 20_000_000  # Of all rules together, and of any one block of rows.
 _CANCELLED = 1e-12  # A sum below this share of its terms is rounding.
 
 

@@ -19,7 +19,7 @@ from gridlang.model.uncertainty import Region
 from gridlang.reformulate.lowering.survey import expressions_of, holds_any
 from gridlang.reformulate.rules.coefficients import rules_for
 from gridlang.reformulate.rules.factors import Factors
-from gridlang.reformulate.rules.forms import Forms
+from gridlang.reformulate.rules.forms import MAX_SLOPES, Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED, node_forms
 from gridlang.reformulate.rules.outputs import outputs_of
 from gridlang.reformulate.rules.pinned import pinned_values
@@ -78,7 +78,15 @@ class Rules:
 
     def linear_part(self, expression: Affine) -> Forms:
         """Like `forms`, but the slopes of a row that is not affine mean nothing."""
-        return self._table().put_into(expression) if holds_any(expression, self._changed) else Forms.certain(expression)
+        if not holds_any(expression, self._changed):
+            return Forms.certain(expression)
+        table, columns = self._table(), expression.matrix.indices
+        counts = np.bincount(table.rows, minlength=len(table))[columns]
+        if counts.sum() > MAX_SLOPES:
+            span = self.model.block_of(int(columns[np.argmax(counts)])).origin.span
+            message = f"the rows that use this depend on {counts.sum():,} uncertain terms; the limit is {MAX_SLOPES:,}"
+            raise fault(span, message, "let each row depend on fewer uncertain entries, or use `scenarios`")
+        return table.put_into(expression)
 
     def require_degree(self, expression: Affine, most: int) -> None:
         beyond = expression.matrix.indices[self._degrees[expression.matrix.indices] > most]

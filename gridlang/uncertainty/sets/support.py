@@ -9,13 +9,14 @@ import numpy as np
 from gridlang.conic.builder import Multipliers
 from gridlang.conic.partition import constraints_of
 from gridlang.conic.program import mapped
+from gridlang.errors import fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_members
 from gridlang.model.axes import Axis, Origin
 from gridlang.model.draft import Draft
 from gridlang.model.evaluation import intervals
 from gridlang.model.rows import Cones, Rows
-from gridlang.reformulate.rules.forms import Forms
+from gridlang.reformulate.rules.forms import MAX_SLOPES, Forms
 from gridlang.uncertainty.sets.shape import Shape
 
 _ROUNDING = 1e-9
@@ -87,6 +88,11 @@ def _priced_rows(draft: Draft, origin: Origin, forms: Forms, shape: Shape) -> Fo
             part[weights.matrix.indices] = owner.repeat(len(weights) // len(cones))
     order, count = np.argsort(part, kind="stable"), max(shape.width, 1)
     pair_row, pair_part = np.divmod(np.unique(forms.rows * count + shape.part[forms.factors]), count)
+    if (terms := np.bincount(part + 1, dual.rows.term_counts, count + 1)[pair_part + 1].sum()) > MAX_SLOPES:
+        message = f"the worst case of {origin.subject} takes {terms:,.0f} terms by duality; the limit is {MAX_SLOPES:,}"
+        raise fault(
+            origin.span, message, "give the set rows that each span fewer entries, such as a budget for each day"
+        )
     pair, slot = group_members(part[order], pair_part)
     rows, priced = pair_row[pair], order[slot]
     block = draft.variables(_numbered(origin, rows, "multiplier", priced, len(part)), dual.floor[priced])
