@@ -46,6 +46,12 @@ class Affine:
         matrix = sparse.vstack([part.widened(width) for part in parts], format="csr")
         return Affine(matrix, np.concatenate([part.constant for part in parts]))
 
+    @staticmethod
+    def pattern(*parts: Affine) -> Affine:
+        """Rows that mention every column that the same row of any part does."""
+        sizes = [Affine(abs(each.matrix), np.zeros(len(each))) for each in parts]
+        return sum(sizes[1:], sizes[0])
+
     def __len__(self) -> int:
         return len(self.constant)
 

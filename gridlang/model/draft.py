@@ -13,10 +13,9 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max, group_sum
 from gridlang.model.axes import Origin
 from gridlang.model.columns import BLIND, Block, Mode, Node, Op, Sight, Variables
-from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.knowledge import column_steps, row_steps, with_dependents
 from gridlang.model.model import Kind, Model
-
-_MODES_BY_CAUTION: tuple[Mode, ...] = ("free", "envelope", "affine")
+from gridlang.model.uncertainty import Uncertainty
 
 
 class Draft:
@@ -74,16 +73,22 @@ class Draft:
         for source in self.uncertainties:
             steps = row_steps(expressions, column_steps(self.blocks, source))
             if (steps > BLIND).any():
-                stated = [
-                    sight.mode
-                    for block in self.blocks
-                    if isinstance(block, Variables)
-                    for sight in block.sights
-                    if sight.source == source.name
-                ]
-                mode = _MODES_BY_CAUTION[max(map(_MODES_BY_CAUTION.index, stated), default=0)]
-                sights.append(Sight(source.name, steps, mode, source.origin.span))
+                sights.append(Sight(source.name, steps, self._mode_for(source, expressions), source.origin.span))
         return tuple(sights)
+
+    def _mode_for(self, source: Uncertainty, expressions: Sequence[Affine]) -> Mode:
+        """The least free way in which the study adapts, except that no rule binds a helper of free recourse."""
+        modes, is_free = set(), np.zeros(self.width, bool)
+        for block in self.blocks:
+            for sight in block.sights if isinstance(block, Variables) else ():
+                if sight.source == source.name:
+                    modes.add(sight.mode)
+                    is_free[block.place] |= sight.mode != "affine"
+        if "affine" in modes:
+            is_free = with_dependents(self.blocks, is_free) if is_free.any() else is_free
+            if not any(each.mentions(is_free).any() for each in expressions):
+                return "affine"
+        return "envelope" if "envelope" in modes else "free"
 
     def node(self, origin: Origin, op: Op, *operands: Affine, **details: Any) -> Affine:
         return Affine.of_columns(self.add(Node(origin, self.width, op, operands, **details)).columns)

@@ -51,11 +51,11 @@ class WithinEnvelopes(Dispatch):
     ) -> None:
         stated, sources = world.stated, regions_of(world.stated)
         roofed, roofs = with_roofs(stated)
-        model, edges = with_envelopes(roofed, sources, roofs)
+        model, edges = with_envelopes(roofed, sources, roofs.in_objective)
         for block in model.of_kind(Variables):
             if block.start in edges.columns:
                 model = with_fixed(model, block.columns, saved_values(block.origin, saved, at))
-        is_roof = np.isin(np.arange(model.width), roofs.columns)
+        is_roof = np.isin(np.arange(model.width), roofs.in_objective)
         rows = tuple(each.take(~each.mentions(is_roof)) for each in model.rows)
         stepwise = World.of(replace(model, rows=rows, objective=stated.objective))
         helpers = model.is_kind(Variables) & moving(model, sources) & (np.arange(model.width) >= stated.width)

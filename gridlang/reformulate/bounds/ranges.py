@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -110,14 +110,19 @@ class Ranges:
         """The fault for a one-row expression that has no peak. It names the variable to bound."""
         column, side = self._culprit(expression)
         block = self.model.block_of(column)
-        name = block.origin.describe(column - block.start)
-        hint = f"give `{block.origin.name}` a finite {side} bound"
+        declared = note(block.origin.span, "it is declared here")
+        if isinstance(block, Variables) and block.rule_of:
+            message = f"{need}, but nothing limits how strongly the affine rule of `{block.rule_of}` reacts"
+            hint = f"give `{block.rule_of}` a finite range, decide it here and now, or let it react freely"
+            return Diagnostic(origin.span, message, hint, related=(declared,))
+        name = replace(block.origin, name=block.origin.stated_name).describe(column - block.start)
+        hint = f"give `{block.origin.stated_name}` a finite {side} bound"
         if len(pairs_in(expression, self._continuous)):
             hint += ", or bound the variables that its differences depend on"
         if isinstance(block, Uncertain):
             hint = f"use an uncertainty with a finite range, or scenarios, for `{block.origin.name}`"
         message = f"{need}{origin.where(entry)}, but `{name}` has no {side} bound and none follows from the rows"
-        return Diagnostic(origin.span, message, hint, related=(note(block.origin.span, "it is declared here"),))
+        return Diagnostic(origin.span, message, hint, related=(declared,))
 
     def _culprit(self, expression: Affine) -> tuple[int, str]:
         _, columns, coefficients = expression.terms()

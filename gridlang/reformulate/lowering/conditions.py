@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from gridlang.errors import Diagnostic, GridError
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats
-from gridlang.model.columns import Variables
+from gridlang.model.columns import Op, Variables
 from gridlang.model.model import Effect, Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.bounds.inequalities import may_fail
@@ -41,19 +41,43 @@ def allowance(peaks: Sequence[Floats], conditions: Sequence[Affine]) -> Affine:
     return total
 
 
-def lower_conditions(survey: Survey) -> Model:
-    """Expects that `fold_conditions` has been."""
+def lower_conditions(survey: Survey, chosen: Callable[[Rows], Flags] | None = None) -> Model:
+    """The big-M reformulation of all conditions, or of the `chosen` rows and ranges. `fold_conditions` comes first."""
     model = survey.model
     optional = [block for block in model.of_kind(Variables) if block.conditions]
+    if chosen is not None:
+        ranges_of = (Rows(each.origin, Affine.of_columns(each.columns), False, each.conditions) for each in optional)
+        optional = [block for block, rows in zip(optional, ranges_of, strict=True) if chosen(rows).any()]
     if not optional and not any(rows.conditions for rows in model.rows):
         return model
-    try:
-        return _Switching(survey, survey.ranges, "exact").run(optional)
-    except GridError:
-        if not model.chances:
-            raise
+    for ranges, effect in _sources_of_bounds(survey):
+        switching = _Switching(survey, ranges, effect)
+        switching.run(optional, chosen)
+        if not switching.faults:
+            return switching.draft.finish()
+    raise GridError(*{(fault.span, fault.hint): fault for fault in switching.faults}.values())
+
+
+def _sources_of_bounds(survey: Survey) -> Iterator[tuple[Ranges, Effect]]:
+    """Each is tried only where those before it leave some row without an M."""
+    model = survey.model
+    yield survey.ranges, "exact"
+    if survey.of_op(Op.NORM):
+        model = replace(model, rows=(*model.rows, *(_box_within(survey, rows) for rows in model.rows)))
+        yield Ranges(model), "exact"
+    if model.chances:
         # Bounds that may fail give an M that may be too small, which can only cut off plans.
-        return _Switching(survey, Ranges(replace(model, chances=())), "conservative").run(optional)
+        yield Ranges(replace(model, chances=())), "conservative"
+
+
+def _box_within(survey: Survey, rows: Rows) -> Rows:
+    """What the rows imply for each operand of a norm that is not yet a cone: it is no larger than the norm."""
+    row, column, weight = rows.body.terms()
+    norms = np.flatnonzero(survey.is_op(Op.NORM)[column] & (weight > 0))
+    owner, legs = survey.operands(column[norms])
+    term, sides = np.tile(norms[owner], 2), Affine.stack([legs, -legs])
+    implied = rows.take(row[term])
+    return replace(implied, body=implied.body + (sides - Affine.of_columns(column[term])) * weight[term], equal=False)
 
 
 class _Switching:
@@ -61,16 +85,17 @@ class _Switching:
         self.draft, self.ranges, self.effect = Rewrite(survey), ranges, effect
         self.faults: list[Diagnostic] = []
 
-    def run(self, optional: list[Variables]) -> Model:
-        draft = self.draft
-        draft.rows = [made for rows in draft.rows for made in self._switched(rows)]
+    def run(self, optional: list[Variables], chosen: Callable[[Rows], Flags] | None) -> None:
+        stated, self.draft.rows = self.draft.rows, []
+        for rows in stated:
+            if chosen is None:
+                self.draft.rows += self._switched(rows)
+            else:
+                self.draft.rows += [rows.take(~chosen(rows)), *self._switched(rows.take(chosen(rows)))]
         for block in optional:
             # A helper's want of a bound shows in the row that defines it, in the user's own names.
             if block.role != "helper" or not self.faults:
                 self._scale(block)
-        if self.faults:
-            raise GridError(*{(fault.span, fault.hint): fault for fault in self.faults}.values())
-        return draft.finish()
 
     def _switched(self, rows: Rows) -> list[Rows]:
         conditions = self.ranges.presence.essential(rows.conditions)
@@ -109,7 +134,7 @@ class _Switching:
     def _bounded(self, rows: Rows, residues: list[Affine], peaks: list[Peak]) -> bool:
         for residue, peak in zip(residues, peaks, strict=True):
             if len(endless := np.flatnonzero(~np.isfinite(peak.value))):
-                need = f"`{rows.origin.name}` needs a bound for when it is switched off"
+                need = f"{rows.origin.subject} needs a bound for when it is switched off"
                 self.faults.append(self.ranges.unbounded(residue.take(endless[:1]), rows.origin, endless[0], need))
                 return False
         return True
@@ -139,7 +164,7 @@ class _Switching:
         for sign, limit in ((1, upper), (-1, -lower)):
             signed = Affine.of_columns(block.columns) * sign
             if len(endless := np.flatnonzero(optional & np.isinf(limit))):
-                need = f"`{block.origin.name}` needs bounds to be zero while its member is absent"
+                need = f"{block.origin.subject} needs bounds to be zero while its member is absent"
                 self.faults.append(self.ranges.unbounded(signed.take(endless[:1]), block.origin, endless[0], need))
                 return
             self._cap(block, signed, limit, conditions, optional)

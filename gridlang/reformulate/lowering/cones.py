@@ -218,6 +218,6 @@ def _peak_when_off(draft: Rewrite, rows: Rows, condition: Affine, expression: Af
     residue = ranges.presence.when_off(expression, condition) * ~condition.is_constant
     peak = ranges.peak(residue).value
     if len(endless := np.flatnonzero(np.isinf(peak))):
-        need = f"`{rows.origin.name}` needs a bound for when it is switched off"
+        need = f"{rows.origin.subject} needs a bound for when it is switched off"
         raise GridError(ranges.unbounded(residue.take(endless[:1]), rows.origin, owner[endless[0]], need))
     return peak

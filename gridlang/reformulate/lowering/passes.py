@@ -1,6 +1,12 @@
 """From a model as it was stated to linear rows, cones and a convex quadratic objective."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from gridlang.errors import GridError
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Ints
 from gridlang.model.model import Model
 from gridlang.reformulate.lowering.conditions import lower_conditions
 from gridlang.reformulate.lowering.cones import lower_cones
@@ -46,6 +52,15 @@ def lower(model: Model) -> Model:
     if faults:
         raise GridError(*faults)
     return lowered
+
+
+def lower_for_all(model: Model, given: Ints) -> Model:
+    """Like `lower`, for a model with no objective, but exact at every value of the `given` columns.
+
+    `lower` need only keep one optimum, so it may cut off values of a column that the objective does not mention.
+    """
+    mentioned = replace(model.objective, cost=Affine.of_columns(given).sum_into(np.zeros(len(given), np.int64), 1))
+    return replace(lower(replace(model, objective=mentioned)), objective=model.objective)
 
 
 def lower_nodes(model: Model) -> Model:

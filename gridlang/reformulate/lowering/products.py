@@ -61,16 +61,10 @@ def gated(
     _, first, twin = np.unique(keys[needed], return_index=True, return_inverse=True)
     made = np.flatnonzero(needed)[first]
     conditions, wanted = tuple(gate.take(made) for gate in gates), value.take(made)
-    follows = _together(wanted, *conditions)
+    follows = Affine.pattern(wanted, *conditions)
     copy = draft.helper(origin.take(made), follows, bounds[0][made], bounds[1][made], conditions=conditions)
     draft.define(origin.take(made), copy - wanted, equal=True, conditions=conditions)
     return value * ~needed + copy.take(twin).sum_into(np.flatnonzero(needed), len(value))
-
-
-def _together(*expressions: Affine) -> Affine:
-    """Mentions, row by row, every column that any of them does."""
-    sizes = [Affine(abs(each.matrix), each.constant) for each in expressions]
-    return sum(sizes[1:], sizes[0])
 
 
 def _lower(draft: Rewrite, products: Entries) -> None:
@@ -113,7 +107,7 @@ def _lower_binary(draft: Rewrite, products: Entries) -> None:
     if one_sided.any():
         # A convex factor can be bounded from one side only, which is all that the product's uses ask.
         at, conditions, wanted = origin.take(one_sided), (gate.take(one_sided),), foreign.take(one_sided)
-        follows = _together(wanted, *conditions)
+        follows = Affine.pattern(wanted, *conditions)
         copy = draft.helper(at, follows, *survey.ranges.extent(wanted), conditions=conditions)
         draft.define(at, (wanted - copy) * np.where(down[one_sided], 1, -1), conditions=conditions)
         image = image + copy.sum_into(np.flatnonzero(one_sided), len(products))

@@ -20,7 +20,6 @@ from gridlang.reformulate.bounds.presence import waived
 from gridlang.reformulate.lowering.epigraphs import expand_largest, lower_sums
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.uncertainty.sets.dependence import earliness, last_steps, moving, sights_on
-from gridlang.uncertainty.sets.roofs import Roofs
 
 SIDES = {-1: "lower", 1: "upper"}
 
@@ -34,7 +33,8 @@ class Edges:
     signs: Ints
 
 
-def with_envelopes(model: Model, sources: Sequence[Uncertainty], roofs: Roofs) -> tuple[Model, Edges]:
+def with_envelopes(model: Model, sources: Sequence[Uncertainty], costs: Ints) -> tuple[Model, Edges]:
+    """The rows under the epigraph variables `costs` get no envelope: each step makes its own share of them least."""
     stepped = {sight.source for _, sight in sights_on(model, sources) if sight.mode == "envelope"}
     if not stepped:
         return model, Edges(*(np.zeros(0, np.int64),) * 3)
@@ -43,7 +43,7 @@ def with_envelopes(model: Model, sources: Sequence[Uncertainty], roofs: Roofs) -
         message = f"envelopes follow one axis, but `{first.name}` and `{other.name}` are revealed by different ones"
         raise fault(other.origin.span, message, "reveal both by the same axis")
     clocked = [source for source in sources if source.revealed_by == first.revealed_by]
-    while (enveloper := _Enveloper(model, sources, clocked, roofs)).spanning_node() is not None:
+    while (enveloper := _Enveloper(model, sources, clocked, costs)).spanning_node() is not None:
         survey = Survey(model)
         simpler = (lowering(survey) for lowering in (expand_largest, lower_sums))
         model = next((each for each in simpler if each is not survey.model), model)
@@ -54,7 +54,7 @@ def with_envelopes(model: Model, sources: Sequence[Uncertainty], roofs: Roofs) -
 
 class _Enveloper:
     def __init__(
-        self, model: Model, sources: Sequence[Uncertainty], clocked: Sequence[Uncertainty], roofs: Roofs
+        self, model: Model, sources: Sequence[Uncertainty], clocked: Sequence[Uncertainty], costs: Ints
     ) -> None:
         self.model, self.draft, self.moving = model, Draft(model), moving(model, sources)
         self.last = last_steps(model, clocked)
@@ -63,9 +63,11 @@ class _Enveloper:
             chosen[block.place] |= (sight.mode == "envelope") & (sight.steps > BLIND)
         self.early = earliness(model, self.last, chosen)
         self.decided = self.early > BLIND
-        # A worst cost needs no envelope: each step does the best that it can.
-        is_roof = np.isin(np.arange(model.width), roofs.columns)
-        self.linking = [self._spans(rows) & ~rows.body.mentions(is_roof) for rows in model.rows]
+        is_roof = np.isin(np.arange(model.width), costs)
+        self.linking = [
+            self._spans(rows) & ~rows.body.keep_terms(rows.body.matrix.data < 0).mentions(is_roof)
+            for rows in model.rows
+        ]
         self.edge = {sign: np.arange(model.width) for sign in SIDES}
 
     def _spans(self, rows: Rows) -> Flags:

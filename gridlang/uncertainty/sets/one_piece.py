@@ -70,8 +70,10 @@ def _corners(stages: Stages) -> Floats:
     """A decision that sees only part of the outcome must be ready for any corner of the rest, after the nominal too."""
     unit, early = in_unit_columns(stages.shape), stages.foresight()
     loose = unit.entries.mentions(~unit.program.integer)
-    if loose.any() and _has_integer_recourse(stages):
-        raise early or _no_single_problem(stages, "with whole-number recourse, the worst case may lie between corners")
+    if loose.any() and (block := _integer_recourse(stages)) is not None:
+        cause = f"`{block.origin.span.text}`" if block.role == "helper" else f"`{block.origin.name}`"
+        why = f"{cause} takes whole-number recourse, so the worst case may lie between corners"
+        raise early or _no_single_problem(stages, why, "solve it with `--method ccg`")
     owner = np.repeat(np.arange(len(stages.sources)), [len(source.columns) for source in stages.sources])
     steps = np.concatenate([source.steps for source in stages.sources]) * loose
     news = np.unique(np.column_stack([owner, steps]), axis=0, return_inverse=True)[1].ravel() * (early is not None)
@@ -82,22 +84,23 @@ def _corners(stages: Stages) -> Floats:
         near = np.isin(unit.part, unit.part[unit.moves(entries)])
         own = None if unit.entries.mentions(near)[news != number].any() else corners(unit.with_only(near), most)
         if own is None or len(points) * (len(own) + 1) > 2 * most:
-            raise early or _no_single_problem(stages, f"it has no list of at most {most:,} corners")
+            hint = "solve it with `--method ccg`, or adapt `by affine`"
+            raise early or _no_single_problem(stages, f"it has no list of at most {most:,} corners", hint)
         own = np.unique(np.vstack([own[:, entries], stages.nominal[entries]]), axis=0)
         points = points.repeat(len(own), axis=0)
         points[:, entries] = np.tile(own, (len(points) // len(own), 1))
     return points
 
 
-def _has_integer_recourse(stages: Stages) -> bool:
+def _integer_recourse(stages: Stages) -> Variables | None:
     model = stages.model
     # The copies will be refused in the same words, unless filling in the outcomes mends it.
     with suppress(GridError):
         model = lower_nodes(model)
-    return any(block.integer and block.sights for block in model.of_kind(Variables))
+    return next((block for block in model.of_kind(Variables) if block.integer and block.sights), None)
 
 
-def _no_single_problem(stages: Stages, why: str) -> GridError:
+def _no_single_problem(stages: Stages, why: str, hint: str) -> GridError:
     source = stages.sources[0]
     message = f"no single problem expresses how the study reacts to `{source.name}`: {why}"
-    return fault(source.origin.span, message, "solve it with `--method ccg`, or adapt `by affine`")
+    return fault(source.origin.span, message, hint)

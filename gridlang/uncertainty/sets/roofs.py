@@ -12,6 +12,7 @@ from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import Op
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
+from gridlang.model.pressure import pressure_on
 from gridlang.model.rows import Rows
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering.rewrite import Rewrite
@@ -25,6 +26,8 @@ class Roofs:
     columns: Ints
     weights: Floats  # In the objective.
     rows: Affine  # What must be at most zero: each one's expression, less the roof.
+    others: Ints  # The roofs that a row or a node holds down.
+    in_objective: Ints  # Those of either kind that the objective holds down, if only through a node such as `cvar`.
 
 
 def with_roofs(model: Model) -> tuple[Model, Roofs]:
@@ -49,7 +52,8 @@ def with_roofs(model: Model) -> tuple[Model, Roofs]:
     ] or draft.outputs
     roofed = draft.finish()
     rows = Affine.stack([each.body for each in roofed.rows[len(model.rows) :]]) if len(roof) else shift.take(node)
-    return roofed, Roofs(roof[priced], (weights[node] * sense)[priced], rows.take(priced))
+    wanted = pressure_on(replace(model, rows=(), cones=())).live[node]
+    return roofed, Roofs(roof[priced], (weights[node] * sense)[priced], rows.take(priced), roof[~priced], roof[wanted])
 
 
 def with_roofs_apart(model: Model, roofs: Roofs, part: Ints) -> tuple[Model, Roofs]:
@@ -76,4 +80,4 @@ def with_roofs_apart(model: Model, roofs: Roofs, part: Ints) -> tuple[Model, Roo
     draft.objective = replace(model.objective, cost=renewed(model.objective.cost))
     draft.outputs = [replace(each, expression=renewed(each.expression)) for each in model.outputs]
     finished = with_fixed(draft.finish(), roofs.columns, np.zeros(len(roofs.columns)))
-    return finished, Roofs(made, roofs.weights[owner], rows)
+    return finished, replace(roofs, columns=made, weights=roofs.weights[owner], rows=rows)

@@ -18,7 +18,7 @@ from gridlang.model.columns import Block, Op, Uncertain, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Objective
 from gridlang.model.uncertainty import Outage, Region, Uncertainty
-from gridlang.reformulate.lowering.passes import lower
+from gridlang.reformulate.lowering.passes import lower_for_all
 from gridlang.reformulate.lowering.rewrite import Rewrite
 from gridlang.reformulate.lowering.survey import Survey
 
@@ -145,7 +145,8 @@ def set_alone(model: Model, source: Uncertainty) -> Model:
 
 def _of_region(model: Model, source: Uncertainty) -> Shape:
     alone, entries = _with_signs_apart(set_alone(model, source), source)
-    program = assemble(lower(alone), keep=np.unique(entries.matrix.indices))
+    given = np.unique(entries.matrix.indices)
+    program = assemble(lower_for_all(alone, given), keep=given)
     return Shape(program, program.translated(entries))
 
 

@@ -8,10 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.columns import Variables
+from gridlang.model.arrays import Flags
+from gridlang.model.columns import Op, Variables
+from gridlang.model.draft import Draft
+from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model, Output
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Uncertainty
+from gridlang.reformulate.lowering.conditions import lower_conditions
+from gridlang.reformulate.lowering.epigraphs import expand_largest
+from gridlang.reformulate.lowering.folding import fold_conditions
+from gridlang.reformulate.lowering.products import lower_products
 from gridlang.reformulate.lowering.rewrite import Rewrite
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.rules.coefficients import rules_for
@@ -29,12 +36,45 @@ def varying_factors(model: Model, sources: Sequence[Uncertainty]) -> Factors:
 
 def with_rules_spelled(model: Model, sources: Sequence[Uncertainty]) -> Model:
     """A decision that follows a rule is left in one row, which defines it for the result's tables."""
+    model = _without_switches(_with_free_choices(model))
     draft = Rewrite(Survey(model))
     for block in model.of_kind(Variables):
         names = {sight.source for sight in block.sights if sight.mode == "affine"}
         if followed := [source for source in sources if source.name in names]:
             _spell(draft, block, varying_factors(model, followed))
     return draft.finish()
+
+
+def _with_free_choices(model: Model) -> Model:
+    """The binaries of an `or` react freely, even where the decisions in its alternatives follow rules."""
+    draft = Draft(model)
+    for block in (each for each in model.of_kind(Variables) if each.integer):
+        sights = tuple(replace(each, mode="free") if each.mode == "affine" else each for each in block.sights)
+        draft.swap(block, replace(block, sights=sights))
+    return draft.finish()
+
+
+def _without_switches(model: Model) -> Model:
+    """Lowers what a binary decision switches or multiplies while the decisions still have the bounds to give an M."""
+
+    def switched(rows: Rows) -> Flags:
+        by_decision = [np.zeros(len(rows), bool), *(each.mentions(decided) for each in rows.conditions)]
+        return rows.body.mentions(ruled) & np.any(by_decision, axis=0)
+
+    while True:
+        survey, follows_rule = Survey(model), np.zeros(model.width, bool)
+        for block in model.of_kind(Variables):
+            follows_rule[block.place] = any(sight.mode == "affine" for sight in block.sights)
+        if not follows_rule.any():
+            return model
+        ruled = with_dependents(model.blocks, follows_rule)
+        decided = with_dependents(model.blocks, model.is_kind(Variables) & model.is_integer())
+        if not any((each.mentions(ruled) & each.mentions(decided)).any() for each in survey.of_op(Op.PRODUCT)):
+            break
+        simpler = (lowering(survey) for lowering in (lower_products, expand_largest))
+        if (model := next((each for each in simpler if each is not survey.model), model)) is survey.model:
+            break
+    return lower_conditions(Survey(fold_conditions(survey)), switched)
 
 
 def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:

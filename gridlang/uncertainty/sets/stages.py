@@ -10,9 +10,9 @@ import numpy as np
 
 from gridlang.conic.partition import SHARED, components
 from gridlang.conic.program import Program, assemble
-from gridlang.errors import Diagnostic, GridError, fault, note
+from gridlang.errors import Diagnostic, GridError, fault
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints, group_max
+from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Axis
 from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Op, Uncertain, Variables
 from gridlang.model.knowledge import column_steps, row_steps
@@ -20,12 +20,13 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Objective, Rows
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.bounds.presence import waived
-from gridlang.reformulate.lowering.passes import lower
+from gridlang.reformulate.lowering.passes import lower_for_all
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.reformulate.outcomes.finite import Outcomes
 from gridlang.uncertainty.sets.dependence import earliness, moving, through_nodes
 from gridlang.uncertainty.sets.envelopes import Edges, with_envelopes
+from gridlang.uncertainty.sets.nonanticipativity import InformationStructure, ties_of
 from gridlang.uncertainty.sets.roofs import Roofs, with_roofs, with_roofs_apart
 from gridlang.uncertainty.sets.shape import Shape, columns_of
 from gridlang.uncertainty.sets.spelled_rules import with_rules_spelled
@@ -47,8 +48,14 @@ class Stages:
     @staticmethod
     def of(model: Model, sources: Sequence[Uncertainty]) -> Stages:
         roofed, roofs = with_roofs(with_rules_spelled(model, sources))
-        enveloped, edges = with_envelopes(roofed, sources, roofs)
+        enveloped, edges = with_envelopes(roofed, sources, roofs.in_objective)
         stages = Stages(enveloped, tuple(sources), Shape.of(model, sources), roofs, edges)
+        if enveloped is not roofed and len(roofs.in_objective) > len(roofs.columns) and stages.foresight():
+            enveloped, edges = with_envelopes(roofed, sources, roofs.columns)
+            message = "no dispatch suits all of these `worst` costs, so the objective may overstate the plan's cost"
+            hint = "each is taken over all values within the envelopes; put one sum over the steps under one `worst`"
+            warning = Diagnostic(model.objective.origin.span, message, hint, "warning")
+            stages = replace(stages, model=replace(enveloped, remarks=(*model.remarks, warning)), edges=edges)
         stages._require_convexity()
         return stages
 
@@ -130,7 +137,8 @@ class Stages:
 
         model = self._skeleton
         model = replace(model, blocks=tuple(map(fixed, model.blocks)), rows=tuple(map(measured, model.rows)))
-        return assemble(lower(model), keep=np.append(columns_of(self.sources)[self.varies], self.roofs.columns))
+        given = np.append(columns_of(self.sources)[self.varies], self.roofs.columns)
+        return assemble(lower_for_all(model, given), keep=given)
 
     @cached_property
     def _skeleton(self) -> Model:
@@ -193,62 +201,21 @@ class Stages:
 
     @cached_property
     def _ties(self) -> Affine:
-        """A row for each thing that ties columns together: a row, a node, or a condition."""
-        ties = [_either(rows.body, *rows.conditions) for rows in self._skeleton.rows]
-        for block in self._skeleton.of_kind(Variables):
-            ties.append(_either(Affine.of_columns(block.columns), *block.conditions).take(self.moving[block.place]))
-        for each in self._survey.live:
-            ties.append(
-                _either(Affine.of_columns(each.columns), _either(*each.operands).sum_into(each.owners, len(each)))
-            )
-        return Affine.stack(ties)
+        return ties_of(self._skeleton, self.moving)
 
     @cached_property
-    def _groups(self) -> tuple[Ints, bool]:
-        """The recourse that must be chosen together, and whether each such group is under one roof at most."""
+    def roofs_stand_alone(self) -> bool:
+        """Whether each group of recourse that must be chosen together is under one roof at most."""
         reacting = self.moving & self.model.is_kind(Variables)
         shared = through_nodes(self.model.blocks, np.where(reacting, 0, BLIND)) == BLIND
         under_roof = self._ties.mentions(np.isin(np.arange(self.model.width), self.roofs.columns))
         group = components(self._ties.take(~under_roof), shared)
         row, column, _ = self._ties.take(under_roof).terms()
         pairs = np.unique(np.column_stack([group[column], row])[group[column] != SHARED], axis=0)
-        if len(np.unique(pairs[:, 0])) == len(pairs):
-            return group, True
-        return components(self._ties, shared), False
-
-    @property
-    def roofs_stand_alone(self) -> bool:
-        return self._groups[1]
+        return len(np.unique(pairs[:, 0])) == len(pairs)
 
     def foresight(self) -> GridError | None:
         """Why recourse that is chosen once the whole outcome is known would know too much, if it would."""
-        model, (group, apart) = self.model, self._groups
-        ties = self._ties
-        if apart:
-            ties = ties.take(~ties.mentions(np.isin(np.arange(model.width), self.roofs.columns)))
-        owner, (lower, upper) = ties.largest_of(group, SHARED), self._survey.declared
-        for source in self.sources:
-            steps = np.full(model.width, BLIND)
-            steps[source.columns] = np.where((lower < upper)[source.columns], source.steps, BLIND)
-            reach = ties.largest_of(through_nodes(model.blocks, steps), BLIND)
-            needed = np.append(group_max(reach[owner != SHARED], owner[owner != SHARED], model.width, BLIND), BLIND)
-            short = (column_steps(model.blocks, source) < needed[group]) & model.is_kind(Variables) & (lower < upper)
-            if short.any():
-                return GridError(self._too_early(int(np.argmax(short)), source))
-        return None
-
-    def _too_early(self, column: int, source: Uncertainty) -> Diagnostic:
-        block = self.model.block_of(column)
-        assert isinstance(block, Variables)
-        name, declared = self.model.describe(column), note(source.origin.span, "it is declared here")
-        message = f"`{name}` reacts freely, but is tied to more of `{source.name}` than it sees"
-        if any(sight.source == source.name for sight in block.sights):
-            hint = "adapt `by envelope` or `by affine`; or drop `revealed by`, which grants foresight"
-        else:
-            hint = f"adapt `{block.origin.name}` to `{source.name}` too, or adapt `by affine`"
-        return Diagnostic(block.sights[0].span, message, hint, related=(declared,))
-
-
-def _either(*expressions: Affine) -> Affine:
-    sizes = [Affine(abs(each.matrix), np.zeros(len(each))) for each in expressions]
-    return sum(sizes[1:], sizes[0])
+        information = InformationStructure(self.model, self._skeleton, self.sources)
+        reason = information.foresight(np.append(self.roofs.columns, self.roofs.others), self.roofs.columns)
+        return None if reason is None else GridError(reason)
