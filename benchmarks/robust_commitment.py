@@ -11,6 +11,9 @@ from pathlib import Path
 
 from measure import measure, print_ratios
 
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.workers.executor import Workers
+
 SAMPLE = Path(__file__).resolve().parents[1] / "samples" / "robust_commitment.grid"
 GAP = 0.005
 
@@ -29,15 +32,17 @@ def solve(case: str, loads: str, seconds: str, variant: str) -> None:
     from gridlang.algorithms.cases import algorithm as ccg
     from gridlang.algorithms.lazy_rows import with_lazy_rows
     from gridlang.elaborate import Inputs, ParsedStudy
-    from gridlang.solvers.certain import in_one_piece
+    from gridlang.solvers.certain import monolithic
     from gridlang.solvers.options import Options
     from gridlang.uncertainty.sets.checks import with_checked_sets
     from gridlang.uncertainty.sets.separation.separator import Tactics
 
     inputs = Inputs(params={"case": str(Path(case).resolve()), "uncertain_loads": int(loads)})
     model = with_checked_sets(ParsedStudy.of_file(SAMPLE).elaborate(inputs))
-    search = in_one_piece if variant == "all-lines" else with_lazy_rows
-    found = ccg.solve(model, Options(gap=GAP, time_limit=float(seconds)), search, Tactics(**VARIANTS[variant]))
+    search = monolithic if variant == "all-lines" else with_lazy_rows
+    options, ccg.CaseGeneration.tactics = Options(gap=GAP, time_limit=float(seconds)), Tactics(**VARIANTS[variant])
+    with Workers(options) as workers:
+        found = ccg.CaseGeneration.of(model, options, Deadline.start(options), workers, search).run().solution()
     figures = {"status": found.status, "objective": found.objective, "bound": found.bound, "rounds": len(found.history)}
     print(json.dumps(figures))
 

@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -17,3 +18,12 @@ def shared():
     if not (SHARED / "cases").is_dir():
         pytest.skip("needs the reference cases in ../shared")
     return SHARED
+
+
+@pytest.fixture(autouse=True)
+def no_failure_is_swallowed(request, caplog):
+    """A table that fails costs the user only a note. In a test, a failure that nobody provoked is a fault."""
+    caplog.set_level(logging.INFO, "gridlang.solvers.optional")
+    yield
+    failures = [record for record in caplog.get_records("call") if "internal error" in record.getMessage()]
+    assert not failures or request.node.get_closest_marker("provokes_failure"), failures[0].exc_text

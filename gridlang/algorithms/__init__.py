@@ -1,44 +1,42 @@
-"""The ways to solve a study. Each is a module with `preview` and `solve`, and works on the model's structure alone."""
+"""The ways to solve a study, and the one path from a model to its solution. They go by the model's structure alone."""
 
 from __future__ import annotations
 
-import importlib
-import time
+import math
 from dataclasses import replace
-from typing import Protocol, cast
+from functools import partial
+from importlib import import_module
 
-from gridlang.algorithms.blocks.size import has_many_integer_reactions
+import numpy as np
+
+from gridlang.algorithms.base import Algorithm
 from gridlang.algorithms.checkpoint import Checkpoint
-from gridlang.errors import Span, did_you_mean, fault, listing
+from gridlang.errors import GridError, Span, did_you_mean, fault, listing
+from gridlang.model.columns import Variables
 from gridlang.model.model import Model
+from gridlang.model.uncertainty import Scenarios
+from gridlang.reformulate.reports import despite_reports
 from gridlang.reformulate.twins import order_twins
+from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
-from gridlang.uncertainty.outages.splits import with_islands
+from gridlang.solvers.workers.executor import Workers
+from gridlang.uncertainty.kinds import checked, complete
 from gridlang.uncertainty.outages.two_stage import is_separable
-from gridlang.uncertainty.scenarios.decision_tree import with_decision_tree
-from gridlang.uncertainty.sets.checks import with_checked_sets
-from gridlang.uncertainty.sets.extremes import with_extremes
 from gridlang.uncertainty.sets.one_piece import needs_search
 
 # By the name that `--method` takes. They are imported late, so that `check` loads only the one it needs.
 METHODS = {
-    "direct": "direct",
-    "benders": "benders",
-    "admm": "admm",
-    "blocks": "blocks",
-    "contingencies": "contingencies.algorithm",
-    "stagewise": "contingencies.stagewise_algorithm",
-    "ccg": "cases.algorithm",
-    "eccg": "cases.extended",
+    "direct": "extensive.Direct",
+    "benders": "benders.algorithm.Benders",
+    "admm": "admm.algorithm.Admm",
+    "blocks": "blocks.algorithm.BlockSearch",
+    "contingencies": "contingencies.algorithm.ContingencyGeneration",
+    "stagewise": "contingencies.stagewise.Stagewise",
+    "ccg": "cases.algorithm.CaseGeneration",
+    "eccg": "cases.algorithm.ExtendedCaseGeneration",
 }
-
-
-class Method(Protocol):
-    def preview(self, model: Model, options: Options) -> Model:
-        """The certain model that `compile` shows: the whole, or the first master problem. Refuses what does not fit."""
-
-    def solve(self, model: Model, options: Options) -> Solution: ...
+_MANY_INTEGER_REACTIONS = 5000
 
 
 def default_method(model: Model) -> str:
@@ -46,31 +44,54 @@ def default_method(model: Model) -> str:
         return "ccg"
     if is_separable(model):
         return "contingencies"
-    return "blocks" if has_many_integer_reactions(model) else "direct"
+    return "blocks" if _has_many_integer_reactions(model) else "direct"
 
 
-def method_name(model: Model, options: Options) -> str:
+def preview_model(model: Model, options: Options) -> tuple[str, Model]:
+    """The method's name, and the certain model that it would start from."""
+    preview = partial(_previewed, options=options)
+    return despite_reports(model, preview, preview)
+
+
+def solve_model(model: Model, options: Options, extensive_form: Model | None = None) -> Solution:
+    """An `extensive_form` is the model's own, with more rows. It is then what is solved."""
+    options = options.with_default_gap(model.objective.gap)
+    with interruptible(options) as deadline:
+        solve = partial(_solved, options=options, deadline=deadline, extensive_form=extensive_form)
+        solution = despite_reports(model, solve, partial(_previewed, options=options))
+    return replace(solution, seconds=deadline.seconds, history=solution.history or tuple(deadline.history))
+
+
+def _previewed(model: Model, options: Options) -> tuple[str, Model]:
+    name, algorithm = _algorithm_for(model, options)
+    return name, algorithm.preview(order_twins(checked(model)))
+
+
+def _solved(model: Model, options: Options, deadline: Deadline, extensive_form: Model | None) -> Solution:
+    name, algorithm = _algorithm_for(extensive_form or model, options)
+    ready = extensive_form or order_twins(checked(model))
+    checkpoint = Checkpoint(ready, options, name) if algorithm.saves_checkpoints or options.resume else None
+    with Workers(options) as workers:
+        solution = algorithm.of(ready, options.inner(), deadline, workers).run(checkpoint).solution()
+    return replace(complete(model, solution), method=name)
+
+
+def _algorithm_for(model: Model, options: Options) -> tuple[str, type[Algorithm]]:
     name = options.method or default_method(model)
     if name not in METHODS:
         hint = did_you_mean(name, METHODS) or f"choose among {listing(METHODS)}"
         raise fault(Span("--method", length=len(name), source_line=name), f"unknown method `{name}`", hint)
-    return name
+    module, _, class_name = METHODS[name].rpartition(".")
+    algorithm: type[Algorithm] = getattr(import_module(f"{__name__}.{module}"), class_name)
+    if (refusal := algorithm.refusal(model)) is not None:
+        raise GridError(refusal)
+    return name, algorithm
 
 
-def _method(name: str) -> Method:
-    return cast(Method, importlib.import_module(f"{__name__}.{METHODS[name]}"))
-
-
-def preview_model(model: Model, options: Options) -> Model:
-    return _method(method_name(model, options)).preview(order_twins(with_checked_sets(model)), options)
-
-
-def solve_model(model: Model, options: Options) -> Solution:
-    began, name = time.monotonic(), method_name(model, options)
-    options = options.with_default_gap(model.objective.gap)
-    ordered = order_twins(with_checked_sets(model))
-    if options.resume:
-        Checkpoint(ordered, options, name)  # Refuses here too for a method that saves none.
-    solution = with_extremes(_method(name).solve(ordered, options))
-    solution = with_islands(model, with_decision_tree(model, solution))
-    return replace(solution, method=name, seconds=time.monotonic() - began)
+def _has_many_integer_reactions(model: Model) -> bool:
+    """One search multiplies the efforts of independent scenarios, where separate searches add them."""
+    paths = [len(source.form.axis) for source in model.uncertainties if isinstance(source.form, Scenarios)]
+    if len(paths) < len(model.uncertainties) or model.chances:
+        return False
+    reacting = [each for each in model.of_kind(Variables) if each.integer and each.sights and each.role == "decision"]
+    return math.prod(paths) * sum(int(np.sum(each.lower < each.upper)) for each in reacting) >= _MANY_INTEGER_REACTIONS

@@ -17,13 +17,13 @@ from gridlang.conic.partition import Part, Partition, constraints_of, packed_blo
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
-from gridlang.model.axes import Origin
 from gridlang.reformulate.stages import NO_STAGE, column_stages
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.certain import Compiled, Search, solve_program
+from gridlang.solvers.certain import Search, solve_program
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.task import Task, better
+from gridlang.solvers.task import ProgramState, Task
 
 _BROKEN = 1e-7
 _SHARE_IF_LINKED, _SHARE_IF_FREE = 0.25, 0.9  # Of the gap, for each part. The rest is for what the links cost.
@@ -33,53 +33,49 @@ _TIME_FOR_BOUND = 0.7  # Of what remains. The rest is for the sweeps.
 class ByStages:
     """It remembers its stages, since most are the same in the next master."""
 
-    def __init__(self, whole: Search) -> None:
-        self._whole, self._solver = whole, ""
+    def __init__(self, search: Search) -> None:
+        self._monolithic, self._solver = search, ""
         self._known: dict[bytes, Answer] = {}
 
     def __call__(self, compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
         program = compiled.program
         if program.problem_class != "MILP" or program.contradiction is not None:
-            return self._whole(compiled, options, deadline, start)
-        task, origin = (
-            Task(program, deadline, options.gap, verifier=compiled.verifier),
-            compiled.stated.objective.origin,
-        )
-        best, stage = Answer("stopped", program), _plan_stages(compiled)
+            return self._monolithic(compiled, options, deadline, start)
+        state, stage = ProgramState(Task.of(compiled, options, deadline, start)), _plan_stages(compiled)
         while len((split := _Split(program, stage)).parts) > 1:
             share = _SHARE_IF_LINKED if len(split.links) else _SHARE_IF_FREE
             inner = replace(options, gap=share * options.gap, lean=True)
-            x, bound = self._apart(split, origin, inner, deadline, start)
+            x, bound = self._apart(split, inner, deadline, state.start)
             if x is None:
                 break
+            state.solver = self._solver
+            state.offer_bound(bound)
             for parts in (split.parts, split.parts[::-1]):
-                plan = self._swept(split.links, parts, x, origin, inner, deadline)
-                found = better(best, task.checked(Answer("feasible", program, self._solver, plan)))
-                best = task.graded(found, task.best_bound(found, best.bound, bound))
-                if best.status == "optimal" or deadline.is_over:
-                    return best
+                state.offer_point(self._swept(split.links, parts, x, inner, deadline))
+                if state.is_over:
+                    return state.answer()
             if not len(split.links):
                 break
-            stage, start = stage // 2, start if best.x is None else best.x
-        whole = self._whole(compiled, replace(options, lean=best.x is not None), deadline, start)
-        found = whole if best.x is None else better(best, whole)
-        return task.graded(found, task.best_bound(found, best.bound, whole.bound))
+            stage = stage // 2
+        options = replace(options, lean=state.incumbent is not None)
+        state.offer_answer(self._monolithic(compiled, options, deadline, state.start))
+        return state.answer()
 
     def _apart(
-        self, split: _Split, origin: Origin, options: Options, deadline: Deadline, start: Floats | None
+        self, split: _Split, options: Options, deadline: Deadline, start: Floats | None
     ) -> tuple[Floats | None, float]:
         x, bound = np.zeros(split.program.width), split.program.offset
-        deadline = deadline.within(_TIME_FOR_BOUND * deadline.remaining)
+        deadline = deadline.share(_TIME_FOR_BOUND)
         for done, part in enumerate(split.parts):
-            share = deadline.within(2 * deadline.remaining / (len(split.parts) - done + 1))
-            found = self._solved(part.program, origin, options, share, None if start is None else start[part.own])
+            share = deadline.share(2 / (len(split.parts) - done + 1))
+            found = self._solved(part.program, options, share, None if start is None else start[part.own])
             if found.x is None:
                 return None, -math.inf
             x[part.own], bound = found.x, bound + found.bound
         return x, bound
 
     def _swept(
-        self, links: Affine, parts: list[Part], x: Floats, origin: Origin, options: Options, deadline: Deadline
+        self, links: Affine, parts: list[Part], x: Floats, options: Options, deadline: Deadline
     ) -> Floats | None:
         """A part is searched again where it disagrees with those before it."""
         x, settled = x.copy(), np.zeros(len(x), bool)
@@ -90,20 +86,16 @@ class ByStages:
             if (rows.at(x) > _BROKEN).any():
                 own = Affine(rows.widened(len(x))[:, part.own], rows.at(before))
                 held = with_rows(part.program, own.take(~own.is_constant))
-                found = self._solved(
-                    held, origin, options, deadline.within(deadline.remaining / (len(parts) - done)), None
-                )
+                found = self._solved(held, options, deadline.share(1 / (len(parts) - done)), None)
                 if found.x is None:
                     return None
                 x[part.own] = found.x
         return x
 
-    def _solved(
-        self, program: Program, origin: Origin, options: Options, deadline: Deadline, start: Floats | None
-    ) -> Answer:
+    def _solved(self, program: Program, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
         key = _fingerprint(program, options.gap)
-        found = self._known.get(key) or solve_program(program, origin, options, deadline.quiet(), start=start)
-        if found.status == "optimal":
+        found = self._known.get(key) or solve_program(program, options, deadline.quiet(), start=start)
+        if found.is_optimal:
             self._known[key] = found
         self._solver = found.solver
         return found

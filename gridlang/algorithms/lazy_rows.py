@@ -19,12 +19,13 @@ from gridlang.model.arrays import Flags, Floats, group_max
 from gridlang.model.columns import Variables
 from gridlang.model.hashing import Keys, joint_keys
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.certain import Compiled, in_one_piece, solve_program
+from gridlang.solvers.certain import monolithic, solve_program
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.integers import settling_deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
-from gridlang.solvers.task import Task, better
+from gridlang.solvers.task import ProgramState, Task
 
 # With fewer columns to eliminate, or a smaller share of all, the whole program is as quick.
 LEAST_ELIMINATED, LEAST_SHARE = 2_000, 0.5
@@ -38,15 +39,14 @@ _MOST_GROWTH = 2  # Reduced rows are dense. Beyond this many times the whole pro
 
 
 def with_lazy_rows(compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
-    task = Task(compiled.program, deadline, options.gap, verifier=compiled.verifier, start=start)
     angles, flows = _eliminable(compiled.program)
     if compiled.program.contradiction or flows.sum() < max(LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width):
-        return in_one_piece(compiled, options, deadline, start)
-    lazy = _Lazy(compiled, task, options, (angles, flows)).solve()
-    if lazy.x is not None or lazy.status == "infeasible" or deadline.is_over:
-        return lazy
-    whole = in_one_piece(compiled, options, deadline, start)
-    return task.graded(whole, max(whole.bound, lazy.bound)) if whole.status in ("feasible", "stopped") else whole
+        return monolithic(compiled, options, deadline, start)
+    state = ProgramState(Task.of(compiled, options, deadline, start))
+    _Lazy(compiled, state, (angles, flows)).solve()
+    if state.incumbent is None and not state.is_over:
+        state.offer_answer(monolithic(compiled, options, deadline, start))
+    return state.answer()
 
 
 def _eliminable(program: Program) -> tuple[Flags, Flags]:
@@ -72,10 +72,10 @@ def _members(compiled: Compiled) -> Keys:
 
 
 class _Lazy:
-    def __init__(self, compiled: Compiled, task: Task, options: Options, turns: tuple[Flags, Flags]) -> None:
+    def __init__(self, compiled: Compiled, state: ProgramState, turns: tuple[Flags, Flags]) -> None:
         program = compiled.program
-        self.task, self.options, self.origin = task, options, compiled.stated.objective.origin
-        self.elimination = Elimination(program.equalities, task.scaling.columns)
+        self.state, self.task = state, state.task
+        self.elimination = Elimination(program.equalities, self.task.scaling.columns)
         for columns in turns:
             self.elimination.remove(columns)
         gone = self.elimination.gone
@@ -95,38 +95,27 @@ class _Lazy:
         self.program, self.images = narrowed(core, self.kept, np.zeros(program.width))
         self.program = replace(self.program, squares=program.squares.substituted(self.images))
 
-    def solve(self) -> Answer:
+    def solve(self) -> None:
         """The relaxation finds most of the rows that matter, far more cheaply than the search with integers."""
-        task, whole = self.task, self.task.program
-        found = self._settled(self.program.relaxed(), task.deadline, anticipate=bool(whole.integer.any()))
-        if found.x is None:
-            return Answer(
-                "infeasible" if found.status == "infeasible" else "stopped", whole, found.solver, bound=found.bound
-            )
-        if not whole.integer.any():
-            return task.graded(self._checked(found), found.bound)
-        best, bound = Answer("stopped", whole), found.bound
-        start = None if task.start is None else task.start[self.kept]
-        while not task.deadline.is_over and best.status != "optimal":
+        task, state, has_integers = self.task, self.state, bool(self.task.program.integer.any())
+        found = self._settled(self.program.relaxed(), task.deadline, anticipate=has_integers)
+        state.offer_relaxation(found)
+        if found.x is not None and not has_integers:
+            state.offer_point(self._completed(found.x))
+        rows = -1
+        while found.x is not None and has_integers and not state.is_over and rows < len(self.program.inequalities):
             rows, known = len(self.program.inequalities), task.deadline.known_objective
-            deadline = task.deadline.bounding(best.objective if known is None else known)
-            found = solve_program(self.program, self.origin, self.options, deadline, start=start)
-            bound = max(bound, found.bound)
-            if found.x is None:
-                return replace(best, status=found.status, bound=bound) if best.x is None else task.graded(best, bound)
-            if len(self._added(found.x)):
-                found = self._settled(
-                    self.program.with_integers_at(found.x), settling_deadline(task.deadline), anticipate=True
-                )
-            best = task.graded(better(best, self._checked(found)), bound)
-            start = start if best.x is None else best.x[self.kept]
-            if len(self.program.inequalities) == rows:
-                break
-        return best
+            deadline = task.deadline.bounding(state.objective if known is None else known)
+            start = None if state.start is None else state.start[self.kept]
+            state.offer_relaxation(found := solve_program(self.program, task.options, deadline, start=start))
+            x = found.x
+            if x is not None and len(self._added(x)):
+                x = self._settled(self.program.with_integers_at(x), settling_deadline(task.deadline), anticipate=True).x
+            state.offer_point(None if x is None else self._completed(x))
 
     def _settled(self, program: Program, deadline: Deadline, anticipate: bool) -> Answer:
         session, bound = (
-            Session(program, self.origin, replace(self.options, gap=min(self.options.gap, 1e-6))),
+            Session(program, replace(self.task.options, gap=min(self.task.gap, 1e-6))),
             -math.inf,
         )
         while (found := session.solve(deadline)).x is not None:
@@ -158,7 +147,3 @@ class _Lazy:
 
     def _completed(self, x: Floats) -> Floats:
         return self.elimination.completed(self.images.at(x))
-
-    def _checked(self, found: Answer) -> Answer:
-        x = None if found.x is None else self._completed(found.x)
-        return self.task.checked(Answer("feasible", self.task.program, found.solver, x, bound=-math.inf))

@@ -1,25 +1,30 @@
 """From a study to its solution, with the analyses that were asked for."""
 
 from dataclasses import replace
+from functools import partial
 from time import monotonic
 
 from gridlang.algorithms import solve_model
 from gridlang.analysis.rule_loss.dual_rule import require_rules, with_rule_loss
 from gridlang.analysis.scenario_values import require_scenarios, with_scenario_values
 from gridlang.model.model import Model
+from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 
 
-def solve_study(model: Model, options: Options) -> Solution:
+def solve_study(model: Model, options: Options, extensive_form: Model | None = None) -> Solution:
     began, options = monotonic(), options.with_default_gap(model.objective.gap)
     if options.scenario_values:
         require_scenarios(model)
     if options.rule_loss:
         require_rules(model)
-    solution = solve_model(model, options)
+    solution, solve = solve_model(model, options, extensive_form), partial(solve_model, options=options.inner())
+    notes: list[str] = []
     if options.scenario_values:
-        solution = with_scenario_values(model, solution, lambda rival: solve_model(rival, options.inner()))
+        with optional("The scenario values", notes):
+            solution = with_scenario_values(model, solution, solve)
     if options.rule_loss:
-        solution = with_rule_loss(model, solution, lambda rival: solve_model(rival, options.inner()))
-    return replace(solution, seconds=monotonic() - began)
+        with optional("The rules' loss", notes):
+            solution = with_rule_loss(model, solution, solve)
+    return replace(solution.with_more(notes), seconds=monotonic() - began)

@@ -10,7 +10,6 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from gridlang.analysis.diagnosis import explained
 from gridlang.conic.cvxpy_form import CvxpyForm
 from gridlang.conic.program import assemble
 from gridlang.errors import GridError, Span, did_you_mean, fault, listing
@@ -23,12 +22,9 @@ from gridlang.model.model import Model, Output
 from gridlang.model.rows import Rows
 from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.lowering.rewrite import Quotient
-from gridlang.solvers.certain import solve_certain
+from gridlang.reformulate.reports import despite_reports
 from gridlang.solvers.options import Options
-from gridlang.solvers.solution import Solution
-from gridlang.uncertainty.kinds import one_piece
-from gridlang.uncertainty.scenarios.decision_tree import with_decision_tree
-from gridlang.uncertainty.sets.checks import with_checked_sets
+from gridlang.uncertainty.kinds import checked, eliminate
 
 _CALL = Span("program.variable")
 _CONSTRAINTS = Span("constraints")
@@ -39,11 +35,11 @@ class Embedding:
 
     def __init__(self, model: Model) -> None:
         try:
-            self._certain = one_piece(with_checked_sets(model))
+            self._certain = despite_reports(model, _extensive_form, _extensive_form)
         except GridError as error:
             hint = "`program.problem` needs a study that is one problem; `program.solve()` chooses a method for any"
             raise GridError(*(replace(each, hint=hint) for each in error.diagnostics)) from None
-        self._stated, lowered = model, lower(self._certain)
+        lowered = lower(self._certain)
         self._is_free = _free_columns(lowered)
         program = assemble(lowered, keep=np.flatnonzero(self._is_free))
         self._form = CvxpyForm(program, lowered.objective.sense)
@@ -62,16 +58,12 @@ class Embedding:
         vector = self._form.expression(expression * (1 / origin.unit.scale))
         return cp.reshape(vector, entries.shape, order="C") if entries.ndim else vector[0]
 
-    def solve(self, constraints: Sequence[cp.Constraint], options: Options) -> Solution:
-        """The constraints become rows of the model, so that the answer is verified against them too."""
+    def constrained(self, constraints: Sequence[cp.Constraint], options: Options) -> Model:
+        """The extensive form with the constraints as rows, so that a plan is verified against them too."""
         if options.method not in (None, "direct") or options.scenario_values or options.rule_loss:
             raise fault(_CONSTRAINTS, "a study with constraints of the caller's is only solved in one piece")
         rows = (self._rows(number, constraint) for number, constraint in enumerate(constraints))
-        model = replace(self._certain, rows=(*self._certain.rows, *rows))
-        solution = solve_certain(model, options.with_default_gap(model.objective.gap))
-        if solution.status in ("infeasible", "unbounded"):
-            return explained(model, solution, options)
-        return with_decision_tree(self._stated, solution)
+        return replace(self._certain, rows=(*self._certain.rows, *rows))
 
     def _output(self, name: str) -> Output:
         outputs = [each for each in self._certain.outputs if each.role not in ("part", "warning")]
@@ -97,6 +89,10 @@ class Embedding:
             raise fault(_CONSTRAINTS, f"constraint {number} is not made from `program.variable(...)` alone")
         body = Affine.of_terms(rows, columns[positions], coefficients, body.constant)
         return Rows(origin, body, equal=isinstance(constraint, cp.constraints.Equality))
+
+
+def _extensive_form(model: Model) -> Model:
+    return eliminate(checked(model))
 
 
 def _is_report(output: Output) -> bool:

@@ -96,10 +96,8 @@ class Program:
         options = Options(solver, method, cones, gap, time_limit, progress, scenario_values, rule_loss)
         file = None if checkpoint is None else Path(checkpoint)
         options = replace(options, workers=workers, scheduler=scheduler, checkpoint=file, resume=resume)
-        if constraints := list(constraints):
-            solution = self._embedding.solve(constraints, self._run.in_users_terms(options))
-            return Result(self._run.result_of(solution))
-        return Result(self._run.solve(options))
+        added = list(constraints)
+        return Result(self._run.solve(options, self._embedding.constrained(added, options) if added else None))
 
     def evaluate(
         self,
@@ -118,12 +116,13 @@ class Program:
     ) -> Evaluation:
         """Test a plan in this study, which need not be the one that it was made for. As `gridlang evaluate` does."""
         from gridlang.analysis.evaluate import evaluate
-        from gridlang.analysis.evaluate.trial import Family, Trial
+        from gridlang.analysis.evaluate.trial import Trial
         from gridlang.api.evaluation import Evaluation
         from gridlang.data.frames import from_frame
+        from gridlang.uncertainty.base import Distribution
 
-        if law not in get_args(Family):
-            raise ValueError(f"law must be one of {get_args(Family)}, not {law!r}")
+        if law not in get_args(Distribution):
+            raise ValueError(f"law must be one of {get_args(Distribution)}, not {law!r}")
         if draws < 1 or seed < 0 or not (workers is None or workers >= 1):
             raise ValueError("draws and workers must be at least 1, and seed must not be negative")
         own = None if table is None else from_frame(table, "table")

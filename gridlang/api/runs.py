@@ -14,8 +14,8 @@ from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
 from gridlang.report.balances import with_shares
 from gridlang.report.snapshot import snapshot, users_progress
+from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
-from gridlang.solvers.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,29 +49,24 @@ class Run:
         folders = {name: was["working_folder"] for name in (*was["settings"], *params) if name not in settings}
         return Run.of(study, Inputs({**was["settings"], **settings}, params, {}, folders))
 
-    def solve(self, options: Options) -> SavedResult:
-        options = self.in_users_terms(options)
-        solution = solve_study(self.model, options)
+    def solve(self, options: Options, extensive_form: Model | None = None) -> SavedResult:
+        """`options.progress` hears figures in the objective's own sense and unit."""
+        if (listener := options.progress) is not None:
+            options = replace(options, progress=lambda each: listener(users_progress(self.model.objective, each)))
+        solution = solve_study(self.model, options, extensive_form)
+        notes: list[str] = []
         if solution.status in ("infeasible", "unbounded"):
             from gridlang.analysis.diagnosis import explained
 
-            solution = explained(self.model, solution, options)
-        return self.result_of(solution)
-
-    def result_of(self, solution: Solution) -> SavedResult:
-        return with_shares(snapshot(solution, self.provenance), self.model)
-
-    def in_users_terms(self, options: Options) -> Options:
-        """So that `options.progress` hears figures in the objective's own sense and unit."""
-        if (listener := options.progress) is None:
-            return options
-        return replace(options, progress=lambda each: listener(users_progress(self.model.objective, each)))
+            with optional("The cause", notes):
+                solution = explained(extensive_form or self.model, solution, options)
+        return with_shares(snapshot(solution.with_more(notes), self.provenance), self.model)
 
 
 def _provenance(study: ParsedStudy, inputs: Inputs, model: Model) -> dict[str, Any]:
     path = Path(study.file).absolute()
     is_file = digest(path) is not None
-    files = [path] * is_file + [file.absolute() for file in model.files]
+    files = ([path] if is_file else []) + [file.absolute() for file in model.files]
     return {
         "path": str(path) if is_file else None,
         "text": None if is_file else study.text,

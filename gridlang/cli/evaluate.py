@@ -33,7 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
     from gridlang.analysis.evaluate import evaluate
     from gridlang.analysis.evaluate.trial import Trial
     from gridlang.api.runs import Run
-    from gridlang.data.reading import Reader, ReadOptions
+    from gridlang.data.options import ReadOptions
+    from gridlang.data.reading import Reader
     from gridlang.data.saved import load_result
     from gridlang.errors import Span, listing
     from gridlang.report.evaluation import evaluation_json, evaluation_text, with_evaluation

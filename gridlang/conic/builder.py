@@ -1,4 +1,4 @@
-"""Small programs that are written down directly, and the dual side of a program."""
+"""Tools on programs: small ones that are written down directly, changes to others, and their dual side."""
 
 from __future__ import annotations
 
@@ -41,6 +41,33 @@ def bounds_as_rows(program: Program, among: Flags) -> Affine:
     return rows.take(np.isfinite(rows.constant))
 
 
+def with_single_rows_as_bounds(program: Program, among: Flags | None = None) -> Program:
+    """Presolve's singleton rows, of all columns or of some. Bounds that cross do so by rounding, and are made equal."""
+    lower, upper, kept = program.lower.copy(), program.upper.copy(), []
+    for rows, equal in ((program.equalities, True), (program.inequalities, False)):
+        single = (rows.term_counts == 1) & (among is None or rows.mentions(among))
+        _, column, coefficient = rows.take(single).terms()
+        limit = -rows.constant[single] / coefficient
+        np.minimum.at(upper, column[equal | (coefficient > 0)], limit[equal | (coefficient > 0)])
+        np.maximum.at(lower, column[equal | (coefficient < 0)], limit[equal | (coefficient < 0)])
+        kept.append(rows.take(~single))
+    lower = np.where(program.integer, np.ceil(lower - 1e-6), lower)
+    upper = np.where(program.integer, np.floor(upper + 1e-6), upper)
+    lower = np.minimum(lower, upper)
+    return replace(program, lower=lower, upper=upper, equalities=kept[0], inequalities=kept[1], row_blocks=())
+
+
+def with_distance_priced(program: Program, columns: Ints, point: Floats, penalty: Floats) -> Program:
+    """These columns cost `penalty` for each unit that they are away from `point`. An infinite one fixes its column."""
+    stays = np.isinf(penalty)
+    count = int(np.sum(~stays))
+    away = Affine.of_columns(columns[~stays]) - point[~stays]
+    distance = Affine.of_columns(program.width + np.arange(count))
+    program = program.with_bounds(columns[stays], point[stays], point[stays])
+    program = program.with_columns(np.zeros(count), np.full(count, np.inf), penalty[~stays])
+    return with_rows(program, Affine.stack([away - distance, -away - distance]))
+
+
 def bare(lower: Floats, upper: Floats) -> Program:
     """Columns with no rows."""
     return ProgramBuilder().program(Affine.of_constants([0.0])).with_columns(lower, upper)
@@ -74,19 +101,22 @@ class ProgramBuilder(Draft):
     def __init__(self) -> None:
         super().__init__(Model((), (), Objective(SEARCH, Affine.of_constants([0.0]))))
 
-    def columns(self, size: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, whole: bool = False) -> Affine:
-        return Affine.of_columns(self.variables(unnamed(size), lower, upper, integer=whole).columns)
+    def columns(
+        self, size: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, integer: bool = False
+    ) -> Affine:
+        return Affine.of_columns(self.variables(unnamed(size), lower, upper, integer=integer).columns)
 
-    def require(self, body: Affine, equal: bool = False) -> None:
-        self.rows.append(Rows(unnamed(len(body)), body, equal))
+    def require(self, *bodies: Affine, equal: bool = False) -> None:
+        self.rows += [Rows(unnamed(len(body)), body, equal) for body in bodies]
 
     def embed(self, program: Program) -> Affine:
         """A copy of the program's columns, with its rows and cones."""
-        whole = program.integer
+        integer = program.integer
         made = [
-            self.columns(int(at.sum()), program.lower[at], program.upper[at], at is whole) for at in (whole, ~whole)
+            self.columns(int(at.sum()), program.lower[at], program.upper[at], at is integer)
+            for at in (integer, ~integer)
         ]
-        columns = Affine.stack(made).take(np.argsort(np.argsort(~whole, kind="stable")))
+        columns = Affine.stack(made).take(np.argsort(np.argsort(~integer, kind="stable")))
         self.require(program.equalities.substituted(columns), equal=True)
         self.require(program.inequalities.substituted(columns))
         self.cones += [mapped(cones, lambda part: part.substituted(columns)) for cones in program.cones]

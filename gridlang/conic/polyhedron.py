@@ -21,16 +21,21 @@ from gridlang.model.rows import Cones, Rows
 _MOST_IMBALANCE = 1e4  # How far an answer may move the ratio of two factors from the ratio of their ranges.
 
 
-def lifted(program: Program, objective: Origin) -> Program:
+def lifted(program: Program) -> Program:
     """The same program with a linear objective: each square becomes a cone of its own."""
     count = len(program.squares)
     if not count:
         return program
     heights = Affine.of_columns(program.width + np.arange(count))
-    origin = replace(objective, axes=(), points=np.zeros(count, dtype=np.int64))
+    origin = replace(program.origin, axes=(), points=np.zeros(count, dtype=np.int64))
     cones = Cones(origin, heights, program.squares, Affine.of_constants(np.ones(count)))
     grown = program.with_columns(np.zeros(count), np.full(count, np.inf), cost=1.0)
     return replace(grown, squares=Affine.of_constants([]), cones=(*program.cones, cones))
+
+
+def lifted_point(program: Program, x: Floats) -> Floats:
+    """A point of the program as one of its `lifted` form."""
+    return np.concatenate([x[: program.width], program.squares.at(x) ** 2])
 
 
 def with_priced_heads(program: Program) -> Program:

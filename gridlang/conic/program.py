@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from gridlang.errors import Diagnostic, fault
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, group_sum
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
@@ -56,6 +57,7 @@ class Program:
     row_blocks: tuple[RowBlock, ...]
     columns: Ints  # In rising order.
     resting: Floats  # For each column of the model: its value if it was dropped, and otherwise zero.
+    origin: Origin  # Of the objective: the place that messages and records point to.
     contradiction: Diagnostic | None = None  # A row or a range that no plan can meet.
 
     @property
@@ -110,6 +112,16 @@ class Program:
     def objective_at(self, x: Floats) -> float:
         return float(self.cost @ x + self.offset + np.sum(self.squares.at(x) ** 2))
 
+    def lagrangian_gradient(self, x: Floats, duals: tuple[Floats, ...]) -> tuple[Floats, Floats]:
+        """The reduced costs, and for each the sum of the sizes of its terms. `duals` run along `parts`."""
+        gradient, terms = self.cost.copy(), np.abs(self.cost)
+        for part, dual in zip([self.squares, *self.parts], [2 * self.squares.at(x), *duals], strict=True):
+            if len(part):
+                summands = part.matrix.data * np.repeat(dual, part.term_counts)
+                gradient += group_sum(summands, part.matrix.indices, self.width)
+                terms += group_sum(np.abs(summands), part.matrix.indices, self.width)
+        return gradient, terms
+
     def model_values(self, x: Floats) -> Floats:
         """A value for each column of the model, before its recoveries and nodes."""
         values = self.resting.copy()
@@ -143,17 +155,38 @@ class Program:
             integer=np.concatenate([self.integer, np.zeros(len(lower), bool)]),
         )
 
+    def with_bounds(self, columns: Ints | Flags, lower: ArrayLike, upper: ArrayLike) -> Program:
+        least, most = self.lower.copy(), self.upper.copy()
+        least[columns], most[columns] = lower, upper
+        return replace(self, lower=least, upper=most)
+
+    def with_costs(self, columns: Ints, costs: ArrayLike) -> Program:
+        cost = self.cost.copy()
+        cost[columns] = costs
+        return replace(self, cost=cost)
+
     def relaxed(self) -> Program:
         return replace(self, integer=np.zeros(self.width, bool))
 
     def with_integers_at(self, x: Floats) -> Program:
         """The continuous program that is left once the integers take their rounded values in `x`."""
-        whole = np.round(x[: self.width])
-        lower, upper = (np.where(self.integer, whole, bound) for bound in (self.lower, self.upper))
-        return replace(self.relaxed(), lower=lower, upper=upper)
+        values = np.round(x[: self.width][self.integer])
+        return self.relaxed().with_bounds(self.integer, values, values)
 
     def without_objective(self) -> Program:
         return replace(self, cost=np.zeros(self.width), offset=0.0, squares=Affine.of_constants([]))
+
+    def recession_cone(self) -> Program:
+        """The directions, within a unit box, in which a plan can move for ever."""
+        rays = self.relaxed().with_parts([part.linear for part in self.parts])
+        return replace(
+            rays,
+            offset=0.0,
+            squares=Affine.of_constants([]),
+            equalities=Affine.stack([rays.equalities, self.squares.linear]),
+            lower=np.where(np.isfinite(self.lower), 0.0, -1.0),
+            upper=np.where(np.isfinite(self.upper), 0.0, 1.0),
+        )
 
 
 def parts_of(cones: Cones) -> list[Affine]:
@@ -206,6 +239,7 @@ def assemble(lowered: Model, keep: Ints | None = None) -> Program:
         row_blocks=tuple(_row_blocks(rows)),
         columns=columns,
         resting=resting,
+        origin=lowered.objective.origin,
         contradiction=next(iter(contradictions), None),
     )
 

@@ -49,7 +49,8 @@ class Affine:
     @staticmethod
     def pattern(*parts: Affine) -> Affine:
         """Rows that mention every column that the same row of any part does."""
-        sizes = [Affine(abs(each.matrix), np.zeros(len(each))) for each in parts]
+        # `abs` sorts a matrix in place, which would change the fingerprint of its model.
+        sizes = [Affine(abs(each.matrix.copy()), np.zeros(len(each))) for each in parts]
         return sum(sizes[1:], sizes[0])
 
     def __len__(self) -> int:

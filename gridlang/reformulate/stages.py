@@ -7,11 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.arrays import Ints
-from gridlang.model.axes import Origin
 from gridlang.model.columns import Variables
 from gridlang.model.knowledge import with_dependents
-from gridlang.model.model import Model, Record
-from gridlang.model.uncertainty import Uncertainty
+from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_fixed
 
 NO_STAGE = -1
@@ -35,8 +33,3 @@ def at_stage(model: Model, stages: Ints, stage: int) -> Model:
     rows = (each.take(~each.mentions(unheeded)) for each in model.rows)
     idle = np.flatnonzero(elsewhere)
     return with_fixed(replace(model, rows=tuple(each for each in rows if len(each))), idle, np.zeros(len(idle)))
-
-
-def stagewise_record(source: Uncertainty) -> Record:
-    detail = "each stage is planned without regard to later ones, and most contingencies are mended one by one"
-    return Record("stage by stage", Origin.whole(source.name, source.origin.span), "heuristic", detail)

@@ -19,6 +19,7 @@ from gridlang.model.evaluation import without_sums
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.report.snapshot import saved_axis
+from gridlang.solvers.optional import optional
 
 MOST_FIGURES = 20_000_000  # Of a table that is made dense to be drawn.
 _CANCELS = 1e-9
@@ -28,8 +29,10 @@ def with_shares(result: SavedResult, stated: Model) -> SavedResult:
     if not result.with_role("variable"):
         return result
     by_name = {rows.origin.name: rows for rows in stated.rows if rows.equal and len(rows) and not rows.conditions}
-    shares = (share for rows in by_name.values() for share in _shares(result, stated, rows))
-    return replace(result, tables=(*result.tables, *shares))
+    notes, shares = list(result.summary["notes"]), []
+    with optional("The shares of each balance", notes):
+        shares = [share for rows in by_name.values() for share in _shares(result, stated, rows)]
+    return replace(result, summary={**result.summary, "notes": notes}, tables=(*result.tables, *shares))
 
 
 def balances_of(result: SavedResult) -> dict[str, list[SavedTable]]:

@@ -38,7 +38,7 @@ def export(lowered: Model, program: Program, path: Path | str, options: Options 
     if path.suffix.lower() not in _SUFFIXES:
         raise fault(Span(str(path)), "cannot tell which format to export", "end the file's name with `.mps` or `.lp`")
     if not program.is_linear and options.cones == "polyhedral":
-        program = first_polyhedron(program, lowered.objective.origin, options.gap)
+        program = first_polyhedron(program, options.gap)
     if program.cones:
         origin = program.cones[0].origin
         hint = "add `--cones polyhedral` to export a linear relaxation of the cones"

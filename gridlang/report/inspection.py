@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridlang.algorithms import method_name, preview_model
+from gridlang.algorithms import preview_model
 from gridlang.conic.program import Program, assemble, parts_of
 from gridlang.errors import Diagnostic, Span
 from gridlang.model.arrays import Floats
@@ -39,17 +39,18 @@ class Preview:
 
     @staticmethod
     def of(model: Model, options: Options) -> Preview:
-        lowered = lower(preview_model(model, options))
+        method, certain = preview_model(model, options)
+        lowered = lower(certain)
         program, records = assemble(lowered), lowered.records
         if not program.is_linear:
             from gridlang.solvers.choice import uses_polyhedron
             from gridlang.solvers.polyhedral import first_polyhedron, planned_records
 
             if uses_polyhedron(program, options):
-                records += planned_records(program, lowered.objective.origin, options.gap)
+                records += planned_records(program, options.gap)
             if options.cones == "polyhedral":
-                program = first_polyhedron(program, lowered.objective.origin, options.gap)
-        return Preview(method_name(model, options), lowered, program, records)
+                program = first_polyhedron(program, options.gap)
+        return Preview(method, lowered, program, records)
 
     @property
     def remarks(self) -> tuple[Diagnostic, ...]:

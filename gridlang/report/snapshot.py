@@ -19,6 +19,7 @@ from gridlang.model.rows import Cones, Objective, Rows
 from gridlang.model.units import PURE
 from gridlang.report.loading import loadings
 from gridlang.report.records import diagnostic_record, rewrite_record, row_records
+from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Progress
 from gridlang.solvers.solution import Solution
 
@@ -30,7 +31,12 @@ _UNDONE_BY_THE_SOLVE = {"polyhedron"}  # Its plan is held to the true cones.
 def snapshot(solution: Solution, study: Mapping[str, Any]) -> SavedResult:
     """`study` says where the model came from."""
     model, objective = solution.model, solution.model.objective
-    tables = (*_plan_tables(solution), *_dual_tables(solution), *_data_tables(model))
+    notes, loading, others = list(solution.notes), np.full(model.width, np.nan), []
+    with optional("The loadings", notes):
+        loading = loading if solution.values is None else loadings(model, solution.values)
+    with optional("The tables of duals and data", notes):
+        others = [*_dual_tables(solution), *_data_tables(model)]
+    tables = (*_plan_tables(solution, loading), *others)
     records = (*model.records, *solution.records)
     summary = {
         "format": FORMAT,
@@ -51,7 +57,7 @@ def snapshot(solution: Solution, study: Mapping[str, Any]) -> SavedResult:
         "built": {table.name: row_records(additions(table).columns()) for table in tables if table.role == "build"},
         "warnings": [diagnostic_record(each) for each in _due_warnings(solution)],
         "caveats": list(_caveats(records, solution)),
-        "notes": solution.notes,
+        "notes": notes,
         "diagnostics": [diagnostic_record(each) for each in model.remarks],
         "reformulations": [rewrite_record(each) for each in records],
         "history": [asdict(users_progress(objective, each)) for each in solution.history],
@@ -90,11 +96,11 @@ def saved_table(origin: Origin, role: Role, values: NDArray, target: Axis | None
     )
 
 
-def _plan_tables(solution: Solution) -> Iterator[SavedTable]:
+def _plan_tables(solution: Solution, loading: Floats) -> Iterator[SavedTable]:
     if solution.values is None:
         return
     model, values = solution.model, solution.values
-    loading, is_dual = loadings(model, values), np.zeros(model.width, bool)
+    is_dual = np.zeros(model.width, bool)
     for node in model.of_kind(Node):
         is_dual[node.place] = node.op is Op.DUAL
     for output in model.outputs:

@@ -4,75 +4,57 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from gridlang.conic.program import Program, assemble
+from gridlang.conic.program import Program
 from gridlang.model.arrays import Floats
-from gridlang.model.axes import Origin, size_of
+from gridlang.model.axes import size_of
 from gridlang.model.columns import Node, Op, Variables
-from gridlang.model.evaluation import with_nodes
-from gridlang.model.model import Model, Record
+from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Rows
-from gridlang.reformulate.lowering.passes import lower
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.choice import chosen_solver, uses_polyhedron
+from gridlang.solvers.backends import backend_named
+from gridlang.solvers.choice import uses_polyhedron
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.continuous import solve_continuous
 from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.integers import SETTLING_GAP, settling_deadline, settling_solver, solve_integers
+from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
-from gridlang.solvers.polyhedral import planned_records, solve_polyhedral
-from gridlang.solvers.solution import Solution, Violation
-from gridlang.solvers.task import Task, Verifier
-from gridlang.solvers.verify import worst_violation
+from gridlang.solvers.polyhedral import solve_polyhedral
+from gridlang.solvers.solution import Solution
+from gridlang.solvers.task import Task
+from gridlang.solvers.verify import TOLERANCE
 
-
-@dataclass(frozen=True, eq=False)
-class Compiled:
-    """A certain model as stated, as lowered, and as a program."""
-
-    stated: Model
-    lowered: Model
-    program: Program
-
-    @staticmethod
-    def of(model: Model) -> Compiled:
-        lowered = lower(model)
-        return Compiled(model, lowered, assemble(lowered))
-
-    def values_at(self, x: Floats, duals: dict[str, Floats] | None = None) -> Floats:
-        """The stated model's columns at a point of the program."""
-        values = self.program.model_values(x)
-        earlier = len(self.stated.recoveries)
-        for recoveries in (self.lowered.recoveries[earlier:], self.lowered.recoveries[:earlier]):
-            for recovery in reversed(recoveries):
-                recovery.apply(values)
-            values[: self.stated.width] = with_nodes(self.stated.blocks, values, duals)
-        return values[: self.stated.width]
-
-    def point_of(self, values: Floats) -> Floats:
-        """The program's columns at values for the model's first columns; NaN for any others."""
-        return np.concatenate([values, np.full(self.lowered.width, np.nan)])[self.program.columns]
-
-    def verifier(self, x: Floats) -> tuple[float, Violation]:
-        values = self.values_at(x)
-        return self.stated.objective.at(values), worst_violation(self.stated, values)
-
-    def solving_records(self, options: Options) -> tuple[Record, ...]:
-        """The rewrites that a solve with these options would begin with."""
-        if not uses_polyhedron(self.program, options):
-            return ()
-        return planned_records(self.program, self.stated.objective.origin, options.gap)
-
-
-# A way to a checked answer for the program, perhaps from a start.
+# A way to a verified answer for the program of a compiled model, perhaps from a start.
 Search = Callable[[Compiled, Options, Deadline, Floats | None], Answer]
 
 
-def in_one_piece(compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
-    origin = compiled.stated.objective.origin
-    return solve_program(compiled.program, origin, options, deadline, start=start, verifier=compiled.verifier)
+def monolithic(compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None = None) -> Answer:
+    """The `Search` that hands the whole program to a solver."""
+    return solve_task(Task.of(compiled, options, deadline, start))
+
+
+def solve_program(program: Program, options: Options, deadline: Deadline, start: Floats | None = None) -> Answer:
+    """An answer that is verified against the program's own rows."""
+    return solve_task(Task(program, options, deadline, start=start))
+
+
+def solve_task(task: Task) -> Answer:
+    program, solver = task.program, task.solver
+    if program.contradiction is not None:
+        note = f"{program.contradiction.span}: {program.contradiction.message}."
+        return Answer("infeasible", program, "none", notes=(note,))
+    if not program.width:
+        nothing = Answer("feasible", program, "none", np.zeros(0), (np.zeros(0), np.zeros(0)))
+        return task.checked(nothing, program.offset)
+    if uses_polyhedron(program, task.options):
+        return solve_polyhedral(task)
+    # A solver whose dual values cannot be relied on has its answers solved again, like those with integers.
+    is_search = program.integer.any() or (solver is not None and not backend_named(solver).capabilities.reliable_duals)
+    return solve_integers(task) if is_search else solve_continuous(task)
 
 
 def solve_certain(
@@ -82,78 +64,68 @@ def solve_certain(
     start: Floats | None = None,
     duals: bool = True,
     deadline: Deadline | None = None,
-    search: Search = in_one_piece,
+    search: Search = monolithic,
 ) -> Solution:
     """`start` holds values for the model's first columns, NaN where there is none.
 
-    A method that solves many models passes its own `deadline`, which then sets the time limit and hears Ctrl-C.
+    An algorithm that solves many models passes its own `deadline`, which then sets the time limit and hears Ctrl-C.
     """
     if deadline is None:
         with interruptible(options) as deadline:
-            return solve_certain(model, options, start=start, duals=duals, deadline=deadline, search=search)
-    began, reported = deadline.seconds, len(deadline.history)
+            solution = solve_certain(model, options, start=start, duals=duals, deadline=deadline, search=search)
+        return replace(solution, history=tuple(deadline.history))
     compiled = model if isinstance(model, Compiled) else Compiled.of(model)
-    stated = compiled.stated
     answer = search(compiled, options, deadline, None if start is None else compiled.point_of(start))
-    assert answer.status != "infeasible or unbounded"
-    solution = Solution(
+    return solution_of(compiled, answer, deadline, search if duals else None)
+
+
+def solution_of(compiled: Compiled, answer: Answer, deadline: Deadline, pricing: Search | None) -> Solution:
+    """A verified answer in the columns of the model as it was stated. With `pricing`, it has duals too."""
+    assert answer.status != "converged" and answer.status != "infeasible or unbounded"
+    notes = list(filter(None, [*answer.notes, *_looseness(answer), answer.why_short]))
+    prices: dict[str, Floats] = {}
+    with optional("The prices", notes):
+        prices = {} if pricing is None else _prices(compiled, answer, deadline, pricing)
+    return Solution(
         answer.status,
-        stated,
+        compiled.stated,
+        values=None if answer.x is None else compiled.values_at(answer.x, prices),
+        objective=None if answer.x is None else answer.objective,
         bound=answer.bound if math.isfinite(answer.bound) else None,
+        violation=answer.violation,
+        resolution=answer.resolution,
+        duals=prices,
         solver=answer.solver,
-        records=compiled.lowered.records[len(stated.records) :] + answer.records,
-        notes=answer.notes + _why_short(answer, deadline),
+        records=compiled.lowered.records[len(compiled.stated.records) :] + answer.records,
+        notes=tuple(notes),
     )
-    if answer.x is not None:
-        prices = _duals(stated, _priced(compiled, answer, deadline, search)) if duals else {}
-        values = compiled.values_at(answer.x, prices)
-        solution = replace(
-            solution, values=values, objective=answer.objective, violation=answer.violation, duals=prices
-        )
-        deadline.report("verified", 0, answer.objective, answer.bound)
-    return replace(solution, seconds=deadline.seconds - began, history=tuple(deadline.history[reported:]))
 
 
-def solve_program(
-    program: Program,
-    objective: Origin,
-    options: Options,
-    deadline: Deadline,
-    *,
-    start: Floats | None = None,
-    verifier: Verifier | None = None,
-) -> Answer:
-    """A checked answer. `objective` is the place that messages and records point to."""
-    solver = chosen_solver(program, options, objective.span)
-    task = Task(program, deadline, options.gap, solver, verifier, start, options.lean)
-    if program.contradiction is not None:
-        note = f"{program.contradiction.span}: {program.contradiction.message}."
-        return Answer("infeasible", program, "none", notes=(note,))
-    if not program.width:
-        nothing = Answer("optimal", program, "none", np.zeros(0), (np.zeros(0), np.zeros(0)))
-        return task.graded(task.checked(nothing), program.offset)
-    if uses_polyhedron(program, options):
-        return solve_polyhedral(task, objective)
-    # SCIP's dual values cannot be relied on, so its answers are solved again like those with integers.
-    return solve_integers(task) if program.integer.any() or solver == "SCIP" else solve_continuous(task)
-
-
-def _priced(compiled: Compiled, answer: Answer, deadline: Deadline, search: Search) -> Answer:
-    """The answer to take duals from.
+def _prices(compiled: Compiled, answer: Answer, deadline: Deadline, search: Search) -> dict[str, Floats]:
+    """The duals of the model's requirements. One that the program dropped, because it always holds, has zero.
 
     A row made from a condition may repeat a limit that a requirement implies, and take its dual. Lowering the
     model again with its integers fixed makes no such rows.
     """
-    stated = compiled.stated
-    if answer.x is None or not compiled.program.integer.any() or (compiled.lowered is stated and answer.duals):
-        return answer
-    values = compiled.values_at(answer.x)
-    fixed = Compiled.of(with_integers_at(stated, values))
-    if fixed.program.integer.any() and not any(node.op is Op.DUAL for node in stated.of_kind(Node)):
-        return answer
-    options = Options(settling_solver(fixed.program), gap=SETTLING_GAP)
-    again = search(fixed, options, settling_deadline(deadline), fixed.point_of(values))
-    return answer if again.duals is None else again
+    model = compiled.stated
+    if answer.x is not None and compiled.program.integer.any() and not (compiled.lowered is model and answer.duals):
+        values = compiled.values_at(answer.x)
+        fixed = Compiled.of(with_integers_at(model, values))
+        if not fixed.program.integer.any() or asks_for_prices(model):
+            options = Options(settling_solver(fixed.program), gap=SETTLING_GAP)
+            again = search(fixed, options, settling_deadline(deadline), fixed.point_of(values))
+            answer = answer if again.duals is None else again
+    if answer.duals is None:
+        return {}
+    requirements: list[Rows | Cones] = [*model.rows, *model.cones]
+    origins = [(each.origin.name, each.origin) for each in requirements if each.rise is not None]
+    origins += [(node.detail, node.origin) for node in model.of_kind(Node) if node.op is Op.DUAL]
+    zeros = {name: np.zeros(size_of(origin.axes)) for name, origin in origins}
+    return zeros | answer.requirement_duals(model.objective.sense)
+
+
+def asks_for_prices(model: Model) -> bool:
+    return any(node.op is Op.DUAL for node in model.of_kind(Node))
 
 
 def with_integers_at(model: Model, values: Floats) -> Model:
@@ -167,24 +139,11 @@ def with_integers_at(model: Model, values: Floats) -> Model:
     return replace(model, blocks=tuple(blocks))
 
 
-def _duals(model: Model, answer: Answer) -> dict[str, Floats]:
-    """A requirement that the program dropped, because it always holds, has a dual of zero."""
-    if answer.duals is None:
-        return {}
-    requirements: list[Rows | Cones] = [*model.rows, *model.cones]
-    origins = [(each.origin.name, each.origin) for each in requirements if each.rise is not None]
-    origins += [(node.detail, node.origin) for node in model.of_kind(Node) if node.op is Op.DUAL]
-    return {name: np.zeros(size_of(origin.axes)) for name, origin in origins} | answer.requirement_duals(
-        model.objective.sense
-    )
-
-
-def _why_short(answer: Answer, deadline: Deadline) -> tuple[str, ...]:
-    if answer.status not in ("feasible", "stopped"):
-        return ()
-    goal = "a plan was found" if answer.x is None else "the gap closed"
-    if deadline.is_over:
-        return (f"{'Ctrl-C' if deadline.interrupted else 'The time limit'} ended the solve before {goal}.",)
-    if answer.why_short:
-        return (answer.why_short,)
-    return (f"The solvers ran into numerical trouble before {goal}. Look for very large or very small figures.",)
+def _looseness(answer: Answer) -> list[str]:
+    if (miss := answer.violation) is None or miss.relative <= TOLERANCE:
+        return []
+    return [
+        f"The plan from {answer.solver} was verified to {answer.tolerance:.0e} of each row's size, not the usual "
+        f"{TOLERANCE:.0e}. Its worst miss is {miss.relative:.1e} of that, or {miss.absolute:.2g} "
+        "in units made of MW, h, t and USD. A smaller gap tightens the check."
+    ]

@@ -54,11 +54,19 @@ class Deadline:
     def is_over(self) -> bool:
         return self.interrupted or self.remaining == 0
 
+    @property
+    def is_pressing(self) -> bool:
+        """Whether half of the time is gone. Until then the clock steers nothing, so a busy machine changes no plan."""
+        return self.remaining < self.seconds
+
     def interrupt(self) -> None:
         self.interrupts.append(time.monotonic())
 
     def within(self, seconds: float) -> Deadline:
         return replace(self, expires=min(self.expires, time.monotonic() + seconds))
+
+    def share(self, of_what_remains: float) -> Deadline:
+        return self.within(of_what_remains * self.remaining)
 
     def overtime(self, seconds: float) -> Deadline:
         """With at least so long to go, for work without which the best plan so far would be lost."""

@@ -9,11 +9,14 @@ import numpy as np
 
 from gridlang.conic.program import Program
 from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends import default_solver
+from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.choice import attempts_for
 from gridlang.solvers.continuous import solve_continuous
 from gridlang.solvers.deadline import Deadline
-from gridlang.solvers.task import Task, better
-from gridlang.solvers.verdicts import CLAIMS, second_opinion
+from gridlang.solvers.options import Options
+from gridlang.solvers.proofs import CLAIMS, confirmed, search_bound, second_opinions, sees_every_figure
+from gridlang.solvers.task import ProgramState, Task
 
 SETTLING_GAP = 1e-6
 
@@ -23,30 +26,44 @@ _LEAST_OVERTIME = 10.0
 
 
 def solve_integers(task: Task) -> Answer:
-    best, bound = Answer("stopped", task.program), -math.inf
+    state = ProgramState(task)
     well_scaled = task.scaling.is_mild and not task.scaling.enlarges
+    well_scaled = well_scaled and sees_every_figure(task, Attempt("", scaled=False))
     for attempt in attempts_for(task.program, task.solver, task.gap * _SEARCH_SHARE, well_scaled):
-        if task.deadline.is_over:
+        if state.is_over:
             break
-        began = task.deadline.seconds
-        found = task.run(replace(attempt, lean=task.lean))
-        if found.status in CLAIMS and best.x is None:
-            found = second_opinion(task, found, attempt, task.deadline.seconds - began)
-            if found.status in CLAIMS:
-                return found
-        best = better(best, settled(task, found))
-        bound = task.best_bound(best, bound, found.bound)
-        best = task.graded(best, bound)
-        if best.status == "optimal" or task.deadline.is_enough(best.objective, bound):
-            break
-        if best.x is not None:
-            task = replace(task, start=best.x)
-    return best
+        search, attempt = replace(task, start=state.start), replace(attempt, lean=task.options.lean)
+        found = searched(search, attempt, state.incumbent is None)
+        if found.status in CLAIMS and state.incumbent is None:
+            return found
+        state.solver, bound = found.solver, found.bound
+        state.offer_incumbent(settled(task, found))
+        if task.options.confirms_bound is not None and bound >= task.options.confirms_bound:
+            bound = min(bound, _bound_again(replace(search, start=None), attempt, state))
+        state.offer_bound(bound)
+    return state.answer()
+
+
+def searched(task: Task, attempt: Attempt, heeds_claims: bool = True) -> Answer:
+    """One search, with no more of its bound or its claim than the rule for proofs allows. Its point is unverified."""
+    found = task.run(attempt)
+    if found.status in CLAIMS and heeds_claims:
+        return confirmed(task, found, attempt, lambda point: task.checked(settled(task, point)))
+    return replace(found, bound=search_bound(task, attempt, found))
+
+
+def _bound_again(task: Task, attempt: Attempt, state: ProgramState) -> float:
+    """The bound of the first second opinion that runs to its end."""
+    for other, found in second_opinions(task, attempt):
+        state.offer_incumbent(settled(task, found))
+        if found.status == "converged":
+            return search_bound(task, other, found)
+    return -math.inf
 
 
 def settling_solver(program: Program) -> str | None:
     """Whatever its size, a linear program that was searched can be solved by simplex, whose zeros are exact."""
-    return "HIGHS" if program.is_linear else None
+    return default_solver("LP") if program.is_linear else None
 
 
 def settling_deadline(deadline: Deadline) -> Deadline:
@@ -54,18 +71,17 @@ def settling_deadline(deadline: Deadline) -> Deadline:
 
 
 def settled(task: Task, found: Answer) -> Answer:
-    """The best checked plan with the integers of `found`.
+    """The best plan with the integers of `found`, to be offered as an incumbent.
 
     A binary that is a millionth from zero lets a millionth of M through. Fixed at zero, it lets nothing through.
     """
     program = task.program
-    if found.x is None:
-        return task.checked(found)
+    if found.x is None or found.violation is not None:
+        return found
     fixed = program.with_integers_at(found.x)
-    plan = solve_continuous(
-        Task(fixed, settling_deadline(task.deadline), SETTLING_GAP, settling_solver(fixed), task.verifier)
-    )
+    options = Options(settling_solver(fixed), gap=SETTLING_GAP)
+    plan = solve_continuous(Task(fixed, options, settling_deadline(task.deadline), task.compiled))
     if plan.x is not None:
         return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)
     x = found.x[: program.width]
-    return task.checked(Answer("feasible", program, found.solver, np.where(program.integer, np.round(x), x)))
+    return Answer("feasible", program, found.solver, np.where(program.integer, np.round(x), x))

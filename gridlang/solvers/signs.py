@@ -12,7 +12,7 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.reformulate.lowering.rewrite import Quotient
-from gridlang.solvers.certain import Compiled
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.verify import TOLERANCE
 
 

@@ -1,9 +1,10 @@
-"""A program to solve, with the test that its answers must pass."""
+"""A program to solve, with the verifier that its plans must pass."""
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,100 +13,156 @@ import numpy as np
 from gridlang.conic.program import Program
 from gridlang.conic.scaling import Scaling, balanced_at, cost_terms, no_scaling, scaling_of
 from gridlang.model.arrays import Floats
+from gridlang.model.model import Record
 from gridlang.solvers import backends
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.request import Attempt
+from gridlang.solvers.backends.base import Attempt
+from gridlang.solvers.choice import chosen_solver
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
-from gridlang.solvers.solution import Violation, relative_gap
-from gridlang.solvers.verify import FAR, TOLERANCE, program_violation
-
-# The objective and the worst violation at a point of the program.
-Verifier = Callable[[Floats], tuple[float, Violation]]
-
-LEAST_GAP = 1e-7  # Solvers' own tolerances hide anything smaller.
+from gridlang.solvers.noise import cleaned
+from gridlang.solvers.options import Options
+from gridlang.solvers.solution import Violation
+from gridlang.solvers.state import LEAST_GAP, Rejection, SolveState
+from gridlang.solvers.verify import FAR, TOLERANCE, program_violation, worst_violation
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     program: Program
+    options: Options
     deadline: Deadline
-    gap: float
-    solver: str | None = None
-    verifier: Verifier | None = None  # None: the program's own rows and objective.
+    # Plans are verified against its model as stated. None: against the program's own rows and objective.
+    compiled: Compiled | None = None
     start: Floats | None = None
-    lean: bool = False
+    known_scaling: Scaling | None = None
+
+    @staticmethod
+    def of(compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None = None) -> Task:
+        return Task(compiled.program, options, deadline, compiled, start)
+
+    @property
+    def gap(self) -> float:
+        return self.options.gap
+
+    @cached_property
+    def solver(self) -> str | None:
+        return chosen_solver(self.program, self.options)
 
     @cached_property
     def scaling(self) -> Scaling:
-        return scaling_of(self.program)
+        return self.known_scaling or scaling_of(self.program)
+
+    def scaling_for(self, attempt: Attempt) -> Scaling:
+        return self.scaling if attempt.scaled else no_scaling(self.program)
 
     def run(self, attempt: Attempt, near: Floats | None = None) -> Answer:
-        """`near` is an earlier answer, at which to balance the rotated cones."""
-        scaling = self.scaling if attempt.scaled else no_scaling(self.program)
+        """One run of a solver, unverified. `near` is an earlier answer, at which to balance the rotated cones."""
+        scaling = self.scaling_for(attempt)
         if near is not None:
             scaling = balanced_at(near, self.program, scaling)
         return backends.run(self.program, scaling, attempt, self.deadline, self.start)
 
-    def checked(self, answer: Answer, tolerance: float = TOLERANCE) -> Answer:
-        """`feasible` if its point passes; otherwise `stopped`, with no point and a note that says why."""
-        if answer.x is None:
-            why = answer.notes[0] if answer.notes else answer.status
-            return Answer("stopped", self.program, answer.solver, notes=(f"{answer.solver} gave no plan ({why}).",))
-        objective, violation = self._verified(answer.x[: self.program.width])
-        if violation.relative <= tolerance:
-            return replace(answer, status="feasible", objective=objective, violation=violation)
-        missed = f"`{violation.place}`" if violation.place else "a row"
-        why = (
-            f"An answer from {answer.solver} was rejected: it misses {missed} by {violation.relative:.1e} of its size."
-        )
-        return Answer("stopped", self.program, answer.solver, notes=(why,))
+    def checked(self, answer: Answer, bound: float = -math.inf) -> Answer:
+        """One solver's answer, verified by itself, with the status that it and this proved bound justify."""
+        state = ProgramState(self)
+        state.solver = answer.solver
+        state.offer_incumbent(answer)
+        state.offer_bound(bound)
+        return state.answer()
 
-    def _verified(self, x: Floats) -> tuple[float, Violation]:
+    def verify(self, answer: Answer) -> Answer | Rejection:
+        """The point may go on beyond the program's columns."""
+        if answer.x is None:
+            return Rejection(f"{answer.solver} gave no plan ({answer.notes[0] if answer.notes else answer.status}).")
+        found, rest = answer.x[: self.program.width], answer.x[self.program.width :]
+        for x in itertools.chain(self._cleaned(found, answer.duals), [found]):
+            objective, violation = self._measured(x)
+            if violation.relative <= answer.tolerance:
+                answer = replace(answer, x=np.concatenate([x, rest]), objective=objective, violation=violation)
+                return replace(answer, resolution=self._resolution(x, objective))
+        return Rejection(f"An answer from {answer.solver} was rejected: {violation}.")
+
+    def _cleaned(self, found: Floats, duals: tuple[Floats, ...] | None) -> Iterator[Floats]:
+        """Only a model's plans are shown to anyone. A figure that changes the cost noticeably is no noise."""
+        if self.compiled is not None:
+            cost = self.program.objective_at(found)
+            room = max(min(self.gap / 10, TOLERANCE), LEAST_GAP / 10) * abs(cost) + self._resolution(found, cost)
+            points = cleaned(self.program, self.scaling, found, duals)
+            yield from (x for x in points if abs(self.program.objective_at(x) - cost) <= room)
+
+    def _measured(self, x: Floats) -> tuple[float, Violation]:
         likely = self.scaling.columns
-        if self.verifier is None:
+        if self.compiled is None:
             return self.program.objective_at(x), program_violation(self.program, x, likely)
-        objective, violation = self.verifier(x)
+        model, values = self.compiled.stated, self.compiled.values_at(x)
+        violation = worst_violation(model, values)
         if (np.abs(x) > FAR * likely).any():
             cancelled = program_violation(self.program, x, likely)
             violation = cancelled if cancelled.relative > max(violation.relative, 10 * TOLERANCE) else violation
-        return objective, violation
+        return model.objective.at(values), violation
 
-    def best_bound(self, plan: Answer, *bounds: float) -> float:
-        """The highest bound that the plan does not disprove by costing clearly less."""
-        allowed = max(self.gap, 10 * TOLERANCE)
-        standing = [
-            bound
-            for bound in bounds
-            if plan.x is None
-            or bound <= plan.objective
-            or relative_gap(bound, plan.objective) <= allowed
-            or self._same(plan, bound)
-        ]
-        return max(standing, default=-math.inf)
-
-    def graded(self, plan: Answer, bound: float) -> Answer:
-        """A checked plan with this bound: `optimal` if that closes the gap."""
-        if plan.x is None:
-            return replace(plan, bound=bound)
-        bound = self.best_bound(plan, bound)
-        bound = plan.objective if self._same(plan, bound) else min(bound, plan.objective)
-        closed = relative_gap(plan.objective, bound) <= max(self.gap, LEAST_GAP)
-        return replace(plan, status="optimal" if closed else "feasible", bound=bound)
-
-    def _same(self, plan: Answer, bound: float) -> bool:
-        """An objective near zero has no relative gap to speak of: compare with the sizes of its terms."""
-        assert plan.x is not None
+    def _resolution(self, x: Floats, objective: float) -> float:
+        """An objective near zero has no relative gap to speak of, so it is compared with the sizes of its terms."""
         program = self.program
-        terms = cost_terms(program, self.scaling.columns)
-        smallest = terms.min() if len(terms) else math.inf
-        if max(abs(plan.objective - program.offset), abs(bound - program.offset)) <= TOLERANCE * smallest:
-            return True
-        cancelled = np.abs(program.cost) @ np.abs(plan.x[: program.width]) + abs(program.offset)
-        return bool(abs(plan.objective) <= TOLERANCE * cancelled and abs(plan.objective - bound) <= 1e-8 * cancelled)
+        least = TOLERANCE * cost_terms(program, self.scaling.columns).min(initial=math.inf)
+        if abs(objective - program.offset) <= least:
+            return float(least)
+        cancelled = float(np.abs(program.cost) @ np.abs(x) + abs(program.offset))
+        return 1e-8 * cancelled if abs(objective) <= TOLERANCE * cancelled else 0.0
 
 
-def better(best: Answer, other: Answer) -> Answer:
-    """The cheaper plan. While there is none, the reasons for that add up."""
-    if best.x is None and other.x is None:
-        return replace(other, notes=tuple(dict.fromkeys(best.notes + other.notes)))
-    return other if other.objective <= best.objective else best
+class ProgramState(SolveState[Answer]):
+    """The state of a search for the optimum of a task's program."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task.verify, task.gap, task.deadline)
+        self.task = task
+        self.solver = "none"
+        self.notes: list[str] = []
+        self.records: tuple[Record, ...] = ()
+
+    @property
+    def point(self) -> Floats | None:
+        return None if self.incumbent is None else self.incumbent.x
+
+    @property
+    def start(self) -> Floats | None:
+        return self.task.start if self.incumbent is None else self.incumbent.x
+
+    def offer_point(self, x: Floats | None) -> Answer | None:
+        return None if x is None else self.offer_incumbent(Answer("feasible", self.task.program, self.solver, x))
+
+    def offer_relaxation(self, answer: Answer) -> None:
+        """What holds of a relaxation holds of the program: its bound, or that it is infeasible."""
+        self.solver = answer.solver
+        self.offer_bound(answer.bound)
+        if answer.status == "infeasible":
+            self.offer_verdict("infeasible")
+
+    def offer_answer(self, answer: Answer) -> None:
+        """Takes in all that another search of the same program has found."""
+        self.solver, self.records, self.stall = answer.solver, self.records + answer.records, answer.why_short
+        if answer.x is not None:
+            self.notes += answer.notes
+            self.offer_incumbent(answer)
+        elif answer.status == "infeasible" or answer.status == "unbounded":
+            self.notes += answer.notes
+            self.offer_verdict(answer.status)
+        else:
+            self.rejections += answer.notes
+        self.offer_bound(answer.bound)
+
+    def answer(self) -> Answer:
+        ending, plan = self.finalize(), self.incumbent
+        if plan is None or ending.status == "unbounded":
+            plan = Answer(ending.status, self.task.program)
+        return replace(
+            plan,
+            status=ending.status,
+            solver=self.solver,
+            bound=ending.bound,
+            notes=tuple(dict.fromkeys([*self.notes, *ending.notes])),
+            records=self.records,
+            why_short=ending.why_short,
+        )

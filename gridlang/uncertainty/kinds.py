@@ -1,39 +1,45 @@
-"""The whole study as one certain model."""
+"""The kinds of uncertainty, in the order in which they are eliminated."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection
 
-from gridlang.model.axes import Origin
-from gridlang.model.model import Model, Record
-from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
-from gridlang.reformulate.outcomes.expansion import expand
-from gridlang.reformulate.outcomes.finite import joint, outcomes_of
-from gridlang.uncertainty.laws.counterpart import without_laws
-from gridlang.uncertainty.scenarios.chances import with_chances_counted
-from gridlang.uncertainty.sets.one_piece import without_sets
+from gridlang.model.model import Model
+from gridlang.model.uncertainty import Uncertainty
+from gridlang.solvers.optional import optional
+from gridlang.solvers.solution import Solution
+from gridlang.uncertainty.base import UncertaintyKind
+from gridlang.uncertainty.laws.kind import LAWS
+from gridlang.uncertainty.outages.kind import OUTAGES
+from gridlang.uncertainty.scenarios.kind import SCENARIOS
+from gridlang.uncertainty.sets.kind import SETS
 
-
-def one_piece(model: Model) -> Model:
-    """Its sets must have been checked."""
-    return without_sets(without_laws(with_all_outcomes(with_all_outcomes(model, Scenarios), Outage)))
+# Listing outcomes copies the decisions that adapt, so it comes before the rules that each copy follows.
+KINDS: tuple[UncertaintyKind, ...] = (SCENARIOS, OUTAGES, LAWS, SETS)
 
 
-def with_all_outcomes(model: Model, form: type[Scenarios | Outage]) -> Model:
-    """Without its uncertainties of this form."""
-    return with_outcomes_of(model, [source for source in model.uncertainties if isinstance(source.form, form)])
+def kind_of(source: Uncertainty) -> UncertaintyKind:
+    return next(kind for kind in KINDS if isinstance(source.form, kind.form))
 
 
-def with_outcomes_of(model: Model, sources: Sequence[Uncertainty]) -> Model:
-    """Without these uncertainties, which are all scenarios or all outages."""
-    if not sources:
-        return model
-    outcomes = joint([outcomes_of(source) for source in sources])
-    has_odds = outcomes.probability is not None
-    if has_odds:
-        model = with_chances_counted(model, outcomes)
-    rule = "scenario tree" if has_odds else "every contingency"
-    origin = Origin.whole(", ".join(source.name for source in sources), sources[0].origin.span, (outcomes.axis,))
-    record = Record(rule, origin, "exact", f"{len(outcomes)} outcomes; those that agree so far share their decisions")
-    return expand(replace(model, records=(*model.records, record)), outcomes).model
+def checked(model: Model) -> Model:
+    for kind in KINDS:
+        model = kind.checked(model)
+    return model
+
+
+def eliminate(model: Model, keep: Collection[UncertaintyKind] = ()) -> Model:
+    """A `checked` model without its uncertainties, but for the kinds to `keep`. With none, its extensive form."""
+    for kind in KINDS:
+        if kind not in keep and kind.sources(model):
+            model = kind.eliminate(model)
+    return model
+
+
+def complete(model: Model, solution: Solution) -> Solution:
+    notes: list[str] = []
+    for kind in reversed(KINDS):
+        if kind.sources(model):
+            with optional(kind.tables_title, notes):
+                solution = kind.complete(model, solution)
+    return solution.with_more(notes)

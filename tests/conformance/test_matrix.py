@@ -5,7 +5,6 @@
 
 import os
 from dataclasses import replace
-from fnmatch import fnmatch
 from functools import lru_cache
 
 import pandas as pd
@@ -16,11 +15,6 @@ from tests import commands
 from tests.conformance.cells import Cell, covering_cells, every_cell
 from tests.conformance.study import LAWS, SCENARIOS, SETS
 from tests.conformance.verdict import Answer, best, falsehoods, is_heuristic, reason_given, true_reasons
-
-# Patterns of the cells that gridlang gets wrong, each with what is seen.
-KNOWN_FAULTS = {
-    "*/constraints": "added constraints change the method, the tables and the reports",
-}
 
 QUICK = [
     "certain/admm/saved",
@@ -43,9 +37,6 @@ def _cases():
     slow = every_cell() if os.environ.get("GRIDLANG_EVERY_CELL") else covering_cells()
     for cell in dict.fromkeys([*map(Cell.named, QUICK), *slow]):
         marks = [] if str(cell) in QUICK else [pytest.mark.slow]
-        for pattern, seen in KNOWN_FAULTS.items():
-            if fnmatch(str(cell), pattern):
-                marks.append(pytest.mark.xfail(reason=seen, strict=False))
         yield pytest.param(cell, id=str(cell), marks=marks)
 
 

@@ -1,6 +1,7 @@
 import pytest
 
-from gridlang.data.reading import Reader, ReadOptions
+from gridlang.data.options import ReadOptions
+from gridlang.data.reading import Reader
 from gridlang.errors import Span
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gridlang.data.reading import ReadOptions, parse_text
+from gridlang.data.options import ReadOptions
+from gridlang.data.reading import parse_text
 from gridlang.errors import GridError, Span
 
 

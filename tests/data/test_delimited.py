@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridlang.data import text
-from gridlang.data.reading import Reader, ReadOptions, parse_text
+from gridlang.data.options import ReadOptions
+from gridlang.data.reading import Reader, parse_text
 from gridlang.errors import GridError, Span
 
 CLEAN = "name,peak_load (MW),share\nZürich,1250.5,0.25\nMálaga,30000,\n"

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from gridlang.data import frames, workbook
-from gridlang.data.reading import from_frame
+from gridlang.data.frames import from_frame
 from gridlang.errors import GridError
 
 

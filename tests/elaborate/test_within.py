@@ -1,7 +1,7 @@
 import pytest
 
 import gridlang
-from gridlang.algorithms import direct
+from gridlang.algorithms import extensive
 from tests.studies import faults
 
 STUDY = "param slack = 3%\nvar x in 1 .. 2\nminimize 2 * x within slack\n"
@@ -12,8 +12,8 @@ STUDY = "param slack = 3%\nvar x in 1 .. 2\nminimize 2 * x within slack\n"
     [(STUDY, {}, 0.03), (STUDY, {"gap": 1e-4}, 1e-4), (STUDY.replace(" within slack", ""), {}, 1e-4)],
 )
 def test_the_studys_gap_holds_unless_another_is_asked_for(monkeypatch, study, asked, used):
-    gaps, solve = [], direct.solve
-    monkeypatch.setattr(direct, "solve", lambda model, options: gaps.append(options.gap) or solve(model, options))
+    gaps, solve = [], extensive.monolithic
+    monkeypatch.setattr(extensive, "monolithic", lambda *given: gaps.append(given[1].gap) or solve(*given))
     assert gridlang.compile_text(study).solve(**asked).objective == 2
     assert gaps == [used]
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridlang
-from gridlang.uncertainty.outages.separation import pool as lessons
+from gridlang.uncertainty.outages.separation import pool
 from tests.solve.outages.networks import power_flow, random_network
 from tests.solve.outages.test_outages import CORRIDOR, FLEET, NOMINAL, ONE_OUT
 from tests.studies import near
@@ -47,7 +47,7 @@ def test_a_secure_plan_passes_its_audit_but_not_a_harder_one(method):
 def test_an_audit_gives_each_contingency_its_cost(monkeypatch, most_listed):
     program = gridlang.compile_text(FLEET + "minimize investment + worst(sum(hourly))")
     plan = program.solve(gap=1e-7)
-    monkeypatch.setattr(lessons, "MOST_LISTED", most_listed)
+    monkeypatch.setattr(pool, "MOST_LISTED", most_listed)
     costs = program.evaluate(plan).tables["audit"]["sum(hourly) (USD)"]
     assert costs.iloc[0] == near(plan.objective - np.ravel(plan["investment"])[0])
     assert costs.iloc[-1] < costs.iloc[0]

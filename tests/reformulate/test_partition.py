@@ -4,10 +4,11 @@ import numpy as np
 
 from gridlang.conic.partition import SHARED, find_partition
 from gridlang.elaborate import elaborate_text
-from gridlang.solvers.certain import Compiled, solve_program
+from gridlang.solvers.certain import solve_program
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.uncertainty.kinds import one_piece
+from gridlang.uncertainty.kinds import eliminate
 from tests.studies import near
 
 DAYS = """
@@ -26,7 +27,7 @@ DAYS = """
 
 
 def partition_of(text):
-    compiled = Compiled.of(one_piece(elaborate_text(dedent(text))))
+    compiled = Compiled.of(eliminate(elaborate_text(dedent(text))))
     return compiled, find_partition(compiled.lowered, compiled.program)
 
 
@@ -49,7 +50,7 @@ def test_the_parts_hold_every_row_cone_and_cost_once():
 def test_the_blocks_duals_in_a_shared_column_balance_its_cost_at_the_optimum():
     compiled, partition = partition_of(DAYS)
     options = Options(gap=1e-7)
-    answer = solve_program(compiled.program, compiled.stated.objective.origin, options, Deadline.start(options))
+    answer = solve_program(compiled.program, options, Deadline.start(options))
     duals = partition.by_block(answer.duals).toarray()[:, partition.block == SHARED]
     assert abs(duals.sum() + 3) < 1e-4
 

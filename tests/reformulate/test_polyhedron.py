@@ -3,12 +3,12 @@ import pytest
 
 from gridlang.conic.polyhedron import depth_for, error_of, polyhedron, tangents
 from gridlang.solvers.session import Session
-from tests.solve.by_hand import Study, cable, constant, origin
+from tests.solve.by_hand import Study, cable, constant
 
 
 def reaches(program, directions):
     """How far the program's first columns can go in each direction."""
-    session = Session(program, origin("objective"))
+    session = Session(program)
     for direction in directions:
         session.set_costs(np.arange(len(direction)), -direction)
         yield -session.solve().objective

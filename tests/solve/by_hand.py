@@ -10,7 +10,8 @@ from gridlang.model.axes import Axis, Origin
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Objective, Rows
-from gridlang.solvers.certain import Compiled, solve_certain
+from gridlang.solvers.certain import solve_certain
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.options import Options
 
 SPAN = Span("study.grid", 3, 5)

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridlang
-from gridlang.algorithms import blocks
+from gridlang.algorithms import extensive
+from gridlang.algorithms.blocks.subproblem import BlockSubproblem
 from tests.studies import near, solve
 
 FERRY = """
@@ -40,13 +41,13 @@ def by_enumeration(need, bridge_cost, largest):
 @pytest.fixture
 def blocks_alone(monkeypatch):
     """Without the search in one piece, which would mend whatever the blocks got wrong."""
-    whole = blocks.in_one_piece
+    whole = extensive.monolithic
 
     def only_continuous(compiled, *rest):
         assert not compiled.program.integer.any()
         return whole(compiled, *rest)
 
-    monkeypatch.setattr(blocks, "in_one_piece", only_continuous)
+    monkeypatch.setattr(extensive, "monolithic", only_continuous)
 
 
 @settings(max_examples=5, derandomize=True, deadline=None)
@@ -108,5 +109,5 @@ def test_no_time_gives_no_plan_and_no_claim():
 def test_a_resumed_run_starts_from_its_saved_plan(tmp_path, blocks_alone, monkeypatch):
     program, options = gridlang.compile_text(NO_BRIDGE), {"checkpoint": tmp_path / "run.npz"}
     first = program.solve(method="blocks", **options)
-    monkeypatch.delattr(blocks.subproblem.Subproblem, "search")
+    monkeypatch.delattr(BlockSubproblem, "search")
     assert program.solve(method="blocks", resume=True, **options).objective == near(first.objective)

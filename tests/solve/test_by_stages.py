@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridlang.algorithms.by_stages import ByStages
-from gridlang.algorithms.cases.algorithm import stages_of
+from gridlang.algorithms.cases.master import stages_of
 from gridlang.elaborate import elaborate_text
-from gridlang.solvers.certain import in_one_piece, solve_certain
+from gridlang.solvers.certain import monolithic, solve_certain
 from gridlang.solvers.options import Options
 from tests.studies import near, solve
 
@@ -80,7 +80,7 @@ ONE_HIGH = ((0, 0), (1, 0), (0, 1))
 def test_the_bound_and_the_plan_enclose_the_optimum(seed, gap):
     town = Town(seed)
     model = elaborate_text(town.text().replace("worst(", "("))
-    found = solve_certain(model, Options(gap=gap), duals=False, search=ByStages(in_one_piece))
+    found = solve_certain(model, Options(gap=gap), duals=False, search=ByStages(monolithic))
     assert found.status == "optimal"
     assert found.bound - 1e-4 <= town.optimum() <= found.objective + 1e-4
 
@@ -96,7 +96,7 @@ def test_a_wide_gap_never_needs_the_whole():
 def test_stages_that_cannot_agree_are_infeasible():
     text = Town(1).text().replace("worst(", "(")
     text += "require early: plants.present[year = 1] >= 1\nrequire late: sum(plants.present[year = 4]) <= 1"
-    assert solve_certain(elaborate_text(text), Options(), search=ByStages(in_one_piece)).status == "infeasible"
+    assert solve_certain(elaborate_text(text), Options(), search=ByStages(monolithic)).status == "infeasible"
 
 
 @pytest.mark.parametrize(("seed", "revealed"), [(2, ""), (3, "revealed by year")])

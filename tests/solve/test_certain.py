@@ -10,8 +10,9 @@ from scipy.optimize import linprog
 
 from gridlang.errors import GridError
 from gridlang.model.columns import Op
-from gridlang.solvers import backends, choice, deadline
+from gridlang.solvers import backends, deadline
 from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends import base, scip
 from gridlang.solvers.certain import solve_certain
 from gridlang.solvers.options import Options
 from tests.solve.by_hand import Study, cable, constant, disc, dispatch, dot, entry, market_split, origin
@@ -184,7 +185,7 @@ def test_an_answer_that_does_not_verify_is_no_plan(monkeypatch):
 
 
 def test_a_large_first_order_solve_states_its_tolerance(monkeypatch):
-    monkeypatch.setattr(choice, "LARGE_LP", 0)
+    monkeypatch.setattr(base, "LARGE", 0)
     solution = disc().solve(solver="SCS")
     assert solution.status == "optimal"
     assert -solution.objective == approx(11, rel=1e-3)
@@ -250,7 +251,7 @@ def test_a_solver_that_cannot_be_used_is_refused(study, solver, words):
 
 
 def test_exact_cones_without_scip_name_the_extra(monkeypatch):
-    monkeypatch.setattr(choice, "find_spec", lambda name: None)
+    monkeypatch.setattr(scip, "find_spec", lambda name: None)
     with pytest.raises(GridError, match=r"gridlang\[scip\]"):
         cable().solve(cones="exact")
 
@@ -298,13 +299,13 @@ def test_huge_values_that_cancel_hide_no_miss(monkeypatch):
     x = study.var("x", 0, size=2)
     study.at_least("apart", dot([1, -1], x), 3)
     study.at_most("together", dot([1, -1], x), 2)
-    lying(monkeypatch, lambda answer: replace(answer, status="optimal", x=np.full(2, 1e9)), times=1)
+    lying(monkeypatch, lambda answer: replace(answer, status="converged", x=np.full(2, 1e9)), times=1)
     assert study.minimize(constant(0)).solve().status == "infeasible"
 
 
 @pytest.mark.parametrize(("large", "solver"), [(True, "CLARABEL"), (False, "SCS")])
 def test_a_near_miss_stands_only_in_place_of_a_rough_solve(monkeypatch, large, solver):
-    monkeypatch.setattr(choice, "LARGE_LP", 0 if large else 10**6)
+    monkeypatch.setattr(base, "LARGE", 0 if large else 10**6)
     lying(monkeypatch, lambda answer: replace(answer, x=answer.x * (1 + 1e-5)), liar="CLARABEL")
     solution = disc().solve()
     assert (solution.status, solution.solver) == ("optimal", solver)

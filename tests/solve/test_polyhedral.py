@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridlang.report.inspection import Preview
 from gridlang.solvers import polyhedral
 from gridlang.solvers.options import Options
 from tests.solve.by_hand import Study, cable, constant, dot
@@ -40,9 +41,9 @@ def test_a_coarse_polyhedron_is_refined_until_the_gap_closes(monkeypatch):
 
 
 def test_the_rewrite_is_listed_without_solving():
-    compiled = cable().compiled
-    assert [record.origin.name for record in compiled.solving_records(Options())] == ["branch_flow", "thermal"]
-    assert compiled.solving_records(Options(cones="exact")) == ()
+    model = cable().model
+    assert [record.origin.name for record in Preview.of(model, Options()).records] == ["branch_flow", "thermal"]
+    assert Preview.of(model, Options(cones="exact")).records == ()
 
 
 def test_whole_points_inside_the_polyhedron_but_outside_the_cone_are_infeasible():

@@ -7,17 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridlang.conic.builder import with_rows
 from gridlang.conic.program import Program
 from gridlang.conic.scaling import scaling_of
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
-from gridlang.model.axes import Origin
 from gridlang.solvers import backends
-from gridlang.solvers.answer import Answer, dual_bound
-from gridlang.solvers.backends.request import Attempt
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends import default_solver
+from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
+from gridlang.solvers.proofs import dual_bound
 
 # A search over integers takes the square of a deviation in straight pieces. They end at these shares of its size.
 _KINKS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1, 4])
@@ -45,9 +47,9 @@ class Proposal:
 class Area:
     """`border` are the columns that a neighbour holds too. `sizes` are all columns' likely sizes."""
 
-    def __init__(self, program: Program, border: Ints, sizes: Floats, objective: Origin, options: Options) -> None:
+    def __init__(self, program: Program, border: Ints, sizes: Floats, options: Options) -> None:
         self._stated, self._program = program, program.relaxed()
-        self._border, self._sizes, self._objective, self._options = border, sizes, objective, options
+        self._border, self._sizes, self._options = border, sizes, options
         self._scaling = scaling_of(program)
         self._last = Answer("stopped", program)
         self._choices: Floats | None = None
@@ -58,9 +60,9 @@ class Area:
         program = self._priced(offer.price)
         program = replace(program, squares=Affine.stack([program.squares, deviations]))
         # Only the plan that all agree on is checked. A round needs speed, and all the digits that it can get.
-        answer = backends.run(program, self._scaling, Attempt("CLARABEL", careful=True), deadline)
-        if answer.status != "optimal":
-            answer = solve_program(program, self._objective, Options(gap=0.0), deadline)
+        answer = backends.run(program, self._scaling, Attempt(default_solver("QP"), careful=True), deadline)
+        if answer.status != "converged":
+            answer = solve_program(program, Options(gap=0.0), deadline)
         if answer.x is None or deadline.is_over:
             return Proposal(answer.status)
         self._last = answer
@@ -79,8 +81,7 @@ class Area:
         rows -= pieces.sum_into(np.repeat(np.arange(count), 2 * len(_KINKS) - 2), count)
         program = replace(self._stated, cost=self._priced(offer.price).cost)
         program = program.with_columns(np.zeros(len(widths)), widths, slopes)
-        program = replace(program, equalities=Affine.stack([program.equalities, rows]))
-        answer = solve_program(program, self._objective, self._options, deadline, start=self._choices)
+        answer = solve_program(with_rows(program, rows, equal=True), self._options, deadline, start=self._choices)
         if answer.x is None:
             return Proposal(answer.status)
         choices = np.where(self._stated.integer, np.round(answer.x[: self._stated.width]), np.nan)
@@ -96,15 +97,12 @@ class Area:
 
     def reach(self, direction: Floats, deadline: Deadline) -> float:
         """The least that `direction @ border` can be."""
-        program = self._program.without_objective()
-        program.cost[self._border] = direction
-        return solve_program(program, self._objective, Options(), deadline).bound
+        program = self._program.without_objective().with_costs(self._border, direction)
+        return solve_program(program, Options(), deadline).bound
 
     def plan(self) -> tuple[Floats | None, tuple[Floats, ...] | None]:
         """Its last proposal in full, with its duals: for the check of the whole plan, and for the result."""
         return self._last.x, self._last.duals
 
     def _priced(self, price: Floats) -> Program:
-        cost = self._program.cost.copy()
-        cost[self._border] += price
-        return replace(self._program, cost=cost)
+        return self._program.with_costs(self._border, self._program.cost[self._border] + price)

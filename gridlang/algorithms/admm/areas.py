@@ -9,13 +9,14 @@ import numpy as np
 from gridlang.algorithms.admm.area import Area, Offer, Proposal
 from gridlang.algorithms.admm.borders import Borders
 from gridlang.model.arrays import Floats
-from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Status
 from gridlang.solvers.verify import TOLERANCE
-from gridlang.solvers.workers.executor import Executor
+from gridlang.solvers.workers.executor import Workers
+
+_LIKELY_ROUNDS = 100
 
 
 class NoConsensus(Exception):
@@ -29,9 +30,7 @@ class NoConsensus(Exception):
 class AreaSubproblems:
     """An entry is one area's view of one border value: first the originals, then the copies."""
 
-    def __init__(
-        self, borders: Borders, sizes: Floats, objective: Origin, options: Options, executor: Executor
-    ) -> None:
+    def __init__(self, borders: Borders, sizes: Floats, options: Options, workers: Workers) -> None:
         """`sizes` are the likely sizes of the program's columns."""
         self._borders, partition = borders, borders.partition
         self._nobodys, *self._parts = partition.parts()
@@ -42,11 +41,12 @@ class AreaSubproblems:
         self.sizes = sizes[columns]
         self.has_ranges = bool(np.isfinite(partition.program.upper - partition.program.lower)[columns].all())
         self._entries = [np.flatnonzero(partition.block[columns] == number) for number in range(partition.count)]
-        self._placed = executor.place(
+        self._placed = workers.place(
             [
-                Area(part.program, np.searchsorted(part.own, columns[entries]), sizes[part.own], objective, options)
+                Area(part.program, np.searchsorted(part.own, columns[entries]), sizes[part.own], options)
                 for part, entries in zip(self._parts, self._entries, strict=True)
-            ]
+            ],
+            partition.program.counts["nonzeros"] * _LIKELY_ROUNDS,
         )
 
     def ask(self, how: Callable[..., Proposal], offer: Offer, deadline: Deadline) -> tuple[Floats | None, bool]:

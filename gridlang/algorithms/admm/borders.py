@@ -9,10 +9,11 @@ import numpy as np
 from gridlang.conic.partition import Partition, components, constraints_of
 from gridlang.conic.program import Program, parts_of
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints, group_max
+from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.model.axes import Origin
 from gridlang.model.model import Areas, Model
 from gridlang.model.units import PURE
+from gridlang.solvers.solution import Table
 
 _NOWHERE = -1
 SYSTEM = "system"  # Holds the rows and decisions that belong to no one area.
@@ -32,8 +33,26 @@ class Borders:
         width = self.partition.program.width
         return np.arange(width - len(self.originals), width)
 
+    def exchanges(self, x: Floats, prices: Floats) -> Table:
+        """What passes between the areas in a plan. The copies' prices are the last of these."""
+        ends = np.cumsum([0, *map(len, self.origins)])
+        blocks = np.searchsorted(ends, self.originals, side="right") - 1
+        origins = [self.origins[each] for each in blocks]
+        scales = np.array([origin.unit.scale for origin in origins])
+        names, block = np.array(self.names, object), self.partition.block
+        return {
+            "name": np.array(list(map(Origin.describe, origins, self.originals - ends[blocks])), object),
+            "owner": names[block[self.originals]],
+            "neighbour": names[block[self.copies]],
+            "value": x[self.originals] / scales,
+            "unit": np.array([str(origin.unit) for origin in origins], object),
+            "price": prices[-len(self.copies) :] * scales / self.partition.program.origin.unit.scale,
+        }
 
-def borders_of(lowered: Model, program: Program, areas: Areas) -> Borders:
+
+def borders_of(lowered: Model, program: Program) -> Borders:
+    areas = lowered.areas
+    assert areas is not None
     kept = program.positions(np.arange(lowered.width)) >= 0
     origins = [block.origin.take(kept[block.place]) for block in lowered.blocks]
     stated_rows = [_row_origins(program, equal) for equal in (True, False)]

@@ -89,7 +89,7 @@ class Consensus:
         return primal, dual
 
     def _balancing(self, values: Floats) -> Floats:
-        """Stiffer where the areas disagree, and softer where they agree on a value that still drifts."""
+        """Residual balancing: the penalty rises where the areas disagree, and falls where they drift together."""
         primal, dual = (self.mean(each) + 0.05 * each.max(initial=0) + 1e-9 for each in self._misses(values))
         growth = np.clip(np.sqrt(primal / dual), 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
         back_to_first = self._typical_price / self._sizes / self._penalty

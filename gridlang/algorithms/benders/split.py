@@ -12,7 +12,7 @@ from gridlang.conic.program import Program
 from gridlang.errors import Diagnostic, GridError
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max
-from gridlang.model.axes import Axis, Origin
+from gridlang.model.axes import Axis
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model, Record
 
@@ -23,7 +23,7 @@ _COLUMNS_OF_A_PACK = 1000
 
 def split(lowered: Model, program: Program) -> Partition:
     """The master takes what candidates add, and what lacks the axis that splits the rest best. Refuses integers."""
-    program = lifted(program, lowered.objective.origin)
+    program = lifted(program)
     columns = _Columns(lowered, program)
     constraints = Affine.stack(constraints_of(program))
     found = [Partition(program, _blocks(columns, constraints, shared)) for shared in columns.choices()]
@@ -42,11 +42,11 @@ def split(lowered: Model, program: Program) -> Partition:
     return best
 
 
-def record_of(partition: Partition, objective: Origin) -> Record:
+def record_of(partition: Partition) -> Record:
     shared = int(np.sum(partition.block == SHARED))
-    subproblems = f"{partition.count:,} subproblem{'s' * (partition.count != 1)}"
+    subproblems = "1 subproblem" if partition.count == 1 else f"{partition.count:,} subproblems"
     detail = f"a master with {shared:,} of the {partition.program.width:,} variables, and {subproblems}"
-    return Record("benders", objective, "exact", detail)
+    return Record("benders", partition.program.origin, "exact", detail)
 
 
 class _Columns:

@@ -8,24 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
+from gridlang.algorithms.cut_master import Cut
+from gridlang.conic.builder import with_rows
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
-from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends import default_solver
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.session import Session
+from gridlang.solvers.session import Subproblem
 from gridlang.solvers.verify import TOLERANCE
-
-
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """`constant + slope @ links` is at most the block's cost, or for feasibility at most zero."""
-
-    constant: float
-    slope: Floats
-    for_feasibility: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +36,13 @@ class BendersSubproblem:
     is the link's whole cost, so the optimum stays the same. Where a cut would only say no, it then says how much.
     """
 
-    def __init__(self, program: Program, sizes: Floats, prices: Floats, objective: Origin, gap: float) -> None:
-        self._program, self._sizes, self._objective = program.relaxed(), sizes, objective
+    def __init__(self, program: Program, sizes: Floats, prices: Floats, gap: float) -> None:
+        self._program, self._sizes = program.relaxed(), sizes
         self._links = np.arange(program.width - len(sizes), program.width)
         self._is_soft: Flags = np.isfinite(prices)
-        self._options = Options(None if program.is_linear else "CLARABEL", gap=gap)
+        self._options = Options(None if program.is_linear else default_solver("SOCP"), gap=gap)
         widened = _with_top_ups(self._program, self._links[self._is_soft], prices[self._is_soft])
-        self._session = Session(widened, objective, self._options)
+        self._session = Subproblem(widened, self._links, self._options)
         self._last = np.zeros(0)
 
     def lower_bound(self, deadline: Deadline) -> float:
@@ -65,18 +58,16 @@ class BendersSubproblem:
     def reply(self, links: Floats, deadline: Deadline) -> Reply:
         if deadline.is_over:
             return Reply([])
-        answer = self._serve(links, deadline)
+        answer = self._session.solve_at(links, deadline)
         if answer.status == "unbounded":
             return Reply([], is_unbounded=True)
         if answer.x is not None:
-            return self._served(answer, _cuts(answer, self._links))
-        targets = self._program.width + np.arange(len(links))
-        self._distance.fix(targets, links)
-        nearest = self._distance.solve(deadline)
+            return self._served(answer, _cuts(self._session, answer))
+        nearest = self._distance.solve_at(links, deadline)
         if nearest.x is None:
             return Reply([Cut(1.0, np.zeros(len(links)), True)] if nearest.status == "infeasible" else [])
-        answer = self._serve(nearest.x[self._links], deadline)
-        cuts = _cuts(nearest, targets, for_feasibility=True) + _cuts(answer, self._links)
+        answer = self._session.solve_at(nearest.x[self._links], deadline)
+        cuts = _cuts(self._distance, nearest, for_feasibility=True) + _cuts(self._session, answer)
         if nearest.objective > TOLERANCE:
             return Reply(cuts)
         # The master meets its cuts only to rounding. Whether that is near enough is for the whole plan's check to say.
@@ -99,10 +90,6 @@ class BendersSubproblem:
         duals = self._session.solve(deadline).duals
         return duals and tuple(each[: len(part)] for each, part in zip(duals, program.parts, strict=True))
 
-    def _serve(self, links: Floats, deadline: Deadline) -> Answer:
-        self._session.fix(self._links, links)
-        return self._session.solve(deadline)
-
     def _served(self, answer: Answer, cuts: list[Cut]) -> Reply:
         assert answer.x is not None
         self._last = answer.x[: self._program.width - len(self._links)]
@@ -111,16 +98,15 @@ class BendersSubproblem:
         return Reply(cuts, answer.objective, top_ups)
 
     @cached_property
-    def _distance(self) -> Session:
+    def _distance(self) -> Subproblem:
         """How far some targets are from the nearest links that it can serve. Its duals give the deepest cut."""
         count, width = len(self._links), self._program.width
         program = self._program.without_objective()
         program = program.with_columns(program.lower[self._links], program.upper[self._links])
         program = program.with_columns(np.zeros(2 * count), np.full(2 * count, np.inf), 1 / np.tile(self._sizes, 2))
         target, above, below = (Affine.of_columns(width + k * count + np.arange(count)) for k in range(3))
-        session = Session(program, self._objective, self._options)
-        session.add_rows(Affine.of_columns(self._links) - target - above + below, equal=True)
-        return session
+        program = with_rows(program, Affine.of_columns(self._links) - target - above + below, equal=True)
+        return Subproblem(program, width + np.arange(count), self._options)
 
 
 def top_up_prices(program: Program) -> Floats:
@@ -141,9 +127,5 @@ def _with_top_ups(program: Program, links: Ints, prices: Floats) -> Program:
     return program.with_columns(np.zeros(len(links)), np.full(len(links), np.inf), prices)
 
 
-def _cuts(answer: Answer, fixed: Ints, for_feasibility: bool = False) -> list[Cut]:
-    """From the bound that the duals prove, never from the objective: it then holds however rough they are."""
-    if answer.x is None or answer.duals is None or not math.isfinite(answer.bound):
-        return []
-    slope = answer.reduced_costs[fixed]
-    return [Cut(answer.bound - float(slope @ answer.x[fixed]), slope, for_feasibility)]
+def _cuts(subproblem: Subproblem, answer: Answer, for_feasibility: bool = False) -> list[Cut]:
+    return [] if (cut := subproblem.cut(answer)) is None else [Cut(*cut, for_feasibility)]

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridlang.algorithms.blocks.master import Master
-from gridlang.algorithms.blocks.subproblem import with_straying
+from gridlang.algorithms.cut_master import Cut, CutMaster
+from gridlang.conic.builder import with_distance_priced
 from gridlang.conic.partition import Part, Partition
 from gridlang.conic.program import Program
 from gridlang.model.arrays import Floats
-from gridlang.model.axes import Origin
-from gridlang.solvers.answer import Answer, dual_bound
+from gridlang.solvers.answer import Answer
 from gridlang.solvers.choice import attempts_for
+from gridlang.solvers.options import Options
+from gridlang.solvers.proofs import CLAIMS, dual_bound
 from gridlang.solvers.solution import relative_gap
 from gridlang.solvers.task import Task
 
@@ -30,50 +33,74 @@ class RelaxedOptimum:
 
 
 class Relaxations:
-    """Their planes come from rough duals, so they only guide. `bound` alone is proved."""
+    """Their cuts come from rough duals, so they only guide. `bound` alone is proved."""
 
-    def __init__(self, task: Task, partition: Partition, parts: list[Part], objective: Origin) -> None:
-        self._task, self._partition = task, partition
+    def __init__(self, task: Task, solver: str | None, partition: Partition, parts: list[Part]) -> None:
+        self._task, self._solver, self._partition = task, solver, partition
         self._shared, *self._parts = parts
         self.links = [np.searchsorted(self._shared.own, part.links) for part in self._parts]
-        self._whole = self._shared.own[self._shared.program.integer]
-        self._guide = Master(self._shared.program, self.links, objective, task.solver)
+        self._integers = self._shared.own[self._shared.program.integer]
+        self._guide = self.new_master()
         self._tried: set[bytes] = set()
         self.bound = -np.inf
         self.root = self._optimum_of(task.program.relaxed(), proves=True)
-        self.best = None if len(self._whole) else self.root  # The cheapest one whose shared integers are whole.
+        self.best = None if len(self._integers) else self.root  # The cheapest one whose shared integers are integral.
+
+    def new_master(self) -> CutMaster:
+        sizes, endless = self._task.scaling.columns[self._shared.own], np.full(len(self._parts), -np.inf)
+        return CutMaster(self._shared.program, self.links, sizes, endless, Options(self._solver))
+
+    def cuts_at(self, optimum: RelaxedOptimum, costs: Sequence[float]) -> list[tuple[int, Cut]]:
+        """For each block whose cost there is finite, the cut through that cost with the optimum's slopes."""
+        blocks = enumerate(zip(self._parts, costs, optimum.slopes, strict=True))
+        return [
+            (number, Cut(cost - float(slopes @ optimum.x[part.links]), slopes))
+            for number, (part, cost, slopes) in blocks
+            if math.isfinite(cost)
+        ]
 
     def improve(self, proposals: int, gap: float) -> None:
         """Tries so many shared integers that every block can serve, unless the guide sees no gain beyond `gap`."""
         assert self.root is not None
         deadline, own = self._task.deadline, self._shared.own
-        room, penalty = _ROUGH * self._task.scaling.columns[own], (abs(self.root.cost) or 1.0) / len(self._parts)
+        penalty = (abs(self.root.cost) or 1.0) / len(self._parts)
         for _ in range(proposals + _MOST_REPAIRS):
-            if not proposals or not len(self._whole) or deadline.is_over:
+            if not proposals or not len(self._integers) or deadline.is_over:
                 return
-            found = self._guide.proposal((self.best or self.root).x[own], room, gap / 4, deadline)
+            found = self._proposal((self.best or self.root).x[own], gap / 4)
             if found.x is None or (self.best and relative_gap(self.best.cost, found.objective) <= gap):
                 return
-            whole = np.round(found.x[: len(own)][self._shared.program.integer]) + 0.0
-            is_new = whole.tobytes() not in self._tried
-            self._tried.add(whole.tobytes())
-            if is_new and (centre := self._near(whole, np.inf)):
+            integers = np.round(found.x[: len(own)][self._shared.program.integer]) + 0.0
+            is_new = integers.tobytes() not in self._tried
+            self._tried.add(integers.tobytes())
+            if is_new and (centre := self._near(integers, np.inf)):
                 self.best = centre if self.best is None or centre.cost < self.best.cost else self.best
                 proposals -= 1
             elif not is_new and self.best:
                 return
             else:
-                # No plan has these numbers. The nearest point that is served gives planes steep enough to say so.
-                self._near(whole, penalty)
+                # No plan has these numbers. The nearest point that is served gives cuts steep enough to say so.
+                self._near(integers, penalty)
                 penalty *= 1.0 if is_new else _DEARER
 
-    def _near(self, whole: Floats, penalty: float) -> RelaxedOptimum | None:
+    def _proposal(self, centre: Floats, gap: float) -> Answer:
+        """The best integers for continuous links that stay near the centre, where the cuts are accurate."""
+        program, linked, deadline = self._guide.program, np.unique(np.concatenate(self.links)), self._task.deadline
+        held = linked[~program.integer[linked]]
+        room = _ROUGH * self._task.scaling.columns[self._shared.own][held]
+        ends = np.clip([centre[held] - room, centre[held] + room], program.lower[held], program.upper[held])
+        near = self._guide.search(deadline.quiet(), gap, within=program.with_bounds(held, *ends))
+        return self._guide.search(deadline.quiet(), gap) if near.x is None else near
+
+    def _near(self, integers: Floats, penalty: float) -> RelaxedOptimum | None:
         return self._optimum_of(
-            with_straying(self._task.program.relaxed(), self._whole, whole, np.full(len(whole), penalty))
+            with_distance_priced(
+                self._task.program.relaxed(), self._integers, integers, np.full(len(integers), penalty)
+            )
         )
 
     def _optimum_of(self, relaxed: Program, proves: bool = False) -> RelaxedOptimum | None:
-        task, program = Task(relaxed, self._task.deadline.quiet(), _ROUGH), self._task.program
+        task, program = Task(relaxed, Options(gap=_ROUGH), self._task.deadline.quiet()), self._task.program
         answer = _rough_optimum(task)
         if answer is None or answer.x is None or answer.duals is None:
             return None
@@ -84,16 +111,16 @@ class Relaxations:
             tuple(slopes[: len(part)] for slopes, part in zip(answer.duals, program.parts, strict=True))
         )
         slopes = [by_block[[number]].toarray()[0, part.links] for number, part in enumerate(self._parts)]
-        costs = np.array([program.cost[part.own] @ x[part.own] for part in self._parts])
-        self._guide.add(x[self._shared.own], costs, slopes)
-        return RelaxedOptimum(x, program.objective_at(x), slopes)
+        optimum = RelaxedOptimum(x, program.objective_at(x), slopes)
+        self._guide.add(self.cuts_at(optimum, [float(program.cost[part.own] @ x[part.own]) for part in self._parts]))
+        return optimum
 
 
 def _rough_optimum(task: Task) -> Answer | None:
     for attempt in attempts_for(task.program, None, task.gap, task.scaling.is_mild):
         answer = task.run(attempt)
-        if task.deadline.is_over or answer.status not in ("optimal", "feasible", "stopped"):
+        if task.deadline.is_over or answer.status in CLAIMS:
             break
-        if answer.duals is not None and task.checked(answer, _ROUGH).x is not None:
+        if answer.duals is not None and task.checked(replace(answer, tolerance=_ROUGH)).x is not None:
             return answer
     return None

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridlang.conic.builder import with_distance_priced
 from gridlang.conic.partition import Part
 from gridlang.conic.polyhedron import tangents
 from gridlang.conic.program import Program
-from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
-from gridlang.model.axes import Origin
+from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.deadline import Deadline
@@ -32,19 +31,12 @@ class Terms:
 
 
 class BlockSubproblem:
-    def __init__(self, part: Part, lower: Floats, upper: Floats, objective: Origin, solver: str | None) -> None:
-        """`lower` and `upper` are the links' bounds."""
-        self._conic, self._objective, self._solver = part.program, objective, solver
-        self._own = len(part.own)
+    def __init__(self, part: Part, whole: Program, solver: str | None) -> None:
+        """Its copies of the links are continuous, and keep within the bounds that they have in `whole`."""
+        self._conic, self._solver, self._own = part.program, solver, len(part.own)
         self._copies = np.arange(self._own, part.program.width)
-        is_own = np.arange(part.program.width) < self._own
-        self._linear = replace(
-            part.program,
-            cones=(),
-            integer=part.program.integer & is_own,
-            lower=np.concatenate([part.program.lower[is_own], lower]),
-            upper=np.concatenate([part.program.upper[is_own], upper]),
-        )
+        linear = part.program.with_bounds(self._copies, whole.lower[part.links], whole.upper[part.links])
+        self._linear = replace(linear, cones=(), integer=linear.integer & (np.arange(linear.width) < self._own))
 
     def touch(self, x: Floats, slack: float = _NEARLY_TIGHT) -> None:
         """Add tangents where a point of the part has less than `slack` of a cone's radius spare."""
@@ -53,7 +45,7 @@ class BlockSubproblem:
 
     def search(self, terms: Terms, gap: float, seconds: float, deadline: Deadline) -> Floats | None:
         """Good values for the block's own columns, with whole numbers where they belong."""
-        program = with_straying(self._priced(terms), self._copies, terms.point, terms.penalty)
+        program = with_distance_priced(self._priced(terms), self._copies, terms.point, terms.penalty)
         answer = self._solved(program, terms, gap, deadline.within(seconds))
         if answer.status == "stopped":
             # Without this block there is no plan at all, so it may overstay until it has any values.
@@ -74,16 +66,4 @@ class BlockSubproblem:
 
     def _solved(self, program: Program, terms: Terms, gap: float, deadline: Deadline) -> Answer:
         options = Options(self._solver, gap=gap)
-        return solve_program(program, self._objective, options, deadline.quiet(), start=terms.start)
-
-
-def with_straying(program: Program, columns: Ints, point: Floats, penalty: Floats) -> Program:
-    """Where these columns cost `penalty` for each unit that they are away from `point`."""
-    stays, lower, upper = np.isinf(penalty), program.lower.copy(), program.upper.copy()
-    lower[columns[stays]] = upper[columns[stays]] = point[stays]
-    count = int(np.sum(~stays))
-    away = Affine.of_columns(columns[~stays]) - point[~stays]
-    distance = Affine.of_columns(program.width + np.arange(count))
-    program = replace(program, lower=lower, upper=upper)
-    program = program.with_columns(np.zeros(count), np.full(count, np.inf), penalty[~stays])
-    return replace(program, inequalities=Affine.stack([program.inequalities, away - distance, -away - distance]))
+        return solve_program(program, options, deadline.quiet(), start=terms.start)

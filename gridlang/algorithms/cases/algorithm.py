@@ -2,79 +2,260 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from gridlang.algorithms.cases.master import Generation
-from gridlang.algorithms.cases.result import record_of, result_of
-from gridlang.algorithms.checkpoint import Checkpoint
+from gridlang.algorithms.base import Algorithm
+from gridlang.algorithms.by_stages import ByStages
+from gridlang.algorithms.cases.master import boxed, first_stage, stages_of, with_copies_relaxed
+from gridlang.algorithms.cases.pool import Cases, Why
+from gridlang.algorithms.cases.result import CasePlan, shown_forms
+from gridlang.algorithms.cases.widening import widened
+from gridlang.algorithms.extensive import Direct
+from gridlang.algorithms.generation import Generation, verified
 from gridlang.algorithms.lazy_rows import with_lazy_rows
-from gridlang.errors import GridError, fault
+from gridlang.errors import GridError
+from gridlang.model.arrays import Floats
+from gridlang.model.columns import Op, Variables
 from gridlang.model.model import Model
-from gridlang.model.uncertainty import Outage, Scenarios
+from gridlang.reformulate.fixing import with_fixed
+from gridlang.reformulate.lowering.survey import Survey
 from gridlang.solvers.certain import Search, solve_certain
-from gridlang.solvers.deadline import interruptible
+from gridlang.solvers.compiled import Compiled
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.integers import settling_deadline
+from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
-from gridlang.uncertainty.kinds import with_all_outcomes
-from gridlang.uncertainty.laws.counterpart import without_laws
+from gridlang.solvers.state import SolveState, is_within
+from gridlang.solvers.task import Task
+from gridlang.solvers.workers.executor import Workers
 from gridlang.uncertainty.sets.one_piece import at_every_corner
-from gridlang.uncertainty.sets.prices import without_price_sets
-from gridlang.uncertainty.sets.separation.separator import Tactics
-from gridlang.uncertainty.sets.shape import regions_of
+from gridlang.uncertainty.sets.separation.oracle import SupportFunction
+from gridlang.uncertainty.sets.separation.separator import SetSeparator, Tactics
 from gridlang.uncertainty.sets.stages import Stages
 
-_IN_ONE_PIECE = "Decisions react before all is known, so the study was solved in one piece, over every corner."
+# Shares of the gap that the master may leave open, and that a proof may add.
+_MASTER_SHARE, _PROOF_SHARE = 0.6, 0.3
+_ROUGH_GAP = 0.05
+_MASTER_TIME = 0.7  # Of what remains: a plan is of no use without the time to prove it.
+_NOTABLE = 1e-7
+_OVER_EVERY_VERTEX = "Decisions react before all is known, so the study was solved in one piece, over every corner."
+_UNPROVED = "The plan serves the cases that it was made for, but is not known to be robust."
 
 
-def preview(model: Model, options: Options) -> Model:
-    stages = stages_of(model)
-    return at_every_corner(stages) if stages.foresight() else stages.master(np.zeros((0, len(stages.nominal)))).model
+class MasterKind(Enum):
+    EXACT = auto()
+    RELAXED = auto()  # The recourse's integers are continuous: a bound, and a plan worth examining.
+    ROUGH = auto()  # The same, to a wide gap: enough to find cases by.
+    RESTRICTED = auto()  # The plan's integers stay as they are: no bound, but quick rounds towards a robust plan.
 
 
-def solve(model: Model, options: Options, search: Search = with_lazy_rows, tactics: Tactics | None = None) -> Solution:
-    """`search` solves each master."""
-    with interruptible(options) as deadline:
-        checkpoint, stages = Checkpoint(model, options, "ccg"), stages_of(model)
-        if stages.foresight():
-            solution = solve_certain(at_every_corner(stages), options, deadline=deadline)
-            return replace(solution, notes=(*solution.notes, _IN_ONE_PIECE))
-        run = Generation(stages, options, deadline, search, tactics or Tactics())
-        run.run(checkpoint)
-        if run.ending is not None and run.ending.status == "unbounded" and not deadline.is_over:
-            try:
-                return solve_certain(at_every_corner(stages), options, deadline=deadline)
-            except GridError:
-                run.best = None  # Only the one-piece program could prove that the objective has no bound.
-        return result_of(run)
+_RELAXING = (MasterKind.ROUGH, MasterKind.RELAXED)
 
 
-def stages_of(model: Model) -> Stages:
-    """Outages are searched with the sets, unless some recourse sees one and not the other. Then they are listed."""
-    model = without_price_sets(with_all_outcomes(model, Scenarios))
-    if any(isinstance(source.form, Outage) for source in model.uncertainties):
-        try:
-            stages = _searching(without_laws(model))
-            if not regions_of(model) or not stages.foresight():
-                return stages
-        except GridError:
-            if not regions_of(model):
-                raise
-    return _searching(without_laws(with_all_outcomes(model, Outage)))
+class CaseGeneration(Generation[CasePlan]):
+    first_goal = "a plan was proved robust"
+    tactics = Tactics()
+
+    def __init__(self, stages: Stages, options: Options, deadline: Deadline, workers: Workers, search: Search) -> None:
+        self.stages, self.options, self.deadline = stages, options, deadline
+        self.state = SolveState(verified, options.gap, deadline)
+        self._separator = SetSeparator(stages, options.gap, workers, self.tactics)
+        self._search = ByStages(search) if stages.has_integer_recourse else search
+        least, most = stages.shape.entries.interval(stages.shape.program.lower, stages.shape.program.upper)
+        self.cases, self._ranges = Cases(stages.nominal, most - least), most - least
+        self._first_stage = first_stage(stages)
+        self._latest: CasePlan | None = None  # Perhaps not robust.
+        self._is_unbounded = False  # Of the last master.
+        self._over_every_vertex: Solution | None = None
+        self._decided = decided = stages.model.is_kind(Variables) & ~stages.moving
+        decided[stages.roofs.columns] = False
+        self._integers = decided & stages.model.is_integer()
+        self._may_restrict = 0 < self._integers.sum() < decided.sum() and not stages.has_integer_recourse
+        # The nominal outcome is seldom the worst, and its integers would slow every master. It joins when they stall.
+        self._with_nominal = not stages.has_integer_recourse or bool(Survey(stages.model).of_op(Op.NOMINAL))
+        relaxed = MasterKind.ROUGH if len(stages.roofs.columns) > 1 else MasterKind.RELAXED
+        self._kind = self._fullest = MasterKind.EXACT if self._with_nominal else relaxed
+
+    @classmethod
+    def preview(cls, model: Model) -> Model:
+        stages = stages_of(model)
+        return (
+            at_every_corner(stages) if stages.foresight() else stages.master(np.zeros((0, len(stages.nominal)))).model
+        )
+
+    @classmethod
+    def of(
+        cls, model: Model, options: Options, deadline: Deadline, workers: Workers, search: Search = with_lazy_rows
+    ) -> Algorithm:
+        """`search` solves each master."""
+        if not (stages := stages_of(model)).foresight():
+            return cls(stages, options, deadline, workers, search)
+        direct = Direct(Task.of(Compiled.of(at_every_corner(stages)), options, deadline), workers)
+        direct.state.notes.append(_OVER_EVERY_VERTEX)
+        return direct
+
+    def warm_up(self) -> Iterator[str]:
+        if self._latest is not None:
+            self._examine(self._latest, insist=True)
+        elif len(self.stages.edges.columns) and self.tactics.seeds:
+            self._seed()
+        return super().warm_up()
+
+    def solve_master(self) -> Solution:
+        solution = self._solved()
+        if self._kind is not MasterKind.RESTRICTED:
+            solution = self._solved() if solution.status == "unbounded" and self._seed() else solution
+            self._is_unbounded = solution.status == "unbounded"
+            if not self._is_unbounded:
+                return solution
+            solution = self._solved(in_a_box=True)
+        return replace(solution, bound=None, status="stopped" if solution.values is None else solution.status)
+
+    def separate(self, master: Solution) -> bool:
+        stages, values, state = self.stages, master.values, self.state
+        assert values is not None and master.objective is not None
+        if state.would_close(master.objective, _PROOF_SHARE):
+            return False
+        values = widened(stages, self._master, values, self.deadline) if self.tactics.widening else values
+        plan = stages.plan_in(self._master, values)
+        if not self._with_nominal and not self._serves_the_nominal(plan):
+            return False
+        kept = replace(master, model=self._master.model, values=values) if self._with_nominal else None
+        if not self._examine(self._candidate(plan, master.resolution, kept)):
+            return False
+        assert self._latest is not None
+        promising = state.incumbent is None or is_within(self._latest, state.bound, state.gap)
+        self._kind = (
+            MasterKind.RESTRICTED if self._may_restrict and promising and not self._is_unbounded else self._fullest
+        )
+        return True
+
+    def tighten(self, master: Solution) -> bool:
+        kind, state = self._kind, self.state
+        is_cut_short = not master.is_optimal and self.deadline.is_pressing
+        if master.objective is None:
+            self._kind = self._fullest
+            return kind is MasterKind.RESTRICTED or is_cut_short
+        if kind in _RELAXING:
+            is_tight = state.incumbent is None or state.would_close(master.objective, 1 - _MASTER_SHARE)
+            self._fullest = MasterKind.RELAXED if kind is MasterKind.ROUGH and is_tight else MasterKind.EXACT
+        elif not self._with_nominal and not is_cut_short:
+            self._with_nominal = True
+            return True
+        self._kind = self._fullest
+        return kind is not MasterKind.EXACT or is_cut_short
+
+    def salvage(self) -> None:
+        state = self.state
+        if self._is_unbounded:
+            # Only the extensive form can prove that the objective has no bound, and a plan from a box means nothing.
+            state.restate_incumbent([])
+            state.stall = "No case that was found bounds the objective, so the study may be unbounded."
+            with suppress(GridError):
+                self._over_every_vertex = solve_certain(
+                    at_every_corner(self.stages), self.options, deadline=self.deadline
+                )
+        elif self.deadline.interrupted and state.incumbent is None and self._latest is not None:
+            self._examine(self._latest, insist=True, deadline=settling_deadline(self.deadline))
+        elif not self.tactics.nested:
+            state.stall = (
+                "The three-step search found no new case before the gap closed. `--method ccg` goes on from there."
+            )
+
+    def checkpoint(self) -> Mapping[str, ArrayLike]:
+        plan = self.state.incumbent or self._latest
+        return {"cases": self.cases.points, "reasons": self.cases.reasons, "plan": [] if plan is None else plan.values}
+
+    def restore(self, saved: Mapping[str, NDArray]) -> None:
+        self.cases.points, self.cases.reasons = saved["cases"], saved["reasons"]
+        self._latest = self._candidate(saved["plan"]) if len(saved["plan"]) else None
+
+    def dispatched(self, plan: CasePlan) -> Iterator[CasePlan]:
+        search = self._search if self.stages.has_integer_recourse else with_lazy_rows
+        return shown_forms(plan, self.stages, self.cases, self.options, self.deadline, search)
+
+    def solution(self) -> Solution:
+        if self._over_every_vertex is not None:
+            return self._over_every_vertex
+        solution, notes, tables = self.concluded(lambda: self.stages.master(self.cases.points).model), [], {}
+        if solution.status == "infeasible" and len(self.cases):
+            notes.append("No plan serves the nominal outcome and all the worst cases listed.")
+        elif solution.status == "stopped" and self._latest is not None and (master := self._latest.master) is not None:
+            solution = replace(solution, model=master.model, values=master.values, violation=master.violation)
+            notes.append(_UNPROVED)
+        with optional("The worst cases", notes):
+            tables = self.cases.table(self.stages.sources)
+        history = tuple(each for each in self.deadline.history if each.phase == "round")
+        return replace(solution, history=history).with_more(notes, tables)
+
+    def _candidate(self, plan: Floats, resolution: float = 0.0, master: Solution | None = None) -> CasePlan:
+        objective = self._first_stage.objective.at(plan)
+        return CasePlan(model=self._first_stage, values=plan, resolution=resolution, objective=objective, master=master)
+
+    def _seed(self) -> int:
+        """Adds the outcomes with the most and the least in all. Tells how many are new."""
+        support_function, everything = SupportFunction(self.stages.shape), np.arange(len(self._ranges))
+        slope, deadline = np.sign(self._ranges), Deadline.start(Options())
+        return self.cases.add(
+            [support_function.outcome(everything, way, deadline) for way in (slope, -slope)], Why.SEED
+        )
+
+    def _solved(self, in_a_box: bool = False) -> Solution:
+        self._master = self.stages.master(self.cases.points, self._with_nominal)
+        kind, model, guide = self._kind, self._master.model, self.state.incumbent or self._latest
+        start = None if guide is None else np.where(self._decided, guide.values, np.nan)
+        deadline = self.deadline.share(_MASTER_TIME).bounding(self.state.objective)
+        if kind is MasterKind.RESTRICTED:
+            assert self._latest is not None
+            model = with_fixed(model, np.flatnonzero(self._integers), self._latest.values[self._integers])
+            deadline = self.deadline.quiet()
+        elif kind in _RELAXING:
+            model = with_copies_relaxed(model, self.stages.model.width)
+        if in_a_box:
+            model, deadline = boxed(model, self._decided), deadline.quiet()
+        options = replace(
+            self.options, gap=max(self.options.gap * _MASTER_SHARE, _ROUGH_GAP if kind is MasterKind.ROUGH else 0)
+        )
+        return solve_certain(model, options, start=start, duals=False, deadline=deadline, search=self._search)
+
+    def _serves_the_nominal(self, plan: Floats) -> bool:
+        """The separator takes that for granted."""
+        model = self.stages.master(self.cases.points[:0]).model
+        model = with_fixed(model, np.flatnonzero(self._decided), plan[self._decided])
+        idle = replace(model, objective=replace(model.objective, cost=model.objective.cost * 0))
+        return solve_certain(idle, self.options, duals=False, deadline=self.deadline.quiet()).values is not None
+
+    def _examine(self, candidate: CasePlan, insist: bool = False, deadline: Deadline | None = None) -> bool:
+        """Tells whether the master grows. A proof is dear, so it waits until it can end the search, or time presses."""
+        deadline, self._latest, gap = deadline or self.deadline, candidate, self.options.gap * _PROOF_SHARE
+        verdict = self._separator.glance(candidate.values, self.cases.points, deadline)
+        reached = self._candidate(verdict.reached, candidate.resolution)
+
+        def costly() -> list[Floats]:
+            return [point for point, excess in verdict.costliest if excess > _NOTABLE * abs(reached.objective)]
+
+        if verdict.proved is None and not verdict.failures:
+            slack = gap * abs(reached.objective)
+            if insist or is_within(reached, candidate.objective, gap) or not any(map(self.cases.is_new, costly())):
+                verdict = self._separator.prove(slack, deadline)
+            elif deadline.is_pressing and reached.objective < self.state.objective:
+                verdict = self._separator.prove(
+                    slack, deadline if self.state.incumbent is None else deadline.share(0.5)
+                )
+        if verdict.proved is not None:
+            costliest = tuple(point for point, _ in verdict.costliest)
+            self.state.offer_incumbent(replace(candidate, values=verdict.proved, costliest=costliest))
+        return self.cases.add(verdict.failures, Why.UNSERVED) + self.cases.add(costly(), Why.COSTLY) > 0
 
 
-def _searching(model: Model) -> Stages:
-    if not model.uncertainties:
-        message = "column-and-constraint generation searches sets and outages, and this study leaves it none"
-        raise fault(model.objective.origin.span, message, "leave out `--method`")
-    stages = Stages.of(model, model.uncertainties)
-    # A master with integers in every copy is quick only if it falls apart.
-    stages = stages.with_parts_apart() if stages.has_integer_recourse else stages
-    shape = stages.shape
-    for cones in shape.program.cones:
-        if cones.tail.mentions(~shape.program.integer).any():
-            message = "the worst case in a ball has no exact search, and free recourse or an envelope needs one"
-            hint = "adapt `by affine`, which is exact for balls; or cut the range by a budget, as in `sum(abs(u)) <= 2`"
-            raise fault(cones.origin.span, message, hint)
-    return replace(stages, model=replace(stages.model, records=(*stages.model.records, record_of(stages))))
+class ExtendedCaseGeneration(CaseGeneration):
+    """Its search of integer recourse stops after the three steps of the extended method."""
+
+    tactics = Tactics(nested=False)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
 import numpy as np
 
 from gridlang.model.arrays import Flags, Floats
+from gridlang.model.uncertainty import Uncertainty
+from gridlang.solvers.solution import Table
+from gridlang.uncertainty.sets.listing import worst_cases
 
 
 class Why(IntEnum):
@@ -18,7 +21,7 @@ class Why(IntEnum):
     REPORTED = 4
 
 
-REASONS = (
+_REASONS = (
     "an extreme to start from",
     "an earlier plan could not serve it",
     "the costliest for an earlier plan",
@@ -53,3 +56,9 @@ class Cases:
         self.points = np.vstack([self.points, *(np.where(np.isnan(each), self.nominal, each) for each in packed)])
         self.reasons = np.append(self.reasons, np.full(len(packed), why))
         return len(packed)
+
+    def table(self, sources: Sequence[Uncertainty]) -> dict[str, Table]:
+        """The final plan's costliest cases come first, and then the latest."""
+        order = np.lexsort((-np.arange(len(self)), self.reasons != Why.WORST))
+        labels, reasons = [f"case {each + 1}" for each in order], [_REASONS[each] for each in self.reasons[order]]
+        return worst_cases(sources, self.points[order], labels, reasons)

@@ -14,6 +14,7 @@ from gridlang.model.columns import BLIND, Node, Op, Variables
 from gridlang.model.rows import Objective
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
+from gridlang.solvers.workers.executor import Workers
 from gridlang.uncertainty.sets.dependence import through_nodes
 from gridlang.uncertainty.sets.separation.separator import SetSeparator, Tactics
 from gridlang.uncertainty.sets.stages import Stages
@@ -22,7 +23,7 @@ _MOST_FIGURES = 200
 
 
 def reported_worsts(
-    stages: Stages, plan: Floats, options: Options, deadline: Deadline
+    stages: Stages, plan: Floats, gap: float, deadline: Deadline
 ) -> tuple[list[Floats], tuple[str, ...]]:
     """And a note for the figures that depend on the dispatch, which can only be taken over the cases listed."""
     model, shown = stages.model, _shown(stages)
@@ -31,12 +32,12 @@ def reported_worsts(
     for node in (each for each in model.of_kind(Node) if each.op is Op.WORST and shown[each.place].any()):
         wanted = shown[node.place]
         plain = not node.operands[0].take(wanted).mentions(reacting).any() and wanted.sum() <= _MOST_FIGURES
-        if plain and (found := _searched(stages, node, wanted, plan, options, deadline)) is not None:
+        if plain and (found := _searched(stages, node, wanted, plan, gap, deadline)) is not None:
             points += found
         else:
             rough.append(node.origin.name)
     note = f"In the tables, the worst is taken over the cases listed, each dispatched at least cost: {listing(rough)}."
-    return points, (note,) * bool(rough)
+    return points, (note,) if rough else ()
 
 
 def _shown(stages: Stages) -> Flags:
@@ -50,7 +51,7 @@ def _shown(stages: Stages) -> Flags:
 
 
 def _searched(
-    stages: Stages, node: Node, wanted: Flags, plan: Floats, options: Options, deadline: Deadline
+    stages: Stages, node: Node, wanted: Flags, plan: Floats, gap: float, deadline: Deadline
 ) -> list[Floats] | None:
     assert node.sense is not None
     goal = Objective(node.origin, total((Affine.of_columns(node.columns) * node.sense).take(wanted)))
@@ -59,11 +60,8 @@ def _searched(
     )
     try:
         alone = Stages.of(replace(stages.model, blocks=blocks, rows=(), cones=(), objective=goal), stages.sources)
-        with SetSeparator(alone, replace(options.inner(), workers=1, scheduler=None), Tactics()) as examiner:
-            examiner.glance(
-                np.pad(plan, (0, alone.model.width - len(plan))), np.zeros((0, len(stages.nominal))), deadline
-            )
-            verdict = examiner.prove(0.0, deadline)
+        separator = SetSeparator(alone, gap, Workers(Options(workers=1)), Tactics())
+        verdict = separator.separate(np.pad(plan, (0, alone.model.width - len(plan))), deadline)
     except GridError:
         return None  # It is not convex in the outcome, which is no fault in a report.
     return None if verdict.proved is None else [point for point, _ in verdict.costliest]

@@ -11,6 +11,7 @@ from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Objective
 from gridlang.reformulate.outcomes.expansion import Expansion
+from gridlang.solvers.backends import default_solver
 from gridlang.solvers.certain import solve_certain
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
@@ -42,7 +43,7 @@ def widened(stages: Stages, master: Expansion, values: Floats, deadline: Deadlin
     rows = (each.take(each.mentions(is_edge) & ~each.mentions(stages.moving)) for each in stages.model.rows)
     goal = Objective(stages.model.objective.origin, total(Affine.of_columns(edges.columns) * -edges.signs))
     model = Model(tuple(blocks), tuple(filter(len, rows)), goal)
-    found = solve_certain(model, Options("HIGHS"), duals=False, deadline=deadline.quiet())
+    found = solve_certain(model, Options(default_solver("LP")), duals=False, deadline=deadline.quiet())
     if found.values is None:
         return values
     values = values.copy()

@@ -1,32 +1,154 @@
-"""Adds violated contingencies until none is left. It is exact."""
+"""Adds violated contingencies to the master until none is left. It is exact."""
 
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gridlang.algorithms.base import Algorithm
+from gridlang.algorithms.contingencies.cutting import Cutting
+from gridlang.algorithms.contingencies.repair import repair
+from gridlang.algorithms.contingencies.result import binding, with_every_response
+from gridlang.algorithms.contingencies.search import SecurePlan, SecuritySearch
+from gridlang.algorithms.generation import Generation
+from gridlang.errors import Diagnostic, listing
+from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model, Record
+from gridlang.model.uncertainty import Uncertainty
+from gridlang.solvers.backends import default_solver
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.integers import settling_deadline
+from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
-from gridlang.solvers.solution import Solution
-from gridlang.uncertainty.outages.master import first_master
-from gridlang.uncertainty.outages.two_stage import separate
+from gridlang.solvers.solution import Solution, relative_gap
+from gridlang.solvers.workers.executor import Workers
+from gridlang.uncertainty.outages.master import ContingencyMaster, first_master
+from gridlang.uncertainty.outages.separation.check import Survival
+from gridlang.uncertainty.outages.separation.overloads import overload_table
+from gridlang.uncertainty.outages.separation.screening import Pair
+from gridlang.uncertainty.outages.separation.search import can_search
+from gridlang.uncertainty.outages.two_stage import OutageStages, is_separable, separate
+
+LARGE_PART = 5_000  # From this many nonzeros on, a part enters the master as cuts rather than in full.
+_MOST_STRIKES = 3  # A part whose cuts let so many plans through is written out after all.
 
 
-def preview(model: Model, options: Options) -> Model:
-    two_stage = separate(model)
-    origin = Origin.whole(two_stage.source.name, two_stage.source.origin.span)
-    detail = "this is the first master problem, with one contingency; `--method direct` shows them all"
-    first = first_master(two_stage).model
-    return replace(first, records=(*first.records, Record("violated contingencies", origin, "exact", detail)))
+class ContingencyGeneration(Generation[SecurePlan]):
+    first_goal = "a plan was found that survives every contingency"
+
+    def __init__(self, two_stage: OutageStages, options: Options, deadline: Deadline, workers: Workers) -> None:
+        self.search = search = SecuritySearch(two_stage, options, deadline, workers)
+        self.state, self._pool, checks = search.state, search.pool, search.separator.screening.checks
+        self._cuts_first = can_search(checks) and max(check.nonzeros for check in checks) >= LARGE_PART
+        self._strikes: Counter[Pair] = Counter()
+        self._latest: tuple[ContingencyMaster, Floats] | None = None
+
+    @classmethod
+    def refusal(cls, model: Model) -> Diagnostic | None:
+        message = "this method needs an `outage`, with scenarios or alone"
+        return None if is_separable(model) else Diagnostic(model.objective.origin.span, message, "leave out `--method`")
+
+    @classmethod
+    def preview(cls, model: Model) -> Model:
+        two_stage = separate(model)
+        detail = "this is the first master problem, with one contingency; `--method direct` shows them all"
+        first = first_master(two_stage).model
+        return replace(first, records=(*first.records, _record(two_stage.source, detail)))
+
+    @classmethod
+    def of(cls, model: Model, options: Options, deadline: Deadline, workers: Workers) -> Algorithm:
+        return cls(separate(model), options, deadline, workers)
+
+    def warm_up(self) -> Iterator[str]:
+        if self._cuts_first and (values := (yield from (cutting := Cutting(self.search)).relax())) is not None:
+            yield from repair(cutting, values)
+
+    def solve_master(self) -> Solution:
+        """Part of the gap is left for repairs, and for contingencies that pass an epigraph only slightly."""
+        search, gap, best = self.search, self.state.gap, self.state.objective
+        self._master = master = self._pool.master()
+        if not self._cuts_first or self.state.incumbent is None:
+            return search.solved(master.model, gap / (3 if self._cuts_first or len(master.two_stage.epigraphs) else 1))
+
+        def enough(objective: float, bound: float) -> bool:
+            """While the search may yet close the study's gap, it goes on: another would have to start over."""
+            falls_short = relative_gap(best, objective) > gap and relative_gap(objective, bound) <= gap / 3
+            return falls_short or relative_gap(best, bound) <= gap
+
+        return search.solved(master.model, gap / 20, search.deadline.until(enough))
+
+    def separate(self, master: Solution) -> bool:
+        assert master.values is not None
+        self._latest, plan = (self._master, master.values), self._master.plan(master.values)
+        violations = self._violations(*self._latest)
+        self._strikes.update(list(violations))
+        with_cuts = (pair for pair, each in violations.items() if each.cut and self._strikes[pair] <= _MOST_STRIKES)
+        lenient = {pair: violations[pair] for pair in with_cuts if self._cuts_first}
+        self._pool.cut(plan, lenient)
+        self._pool.hold(plan, {pair: each for pair, each in violations.items() if pair not in lenient})
+        return bool(violations)
+
+    def improve(self) -> Iterator[str]:
+        assert self._latest is not None
+        if self._cuts_first:
+            yield from repair(Cutting(self.search), self._latest[1])
+        elif self.state.incumbent is None and self.search.deadline.is_pressing:
+            self.search.build_on(self._latest[1])
+
+    def tighten(self, master: Solution) -> bool:
+        """Only the contingencies that an unbounded master lacks can bound it."""
+        lacking = self._pool.open_pairs if master.status == "unbounded" else []
+        self._pool.held.update(lacking)
+        if master.status == "unbounded" and not lacking and not self._pool.is_partial:
+            self.state.offer_verdict("unbounded")
+        return bool(lacking)
+
+    def salvage(self) -> None:
+        search, deadline = self.search, self.search.deadline
+        if deadline.is_over and self._latest is not None:
+            search.deadline = settling_deadline(deadline)
+            if search.examine(*self._latest) and self.state.incumbent is None:
+                search.build_on(self._latest[1])
+            search.deadline = deadline
+
+    def checkpoint(self) -> Mapping[str, ArrayLike]:
+        return {**self._pool.as_arrays(), "start": np.zeros(0) if self.search.start is None else self.search.start}
+
+    def restore(self, saved: Mapping[str, NDArray]) -> None:
+        self._pool.restore(saved)
+        self.search.start = saved["start"] if len(saved["start"]) else None
+
+    def dispatched(self, plan: SecurePlan) -> Iterator[SecurePlan]:
+        yield with_every_response(self.search, plan)
+
+    def solution(self) -> Solution:
+        pool, solution = self._pool, self.concluded(lambda: self._pool.master().model)
+        names, notes, tables = pool.names(pool.ruled_out), [], {}
+        if solution.status == "infeasible" and names:
+            notes.append(f"No plan survives all of {listing(names)}.")
+        with optional("The binding contingencies", notes):
+            tables = {"binding_contingencies": overload_table(binding(self.search))} if names else {}
+        how = "an optimisation searches the others" if pool.is_partial else f"all {len(pool.outcomes) - 1} are checked"
+        record = _record(pool.two_stage.source, f"the program needed {len(names)} contingencies, and {how}")
+        solution = replace(
+            solution, solver=solution.solver or default_solver("LP"), records=(*solution.records, record)
+        )
+        return solution.with_more(notes, tables)
+
+    def _violations(self, master: ContingencyMaster, values: Floats) -> dict[Pair, Survival]:
+        """A large part is slow to search for integers. It is spared that while some part has a cut to offer."""
+        if self._cuts_first:
+            doubts = self.search.examine(master, values, "rounded")
+            with_cuts = {pair: each for pair, each in doubts.items() if each.cut is not None}
+            if with_cuts or not doubts:
+                return with_cuts
+        return self.search.examine(master, values)
 
 
-def solve(model: Model, options: Options) -> Solution:
-    from gridlang.algorithms.checkpoint import Checkpoint
-    from gridlang.algorithms.contingencies.generation import generating
-    from gridlang.algorithms.contingencies.master import generate
-    from gridlang.algorithms.contingencies.result import solution_of
-    from gridlang.solvers.deadline import interruptible
-
-    checkpoint = Checkpoint(model, options, "contingencies")
-    with interruptible(options) as deadline, generating(separate(model), options, deadline, checkpoint) as generation:
-        verdict = generate(generation)
-        generation.save()
-        return solution_of(generation, verdict)
+def _record(source: Uncertainty, detail: str) -> Record:
+    return Record("violated contingencies", Origin.whole(source.name, source.origin.span), "exact", detail)

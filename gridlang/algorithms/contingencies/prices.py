@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.algorithms.contingencies.generation import Generation, SecurePlan
+from gridlang.algorithms.contingencies.search import SecurePlan, SecuritySearch
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import Variables
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.outcomes.expansion import Expansion
-from gridlang.solvers.certain import Compiled, solve_certain
+from gridlang.solvers.certain import solve_certain
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.integers import SETTLING_GAP
 from gridlang.solvers.signs import with_signs_at
@@ -24,20 +25,20 @@ _SAME_COST = 1e-4
 
 
 def duals_of(
-    generation: Generation, best: SecurePlan, shown: Expansion, outcomes: Ints, deadline: Deadline
+    search: SecuritySearch, best: SecurePlan, shown: Expansion, outcomes: Ints, deadline: Deadline
 ) -> dict[str, Floats]:
     """Of a master with the plan's whole numbers, and with the parts whose cuts are tight in place of the cuts.
 
     A contingency outside it does not bind, so its rows have duals of zero.
     """
-    pool, plan = generation.pool, best.master.plan(best.values)
-    tight = {pair for pair, cut in (*pool.cuts, *pool.local_cuts) if cut.at(plan)[0] >= -_TIGHT}
+    pool, plan = search.pool, best.master.plan(best.values)
+    tight = pool.nearly_cut_off(plan, _TIGHT)
     held = pool.marked({pair for pair in pool.held | tight if pair[0] in outcomes})
     master = master_of(pool.two_stage, pool.outcomes, held, Affine.of_constants([]))
     values = _decisions(master, held, best)
     whole = np.flatnonzero(master.model.is_integer() & np.isfinite(values))
     compiled = with_signs_at(Compiled.of(with_fixed(master.model, whole, values[whole].round())), values)
-    priced = solve_certain(compiled, replace(generation.options.inner(), gap=SETTLING_GAP), deadline=deadline)
+    priced = solve_certain(compiled, replace(search.options, gap=SETTLING_GAP), deadline=deadline)
     if priced.objective is None or relative_gap(best.objective, priced.objective) > _SAME_COST:
         return {}
     axis, size = master.expansion.tree.axis, len(shown.tree.axis)

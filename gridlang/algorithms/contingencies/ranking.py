@@ -6,16 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridlang.algorithms.contingencies.generation import Generation
-from gridlang.conic.program import assemble
+from gridlang.algorithms.contingencies.search import SecuritySearch
 from gridlang.errors import GridError
 from gridlang.model.arrays import Floats, Ints, group_max
 from gridlang.model.columns import Variables
 from gridlang.model.evaluation import intervals
 from gridlang.model.model import Model
 from gridlang.reformulate.fixing import at_outcome, with_bounds, with_fixed
-from gridlang.reformulate.lowering.passes import lower
-from gridlang.solvers.session import Session
+from gridlang.solvers.compiled import Compiled
+from gridlang.solvers.session import Subproblem
 from gridlang.uncertainty.outages.master import ContingencyMaster
 
 
@@ -28,8 +27,8 @@ class Ranking:
     loading: Floats  # With nothing out, the highest share of its range that a lost member uses.
 
 
-def ranking(generation: Generation, master: ContingencyMaster, values: Floats) -> Ranking:
-    two_stage, outages = master.two_stage, generation.pool.outcomes.values
+def ranking(search: SecuritySearch, master: ContingencyMaster, values: Floats) -> Ranking:
+    two_stage, outages = master.two_stage, search.pool.outcomes.values
     stated, source, plan = two_stage.stated, two_stage.source, two_stage.planned
     certain = with_fixed(at_outcome(stated, source, source.nominal), plan, values[plan])
     nominal = np.zeros(stated.width)
@@ -37,31 +36,31 @@ def ranking(generation: Generation, master: ContingencyMaster, values: Floats) -
         nominal[two_stage.columns_of(part)] = master.response(values, 0, part)
     nominal = np.where(two_stage.column_part < 0, values[: stated.width], nominal)
     loading = (outages[1:, :-1] * _loadings(certain, source.columns, nominal)[:-1]).max(axis=1, initial=0)
-    costs = _costs(generation, certain)
+    costs = _costs(search, certain)
     with np.errstate(invalid="ignore"):
         extra = np.round(costs[1:] / (abs(costs[0]) or 1) - np.sign(costs[0]), 9) * (abs(costs[0]) or 1)
     order = np.lexsort((-loading, -extra))
     return Ranking(order + 1, extra[order], loading[order])
 
 
-def _costs(generation: Generation, certain: Model) -> Floats:
+def _costs(search: SecuritySearch, certain: Model) -> Floats:
     """Whole numbers are relaxed, since the figures only rank."""
-    entries, options = generation.pool.two_stage.source.columns, generation.options.inner()
+    entries, options = search.pool.two_stage.source.columns, search.options
 
-    def session_of(model: Model) -> Session:
-        return Session(assemble(lower(model), keep=entries).relaxed(), model.objective.origin, options)
+    def subproblem_of(model: Model) -> Subproblem:
+        program = Compiled.of(model, keep=entries).program
+        return Subproblem(program.relaxed(), program.positions(entries), options)
 
     try:
-        shared = session_of(with_bounds(certain, entries, 0, 1))
+        shared = subproblem_of(with_bounds(certain, entries, 0, 1))
     except GridError:
         shared = None
-    costs = np.full(len(generation.pool.outcomes), np.nan)
-    for outcome, outage in enumerate(generation.pool.outcomes.values):
-        if generation.deadline.is_over:
+    costs = np.full(len(search.pool.outcomes), np.nan)
+    for outcome, outage in enumerate(search.pool.outcomes.values):
+        if search.deadline.is_over:
             break
-        session = shared or session_of(with_fixed(certain, entries, outage))
-        session.fix(session.program.positions(entries), outage)
-        costs[outcome] = session.solve(generation.deadline).objective
+        subproblem = shared or subproblem_of(with_fixed(certain, entries, outage))
+        costs[outcome] = subproblem.solve_at(outage, search.deadline).objective
     return costs
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,24 +23,23 @@ _LEAST_SHARE = 1e-3
 _FORGIVEN = 4.0  # New cuts may call for more of what was wanted only in a sliver, so its price falls by this factor.
 
 
-def repair(cutting: Cutting, values: Floats) -> None:
-    """Keeps what these values build in whole. It may find nothing, and leaves `cutting` unfit for bounds."""
-    generation, master, building = cutting.generation, cutting.master, _Rounding(cutting, values)
+def repair(cutting: Cutting, values: Floats) -> Iterator[str]:
+    """Keeps what these values build in full. It may find nothing, and leaves `cutting` unfit for bounds."""
+    search, master, building = cutting.search, cutting.master, _Rounding(cutting, values)
     violators: list[Pair] = []
     for _ in range(MOST_PASSES):
-        if (x := building.whole_answer()) is None or generation.is_over:
+        if (x := building.integer_answer()) is None or search.state.is_over:
             return
-        if cutting.compiled.program.objective_at(x) >= generation.objective:
+        if cutting.compiled.program.objective_at(x) >= search.state.objective:
             return
-        generation.raise_bound(None, "dispatch")
+        yield "dispatch"
         values = cutting.compiled.values_at(x)
         plan = master.plan(values)
-        found = cutting.first_cuts(plan, "rounded", violators, generation.pool.suspects)
-        found = found or generation.examine(master, values, "rounded")
+        found = cutting.first_cuts(plan, "rounded", violators, search.pool.suspects)
+        found = found or search.examine(master, values, "rounded")
         if not (violators := [pair for pair, each in found.items() if each.rows]):
             return
         _learn(cutting, plan, {pair: found[pair] for pair in violators})
-        generation.save()
 
 
 def _learn(cutting: Cutting, plan: Floats, found: dict[Pair, Survival]) -> None:
@@ -63,14 +63,14 @@ class _Rounding:
         self._keep(np.floor(values[program.columns[self._built]] + TOLERANCE))
         self._last = cutting.solved().x if len(self._signs.columns) else None
 
-    def whole_answer(self) -> Floats | None:
+    def integer_answer(self) -> Floats | None:
         self._prices = np.maximum(self._costs, self._prices / _FORGIVEN)
         if self._last is not None:
             self._session.fix(self._signs.columns, self._signs.suiting(self._last))
         x = self._at_fair_prices()
         while x is not None:
             if (x[self._built] > self._kept + TOLERANCE).any():
-                self._cutting.generation.raise_bound(None, "repair")
+                self._cutting.search.state.report("repair")
                 x = self._rounded_up(x[self._built])
             elif not is_whole(x[self._others]):
                 x = self._at_fair_prices() if self._fix_others() else None
@@ -118,12 +118,12 @@ class _Rounding:
 
     def _fix_others(self) -> bool:
         """Searches for the whole numbers that are neither built nor signs, such as commitments."""
-        cutting, generation = self._cutting, self._cutting.generation
+        cutting, search = self._cutting, self._cutting.search
         upper = self._session.program.upper.copy()
         upper[self._built] = self._kept
         program = replace(self._session.program, integer=self._program.integer, upper=upper)
-        options = replace(cutting.options, gap=generation.options.gap / 4)
-        x = solve_program(program, cutting.master.model.objective.origin, options, generation.deadline.quiet()).x
+        options = replace(cutting.options, gap=search.options.gap / 4)
+        x = solve_program(program, options, search.deadline.quiet()).x
         if x is not None:
             self._session.fix(self._others, x[self._others].round())
         return x is not None

@@ -1,72 +1,121 @@
-"""The stage-by-stage heuristic. Whatever it builds is dispatched and checked as a whole at the end."""
+"""A heuristic: plan each stage in turn against a few critical contingencies, then repair for the others one by one.
+
+It is that of Zhang, Tomsovic and Dimitrovski. Whatever it builds is dispatched and checked as a whole at the end.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from gridlang.algorithms.checkpoint import Checkpoint
-from gridlang.algorithms.contingencies.generation import Generation, generating
-from gridlang.algorithms.contingencies.master import generate
+from gridlang.algorithms.base import Algorithm
+from gridlang.algorithms.contingencies.algorithm import ContingencyGeneration
 from gridlang.algorithms.contingencies.ranking import Ranking, ranking
-from gridlang.algorithms.contingencies.result import binding, solution_of
+from gridlang.algorithms.contingencies.result import binding
+from gridlang.algorithms.contingencies.search import SecurePlan, SecuritySearch
+from gridlang.algorithms.generation import verified
+from gridlang.errors import Diagnostic
 from gridlang.model.arrays import Floats, Ints
-from gridlang.model.model import Model
+from gridlang.model.axes import Origin
+from gridlang.model.model import Model, Record
+from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.fixing import with_bounds, with_fixed
-from gridlang.reformulate.stages import NO_STAGE, at_stage, column_stages, stagewise_record
+from gridlang.reformulate.stages import NO_STAGE, at_stage, column_stages
 from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
-from gridlang.uncertainty.outages.master import ContingencyMaster
+from gridlang.solvers.state import SolveState
+from gridlang.solvers.workers.executor import Workers
+from gridlang.uncertainty.outages.master import ContingencyMaster, first_master
 from gridlang.uncertainty.outages.separation.overloads import Overload, overload_table
 from gridlang.uncertainty.outages.two_stage import OutageStages, separate
 
 # The paper takes 2 of 37 contingencies as critical, and 6 of 100.
 _CRITICAL_SHARE, _FEWEST_CRITICAL, _MOST_CRITICAL = 0.06, 2, 6
 
+_NO_PLAN = "The heuristic found no secure plan {}. There may be one: leave out `--method`."
 _HEURISTIC = (
     "This is a heuristic's plan. It survives every contingency, but nothing bounds how far it is from the best."
 )
 
 
-def plan_stagewise(whole: OutageStages, options: Options, deadline: Deadline, checkpoint: Checkpoint) -> Solution:
-    model, stages, planned = whole.stated, column_stages(whole.stated), whole.planned
-    ranked: dict[str, list] = {}
-    mended: list[tuple[str, Overload]] = []
-    records = (stagewise_record(whole.source),)
-    done, plan = int(checkpoint.restored.get("stages", 0)), checkpoint.restored.get("plan", np.zeros(len(planned)))
-    for stage in range(done, stages.max(initial=0) + 1):
-        deadline.report("stage", stage + 1)
-        so_far = _with_built(model, planned, plan, stages[planned], stage) if stage else model
-        with generating(separate(at_stage(so_far, stages, stage)), options, deadline.quiet()) as generation:
-            values, order = _plan_stage(generation)
-        for name, column in _ranking_table(generation, order, stage).items() if order else ():
-            ranked.setdefault(name, []).extend(column)
-        if values is None:
-            return _given_up(model, f"in stage {stage + 1}", deadline, records)
-        mended += binding(generation)
-        plan = np.where(np.isin(stages[planned], (stage, NO_STAGE)), values[planned], plan)
-        checkpoint.save(stages=stage + 1, plan=plan)
-    with generating(separate(with_fixed(model, planned, plan)), options, deadline.quiet()) as generation:
-        solution = solution_of(generation, generate(generation))
-    if solution.values is None:
-        return _given_up(model, "when it joined the stages", deadline, records)
-    deadline.report("secure", 0, solution.objective)
-    tables = {"binding_contingencies": overload_table(mended)} if mended else {}
-    return replace(
-        solution,
-        status="feasible",
-        bound=None,
-        records=(*solution.records[:-1], *records),
-        notes=(
-            _HEURISTIC,
-            *solution.notes,
-            *[f"Its tables leave out the {done} stages before `--resume`."] * bool(done),
-        ),
-        tables=tables | ({"critical_contingencies": ranked} if ranked else {}),
-        history=tuple(deadline.history),
-    )
+class Stagewise(Algorithm[SecurePlan]):
+    def __init__(self, two_stage: OutageStages, options: Options, deadline: Deadline, workers: Workers) -> None:
+        self._two_stage, self._options, self._workers = two_stage, options, workers
+        self.state = SolveState(verified, options.gap, deadline)
+        self._plan, self._resumed = np.zeros(len(two_stage.planned)), 0
+        self._ranked: dict[str, list] = {}
+        self._repaired: list[tuple[str, Overload]] = []
+        self._joined = Solution("stopped", two_stage.stated)
+
+    @classmethod
+    def refusal(cls, model: Model) -> Diagnostic | None:
+        return ContingencyGeneration.refusal(model)
+
+    @classmethod
+    def preview(cls, model: Model) -> Model:
+        two_stage = separate(model)
+        first = first_master(separate(at_stage(two_stage.stated, column_stages(two_stage.stated), 0))).model
+        return replace(first, records=(*first.records, _record(two_stage.source)))
+
+    @classmethod
+    def of(cls, model: Model, options: Options, deadline: Deadline, workers: Workers) -> Algorithm:
+        return cls(separate(model), options, deadline, workers)
+
+    def iterate(self) -> Iterator[str]:
+        state, model, planned = self.state, self._two_stage.stated, self._two_stage.planned
+        stages, inner = column_stages(model), (self._options, state.deadline.quiet(), self._workers)
+        for stage in range(self._resumed, stages.max(initial=0) + 1):
+            state.stall = _NO_PLAN.format(f"in stage {stage + 1}")
+            so_far = _with_built(model, planned, self._plan, stages[planned], stage) if stage else model
+            with self._workers.scope():
+                values, order = _plan_stage(search := SecuritySearch(separate(at_stage(so_far, stages, stage)), *inner))
+            for name, column in _ranking_table(search, order, stage).items() if order else ():
+                self._ranked.setdefault(name, []).extend(column)
+            if values is None:
+                return
+            with optional("The binding contingencies", []):
+                self._repaired += binding(search)
+            self._plan = np.where(np.isin(stages[planned], (stage, NO_STAGE)), values[planned], self._plan)
+            state.rounds = stage + 1
+            yield "stage"
+        state.stall = _NO_PLAN.format("when it joined the stages")
+        joining = ContingencyGeneration(separate(with_fixed(model, planned, self._plan)), *inner).run()
+        joined = joining.concluded(lambda: model)
+        if joining.state.incumbent is not None and state.offer_incumbent(joining.state.incumbent):
+            self._joined, state.stall = replace(joined, notes=joining.state.incumbent.notes), _HEURISTIC
+            yield "secure"
+
+    def checkpoint(self) -> Mapping[str, ArrayLike]:
+        return {"stages": self.state.rounds, "plan": self._plan}
+
+    def restore(self, saved: Mapping[str, NDArray]) -> None:
+        self._plan = saved["plan"]
+        self._resumed = self.state.rounds = int(saved["stages"])
+
+    def solution(self) -> Solution:
+        ending, joined = self.state.finalize("the heuristic had a plan for every stage"), self._joined
+        notes = list(filter(None, [ending.why_short, *joined.notes]))
+        if self._resumed:
+            notes.append(f"Its tables leave out the {self._resumed} stages before `--resume`.")
+        tables = {"binding_contingencies": overload_table(self._repaired), "critical_contingencies": self._ranked}
+        return replace(
+            joined,
+            status=ending.status,
+            bound=None,
+            records=(*joined.records, _record(self._two_stage.source)),
+            notes=tuple(notes),
+            tables={name: table for name, table in tables.items() if table.get("contingency")},
+        )
+
+
+def _record(source: Uncertainty) -> Record:
+    detail = "each stage is planned without regard to later ones, and most contingencies are mended one by one"
+    return Record("stage by stage", Origin.whole(source.name, source.origin.span), "heuristic", detail)
 
 
 def _with_built(model: Model, planned: Ints, plan: Floats, stages: Ints, stage: int) -> Model:
@@ -76,64 +125,56 @@ def _with_built(model: Model, planned: Ints, plan: Floats, stages: Ints, stage: 
     return with_bounds(with_fixed(model, planned[earlier], plan[earlier]), planned[ever], plan[ever], np.nan)
 
 
-def _given_up(model: Model, when: str, deadline: Deadline, records: tuple) -> Solution:
-    if deadline.is_over:
-        note = f"{'Ctrl-C' if deadline.interrupted else 'The time limit'} ended the heuristic {when}."
-    else:
-        note = f"The heuristic found no secure plan {when}. There may be one: leave out `--method`."
-    return Solution("stopped", model, records=records, notes=(note,), history=tuple(deadline.history))
-
-
 def _critical(ranked: Ranking) -> int:
     return int(np.clip(round(_CRITICAL_SHARE * len(ranked.outcomes)), _FEWEST_CRITICAL, _MOST_CRITICAL))
 
 
-def _plan_stage(generation: Generation) -> tuple[Floats | None, Ranking | None]:
-    pool, gap = generation.pool, generation.options.gap
+def _plan_stage(search: SecuritySearch) -> tuple[Floats | None, Ranking | None]:
+    pool, gap = search.pool, search.options.gap
     master = pool.master()
-    if (values := generation.solved(master.model, gap).values) is None:
+    if (values := search.solved(master.model, gap).values) is None:
         return None, None
-    ranked = ranking(generation, master, values)
+    ranked = ranking(search, master, values)
     parts = range(pool.two_stage.parts)
     critical = [(int(outcome), part) for outcome in ranked.outcomes[: _critical(ranked)] for part in parts]
     plan = master.plan(values)
-    pool.ruled_out = dict.fromkeys(generation.violations(plan, critical), plan)
+    pool.ruled_out = dict.fromkeys(search.violations(plan, critical), plan)
     pool.held.update(critical)
     master = pool.master()
-    values = generation.solved(master.model, gap).values
+    values = search.solved(master.model, gap).values
     # A plan that survives, but at a higher `worst`, is left to the last dispatch.
-    while values is not None and not generation.deadline.is_over:
-        failures = {pair: each for pair, each in generation.examine(master, values).items() if not each.survives}
+    while values is not None and not search.deadline.is_over:
+        failures = {pair: each for pair, each in search.examine(master, values).items() if not each.survives}
         if not failures:
-            return (None if generation.deadline.is_over else values), ranked
+            return (None if search.deadline.is_over else values), ranked
         worst = max(failures, key=lambda pair: failures[pair].shortfall)
         plan, tried = master.plan(values), worst in pool.ruled_out
         pool.ruled_out.setdefault(worst, plan)
         pool.held = set(pool.ruled_out) if tried else {worst}
-        mended = None if tried else _mended(generation, master := pool.master(), values, plan)
-        if mended is None:
+        repaired = None if tried else _repaired(search, master := pool.master(), values, plan)
+        if repaired is None:
             # Building alone does not help, or not for long: the dispatch must change, and heed all that has failed.
             pool.held = {*critical, *pool.ruled_out}
-            mended = _mended(generation, master := pool.master(), values, None)
-        values = mended
+            repaired = _repaired(search, master := pool.master(), values, None)
+        values = repaired
     return None, ranked
 
 
-def _mended(generation: Generation, master: ContingencyMaster, values: Floats, plan: Floats | None) -> Floats | None:
+def _repaired(search: SecuritySearch, master: ContingencyMaster, values: Floats, plan: Floats | None) -> Floats | None:
     """Adds to what these values build. With a `plan`, its dispatch stays."""
     two_stage = master.two_stage
     model = with_bounds(master.model, two_stage.planned, values[two_stage.planned], np.nan)
     if plan is not None:
         is_dispatch = ~np.isin(two_stage.links, np.concatenate([two_stage.planned, two_stage.epigraphs]))
         model = with_fixed(model, master.links[is_dispatch], plan[two_stage.links[is_dispatch]])
-    return generation.solved(model, generation.options.gap).values
+    return search.solved(model, search.options.gap).values
 
 
-def _ranking_table(generation: Generation, ranked: Ranking, stage: int) -> dict[str, list]:
-    unit, count = generation.pool.two_stage.model.objective.origin.unit, len(ranked.outcomes)
+def _ranking_table(search: SecuritySearch, ranked: Ranking, stage: int) -> dict[str, list]:
+    unit, count = search.pool.two_stage.model.objective.origin.unit, len(ranked.outcomes)
     return {
         "stage": [stage + 1] * count,
-        "contingency": [str(generation.pool.outcomes.axis.labels[each]) for each in ranked.outcomes],
+        "contingency": [str(search.pool.outcomes.axis.labels[each]) for each in ranked.outcomes],
         f"extra cost ({unit})" if str(unit) else "extra cost": list(ranked.extra_cost / unit.scale),
         "loading (%)": list(100 * ranked.loading),
         "critical": ["yes" if place < _critical(ranked) else "no" for place in range(count)],

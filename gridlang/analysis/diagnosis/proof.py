@@ -54,7 +54,7 @@ def in_a_proof(demands: Demands, options: Options, deadline: Deadline) -> Ints:
         draft.cones.append(replace(cones, origin=origin, head=cones.head + room, partner=partner))
     draft.objective = replace(draft.objective, cost=easing)
     program = assemble(draft.finish()).relaxed()
-    answer = solve_program(program, goal, options, deadline)
+    answer = solve_program(program, options, deadline)
     if answer.duals is None or answer.objective <= 0:
         return nothing
     duals = [(block.origin, answer.duals[1][block.place]) for block in program.row_blocks if not block.equal]

@@ -12,10 +12,10 @@ from gridlang.model.affine import Affine
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
-from gridlang.solvers.certain import Compiled, solve_program
+from gridlang.solvers.certain import solve_program
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.verdicts import recession
 
 _NEGLIGIBLE = 1e-6  # Of the largest move.
 
@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-6  # Of the largest move.
 def unbounded_ray(model: Model, options: Options, deadline: Deadline) -> Iterator[tuple[Origin, str]]:
     """Of all directions that gain one unit it takes the shortest by the 1-norm, which moves few decisions."""
     program, origin = Compiled.of(model).program, model.objective.origin
-    rays, width = recession(scaling_of(program).apply(program)), program.width
+    rays, width = scaling_of(program).apply(program).recession_cone(), program.width
     every = np.arange(width)
     moves, lengths = Affine.of_columns(every), Affine.of_columns(every + width)
     gain = (moves * rays.cost).sum_into(np.zeros(width, np.int64), 1) + 1
@@ -32,7 +32,7 @@ def unbounded_ray(model: Model, options: Options, deadline: Deadline) -> Iterato
     search = replace(rays.without_objective(), lower=lower, upper=upper)
     search = search.with_columns(np.zeros(width), np.full(width, np.inf), 1.0)
     search = search.with_rows(Rows(replace(origin, points=np.zeros(len(body), np.int64)), body))
-    if (x := solve_program(search, origin, options, deadline).x) is None:
+    if (x := solve_program(search, options, deadline).x) is None:
         return
     direction = np.zeros(len(program.resting))
     direction[program.columns] = np.where(np.abs(x[:width]) > _NEGLIGIBLE * np.abs(x).max(), x[:width], 0)

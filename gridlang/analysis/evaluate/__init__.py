@@ -17,8 +17,8 @@ from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE
+from gridlang.uncertainty.kinds import checked
 from gridlang.uncertainty.outages.two_stage import is_separable
-from gridlang.uncertainty.sets.checks import with_checked_sets
 
 # A rule's own error grows with the draw, so a row fails only if it misses by this many times the plan's accuracy.
 _MARGIN = 10
@@ -31,7 +31,7 @@ def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, a
         raise fault(model.objective.origin.span, "nothing in the study is uncertain, so there is nothing to draw", hint)
     if is_separable(model) and trial.table is None:
         return audit(model, saved, trial, options, at)
-    model, saved = with_checked_sets(model), at_nominal(saved)
+    model, saved = checked(model), at_nominal(saved)
     outcomes, drawn = draws_of(model, trial)
     world = World.of(model)
     plan = Plan.of(world, saved, trial, at)

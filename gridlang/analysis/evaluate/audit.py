@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.algorithms.contingencies.generation import generating
-from gridlang.algorithms.contingencies.master import generate
+from gridlang.algorithms.contingencies.algorithm import ContingencyGeneration
 from gridlang.analysis.evaluate.nominal import nominal_plan
 from gridlang.analysis.evaluate.trial import Evaluation, Trial
 from gridlang.data.saved import Columns, SavedResult
@@ -21,12 +20,14 @@ from gridlang.reformulate.fixing import with_bounds, with_fixed
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE, worst_violation
+from gridlang.solvers.workers.executor import Workers
+from gridlang.uncertainty.outages.islands import named_islands
+from gridlang.uncertainty.outages.kind import OUTAGES
 from gridlang.uncertainty.outages.separation.check import Survival
 from gridlang.uncertainty.outages.separation.overloads import Overload, Overloads, overload_table
 from gridlang.uncertainty.outages.separation.pool import ContingencyPool
-from gridlang.uncertainty.outages.separation.screening import Pair, screening_of
-from gridlang.uncertainty.outages.separation.separator import examined
-from gridlang.uncertainty.outages.splits import named_islands
+from gridlang.uncertainty.outages.separation.screening import Pair
+from gridlang.uncertainty.outages.separation.separator import OutageSeparator
 from gridlang.uncertainty.outages.two_stage import BEFORE, OutageStages, separate
 
 _WORDS = {False: "no", None: "unknown", True: "yes"}
@@ -47,15 +48,16 @@ def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: 
             how = f"the outcomes of `{two_stage.source.name}`, with the investments held and a new dispatch"
         values = nominal_plan(two_stage, saved, at) if again is None else again
     two_stage, plan = _with_open_epigraphs(two_stage, values)
-    with screening_of(two_stage, options) as screening:
-        pool = ContingencyPool.of(two_stage, screening)
+    with Workers(options) as workers:
+        separator = OutageSeparator(two_stage, options, workers)
+        pool, screening = separator.pool, separator.screening
         if pool.is_partial:
-            is_secure = examined(pool, screening, plan, (), deadline).is_secure
+            is_secure = separator.separate(plan, deadline).proved is not None
             found = "proved that none is worse than those listed" if is_secure else "stopped at the first failure"
             notes.append(f"The contingencies are too many to list. A search among them {found}.")
         pairs = [(0, part) for part in range(two_stage.parts)] + pool.open_pairs
         verdicts = {}
-        for pair, verdict in screening.verdicts(plan, pool.outcomes.values, pairs, deadline):
+        for pair, verdict in separator.verdicts(plan, pairs, deadline):
             verdicts[pair] = replace(verdict, response=None, cut=None)
             if deadline.is_due:
                 deadline.report("contingency", pair[0])
@@ -74,16 +76,16 @@ def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: 
     if unknown := [pair for pair, verdict in verdicts.items() if verdict.survives is None]:
         notes.append(f"The solvers could not settle {listing(pool.names(unknown))}.")
     notes += _broken_before(two_stage, plan, needed, saved)
-    islands, remarks = named_islands(model, values)
+    islands, remarks = named_islands(model, OUTAGES.sources(model), values)
     return Evaluation(len(survives), len(pool.names(failing)), how, tables | islands, (*notes, *remarks))
 
 
 def _dispatched(two_stage: OutageStages, values: Floats, options: Options, deadline: Deadline) -> Floats | None:
     held = two_stage.planned
     pinned = replace(two_stage, model=with_fixed(two_stage.model, held, values[held]))
-    with generating(pinned, options, deadline.quiet()) as generation:
-        generate(generation)
-    if (best := generation.best) is None:
+    with Workers(options) as workers:
+        best = ContingencyGeneration(pinned, options, deadline.quiet(), workers).run().state.incumbent
+    if best is None:
         return None
     found = best.values[: len(values)].copy()
     found[two_stage.links] = best.values[best.master.links]

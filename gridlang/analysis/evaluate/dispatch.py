@@ -10,7 +10,7 @@ import numpy as np
 from gridlang.algorithms.by_stages import ByStages
 from gridlang.analysis.evaluate.plan import Plan
 from gridlang.analysis.evaluate.world import World
-from gridlang.conic.program import Program, assemble
+from gridlang.conic.program import Program
 from gridlang.errors import listing
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
@@ -21,9 +21,9 @@ from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.fixing import with_fixed
-from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.slack import cone_roofs, takes_slack, with_slack
-from gridlang.solvers.certain import Compiled, in_one_piece
+from gridlang.solvers.certain import monolithic
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
@@ -93,11 +93,10 @@ class _Attempt:
 
     def solve(self, known: Ints, values: Floats) -> Floats | None:
         model = with_fixed(self.model, known, values)
-        lowered = lower(model)
-        compiled = Compiled(model, lowered, assemble(lowered, keep=self.sums))
+        compiled = Compiled.of(model, keep=self.sums)
         program = compiled.program
         if program.integer.any() and not len(self.sums):
-            x = ByStages(in_one_piece)(compiled, self.options, Deadline.start(self.options), None).x
+            x = ByStages(monolithic)(compiled, self.options, Deadline.start(self.options), None).x
             return None if x is None else compiled.values_at(x)
         for column in program.positions(self.sums):
             aim = replace(program.without_objective(), cost=(np.arange(program.width) == column).astype(float))
@@ -109,7 +108,7 @@ class _Attempt:
 
     def _solved(self, program: Program) -> Floats | None:
         if self.session is None:
-            self.session = Session(program, self.model.objective.origin, self.options)
+            self.session = Session(program, self.options)
         self.session.take_up(program)
         return self.session.solve().x
 

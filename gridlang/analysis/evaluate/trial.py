@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Protocol
 
 from gridlang.data.saved import Columns
 from gridlang.data.table import Table
 from gridlang.model.arrays import Floats
-
-Family = Literal["normal", "uniform", "logistic", "laplace"]
+from gridlang.uncertainty.base import Distribution
 
 
 @dataclass(frozen=True)
 class Trial:
     draws: int = 1000
     seed: int = 0
-    law: Family = "normal"
+    law: Distribution = "normal"
     table: Table | None = None  # The user's own draws.
     redispatch: bool = False
     hold: tuple[str, ...] = ()

@@ -10,23 +10,25 @@ from gridlang.errors import fault
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.model.pressure import pressure_on
-from gridlang.model.uncertainty import Outage, Region, Scenarios
 from gridlang.solvers.solution import Solution, relative_gap
-from gridlang.uncertainty.kinds import with_all_outcomes
+from gridlang.uncertainty.kinds import eliminate
 from gridlang.uncertainty.laws.counterpart import laws_of, under_dual_rules
+from gridlang.uncertainty.laws.kind import LAWS
+from gridlang.uncertainty.sets.kind import SETS
 
 
 def require_rules(model: Model) -> None:
     laws = {source.name for source in laws_of(model)}
     if not any(sight.source in laws for block in model.of_kind(Variables) for sight in block.sights):
-        hint = "add `adapt ... by affine` for a `normal` or `moments` law, or leave out `--rule-loss`"
-        raise fault(model.objective.origin.span, "no decision follows a rule under a law, so none can lose", hint)
+        message = "`--rule-loss` needs a decision that adapts `by affine` to a `normal` or `moments` uncertainty"
+        hint = "add such an `adapt` statement, or leave out `--rule-loss`"
+        raise fault(model.objective.origin.span, f"{message}; this study has none", hint)
 
 
 def with_rule_loss(model: Model, solution: Solution, solve: Solve) -> Solution:
     if solution.objective is None:
         return solution
-    dual = solve(under_dual_rules(with_all_outcomes(with_all_outcomes(model, Scenarios), Outage)))
+    dual = solve(under_dual_rules(eliminate(model, keep=(LAWS, SETS))))
     if dual.bound is None:
         note = f"The dual rule gives no figure for the loss of affine rules: its problem is {dual.status}."
         return with_worst_outcome(model, replace(solution, notes=(*solution.notes, note)), solve)
@@ -51,7 +53,7 @@ def _why_no_bound(model: Model, solution: Solution) -> str | None:
     if any("risk" in record.figures for record in solution.model.records):
         return "rows with a `chance` are not convex in rules of any shape, so duality may fail"
     cautious = {record.rule for record in solution.model.records if record.effect == "conservative"} - {"affine rule"}
-    if cautious or any(isinstance(source.form, Region) for source in model.uncertainties):
+    if cautious or SETS.sources(model):
         return "the dual rule's own problem may be rewritten cautiously"
     live = pressure_on(model).live
     if any(node.op is Op.CVAR and live[node.place].any() for node in model.of_kind(Node)):

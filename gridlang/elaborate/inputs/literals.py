@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridlang.data.reading import from_frame
+from gridlang.data.frames import from_frame
 from gridlang.elaborate.expressions import arithmetic
 from gridlang.elaborate.expressions.declared_types import conform, evaluate_as, fit_axes, full_path
 from gridlang.elaborate.expressions.functions import FUNCTIONS

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gridlang.data.reading import ReadOptions, choose_part, from_frame, parse_text
+from gridlang.data.frames import from_frame
+from gridlang.data.options import ReadOptions
+from gridlang.data.reading import choose_part, parse_text
 from gridlang.data.table import Table
 from gridlang.elaborate.expressions.declared_types import Type, evaluate_as
 from gridlang.elaborate.expressions.functions.signature import Signature

@@ -12,7 +12,7 @@ from gridlang.model.arrays import Ints, group_members
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
 from gridlang.model.draft import Draft
-from gridlang.model.model import Fixing, Model, Output
+from gridlang.model.model import Fixing, Model, Output, Record
 from gridlang.model.rows import Cones, Rows, rows_holding
 from gridlang.reformulate.outcomes.finite import Outcomes
 from gridlang.reformulate.outcomes.tree import Tree
@@ -67,6 +67,14 @@ class Expansion:
     def copy_of(self, columns: Ints, outcomes: Ints | int) -> Ints:
         """The columns that stand for these decisions."""
         return self.image(Affine.of_columns(columns), outcomes).terms()[1]
+
+
+def with_every_outcome(model: Model, outcomes: Outcomes, rule: str) -> Model:
+    """The model expanded over all the outcomes that their sources have, with a record of that `rule`."""
+    names = ", ".join(source.name for source in outcomes.sources)
+    origin = Origin.whole(names, outcomes.sources[0].origin.span, (outcomes.axis,))
+    record = Record(rule, origin, "exact", f"{len(outcomes)} outcomes; those that agree so far share their decisions")
+    return expand(replace(model, records=(*model.records, record)), outcomes).model
 
 
 def expand(model: Model, outcomes: Outcomes) -> Expansion:

@@ -6,9 +6,10 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints, ragged_range
+from gridlang.model.arrays import Ints, ragged_range
 from gridlang.model.axes import Axis
 from gridlang.model.columns import BLIND
 from gridlang.model.knowledge import column_steps, row_steps
@@ -65,11 +66,10 @@ class Tree:
         entry, number = ragged_range(self.counts[levels])
         return by_node[levels[entry], number]
 
-    def holds(self) -> Flags:
+    def holds(self) -> sparse.csr_array:
         """Labels of the axis by outcomes."""
-        held = np.zeros((len(self.members), len(self.outcomes)), bool)
-        held[np.repeat(np.arange(len(held)), list(map(len, self.members))), np.concatenate(self.members)] = True
-        return held
+        starts, held = np.cumsum([0, *map(len, self.members)]), np.fromiter(itertools.chain(*self.members), np.int64)
+        return sparse.csr_array((np.ones(len(held)), held, starts), (len(self.members), len(self.outcomes)))
 
     def _level(self, steps: Sequence[Ints]) -> Ints:
         level = np.zeros(len(steps[0]), np.int64)

@@ -13,7 +13,9 @@ from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.request import MANY_LONG_LEGS, Request
+from gridlang.solvers.backends.base import Attempt, Backend, Capabilities, Request
+
+MANY_LONG_LEGS = 20_000  # With many long cones, such as those of decision rules, the last digits cost the most.
 
 _VERDICTS: dict[str, Any] = {
     "PrimalInfeasible": "infeasible",
@@ -25,32 +27,48 @@ _SMALL_COST = 1e-3
 _LEAST_TOTAL_COST = 10.0  # Below this, a small program loses digits of its objective.
 
 
-def solve(request: Request) -> Answer:
-    """It keeps the last point, however the solve ends."""
-    program, settings = request.program, _settings(request)
-    rows, cones = _conic_rows(program)
-    width, shrunk = program.width + len(program.squares), _cost_factor(program.cost, request)
-    if shrunk != 1:
-        closer = min(1, shrunk * np.abs(program.cost).sum())
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_gap_rel * closer
-    roots = np.arange(program.width, width)
-    squares = sparse.csc_array((np.full(len(roots), 2 * shrunk), (roots, roots)), shape=(width, width))
-    cost = np.pad(program.cost * shrunk, (0, len(roots)))
-    solver = clarabel.DefaultSolver(squares, cost, rows.widened(width).tocsc(), -rows.constant, cones, settings)
-    del rows
+class Clarabel(Backend):
+    name = "CLARABEL"
+    capabilities = Capabilities(("LP", "QP", "SOCP"))
 
-    def should_stop(info: Any) -> bool:
-        if request.deadline.is_due:
-            request.report("interior point", info.iterations)
-        return request.deadline.is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
+    def attempts(self, program: Program, gap: float, as_written: bool = False) -> list[Attempt]:
+        attempts = super().attempts(program, gap, as_written)
+        if not program.long_legs:
+            return attempts
+        # The gap that dual values prove is up to three times the solver's own.
+        rough = Attempt(self.name, min(gap, 1e-3) / 5, rough=True)
+        return [rough, *attempts] if program.long_legs >= MANY_LONG_LEGS else [*attempts, rough]
 
-    solver.set_termination_callback(should_stop)
-    found = solver.solve()
-    del solver
-    if (status := str(found.status)) in _VERDICTS:
-        return Answer(_VERDICTS[status], program, "CLARABEL")
-    x, duals = np.array(found.x)[: program.width], _duals(program, np.array(found.z) / shrunk)
-    return Answer("optimal" if status == "Solved" else "feasible", program, "CLARABEL", x, duals)
+    def solve(self, request: Request) -> Answer:
+        """It keeps the last point, however the solve ends."""
+        program, settings = request.program, _settings(request)
+        rows, cones = _conic_rows(program)
+        width, shrunk = program.width + len(program.squares), _cost_factor(program.cost, request)
+        if shrunk != 1:
+            closer = min(1, shrunk * np.abs(program.cost).sum())
+            settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_gap_rel * closer
+        roots = np.arange(program.width, width)
+        squares = sparse.csc_array((np.full(len(roots), 2 * shrunk), (roots, roots)), shape=(width, width))
+        cost = np.pad(program.cost * shrunk, (0, len(roots)))
+        solver = clarabel.DefaultSolver(squares, cost, rows.widened(width).tocsc(), -rows.constant, cones, settings)
+        del rows
+
+        def should_stop(info: Any) -> bool:
+            if request.deadline.is_due:
+                request.report("interior point", info.iterations)
+            return request.deadline.is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
+
+        solver.set_termination_callback(should_stop)
+        found = solver.solve()
+        del solver
+        status, duals = str(found.status), _duals(program, np.array(found.z) / shrunk)
+        if verdict := _VERDICTS.get(status):
+            return Answer(verdict, program, self.name, duals=duals if verdict == "infeasible" else None)
+        x = np.array(found.x)[: program.width]
+        return Answer("converged" if status == "Solved" else "feasible", program, self.name, x, duals)
+
+
+BACKEND = Clarabel()
 
 
 def _conic_rows(program: Program) -> tuple[Affine, list[Any]]:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import pyscipopt
 
 from gridlang.model.affine import Affine
 from gridlang.model.rows import Cones
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.request import Request
+from gridlang.solvers.backends.base import Backend, Capabilities, Request
+
+Model = Any  # pyscipopt is an extra, so it is imported only for a solve.
 
 _VERDICTS: dict[str, Any] = {
     "infeasible": "infeasible",
@@ -21,39 +23,64 @@ _VERDICTS: dict[str, Any] = {
 }
 
 
-def solve(request: Request) -> Answer:
-    program, attempt, deadline = request.program, request.attempt, request.deadline
-    scip, columns = _load(request)
-    scip.setParams({"limits/gap": attempt.gap, "limits/time": min(deadline.remaining, 1e20), "misc/catchctrlc": False})
-    if attempt.careful:
-        scip.setParam("numerics/feastol", 1e-8)
-    if not attempt.presolve:
-        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+class Scip(Backend):
+    name = "SCIP"
+    capabilities = Capabilities(("LP", "QP", "SOCP", "MILP", "MISOCP"), presolves=True, reliable_duals=False)
 
-    def on_event(*_: object) -> None:
-        found = _figure(scip.getPrimalbound()), _figure(scip.getDualbound())
-        if deadline.interrupted or request.is_enough(*found):
-            scip.interruptSolve()
-        elif deadline.is_due:
-            request.report("search", scip.getNNodes(), *found)
+    def why_unavailable(self) -> tuple[str, str] | None:
+        if find_spec("pyscipopt") is not None:
+            return None
+        hint = "install it with `pip install 'gridlang[scip]'`, or use the default solver with `--cones polyhedral`"
+        return "this needs the solver SCIP, which is not installed", hint
 
-    scip.attachEventHandlerCallback(on_event, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.LPSOLVED])
-    try:
-        scip.optimize()
-    except Exception as error:  # pyscipopt raises nothing narrower.
-        return Answer("stopped", program, "SCIP", notes=(str(error),))
-    status = scip.getStatus()
-    if status in _VERDICTS:
-        return Answer(_VERDICTS[status], program, "SCIP")
-    bound = _figure(scip.getDualbound())
-    if not scip.getNSols():
-        return Answer("stopped", program, "SCIP", bound=bound, notes=(status,))
-    x = np.array([scip.getVal(column) for column in columns])
-    return Answer("optimal" if status in ("optimal", "gaplimit") else "feasible", program, "SCIP", x, bound=bound)
+    def solve(self, request: Request) -> Answer:
+        import pyscipopt
+
+        program, attempt, deadline = request.program, request.attempt, request.deadline
+        scip, columns = _load(request)
+        scip.setParams(
+            {"limits/gap": attempt.gap, "limits/time": min(deadline.remaining, 1e20), "misc/catchctrlc": False}
+        )
+        if attempt.careful:
+            scip.setParam("numerics/feastol", 1e-8)
+        if attempt.most_work is not None:
+            scip.setParam("limits/totalnodes", attempt.most_work)
+        if not attempt.presolve:
+            scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+
+        def on_event(*_: object) -> None:
+            found = _figure(scip.getPrimalbound()), _figure(scip.getDualbound())
+            if deadline.interrupted or request.is_enough(*found):
+                scip.interruptSolve()
+            elif deadline.is_due:
+                request.report("search", scip.getNNodes(), *found)
+
+        scip.attachEventHandlerCallback(
+            on_event, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.LPSOLVED]
+        )
+        try:
+            scip.optimize()
+        except Exception as error:  # pyscipopt raises nothing narrower.
+            return Answer("stopped", program, self.name, notes=(str(error),))
+        status = scip.getStatus()
+        if status in _VERDICTS:
+            return Answer(_VERDICTS[status], program, self.name)
+        bound = _figure(scip.getDualbound())
+        if not scip.getNSols():
+            return Answer("stopped", program, self.name, bound=bound, notes=(status,))
+        x = np.array([scip.getVal(column) for column in columns])
+        return Answer(
+            "converged" if status in ("optimal", "gaplimit") else "feasible", program, self.name, x, bound=bound
+        )
 
 
-def _load(request: Request) -> tuple[pyscipopt.Model, list[Any]]:
+BACKEND = Scip()
+
+
+def _load(request: Request) -> tuple[Model, list[Any]]:
     """SCIP's interface takes one row at a time."""
+    import pyscipopt
+
     program = request.program
     scip = pyscipopt.Model()
     scip.hideOutput()
@@ -78,15 +105,17 @@ def _load(request: Request) -> tuple[pyscipopt.Model, list[Any]]:
     return scip, columns
 
 
-def _add_cones(scip: pyscipopt.Model, cones: Cones, columns: list[Any]) -> None:
+def _add_cones(scip: Model, cones: Cones, columns: list[Any]) -> None:
+    from pyscipopt import quicksum
+
     heads, tails = _named(scip, cones.head, columns, lower=0.0), _named(scip, cones.tail, columns)
     partners = None if cones.partner is None else _named(scip, cones.partner, columns, lower=0.0)
     for number, head in enumerate(heads):
-        square = pyscipopt.quicksum(leg * leg for leg in tails[number * cones.arity : (number + 1) * cones.arity])
+        square = quicksum(leg * leg for leg in tails[number * cones.arity : (number + 1) * cones.arity])
         scip.addCons(square <= head * (head if partners is None else partners[number]))
 
 
-def _named(scip: pyscipopt.Model, rows: Affine, columns: list[Any], lower: float | None = None) -> list[Any]:
+def _named(scip: Model, rows: Affine, columns: list[Any], lower: float | None = None) -> list[Any]:
     """A variable equal to each row: SCIP recognises a cone only over plain variables."""
     names = [scip.addVar(lb=lower) for _ in range(len(rows))]
     for name, row in zip(names, _sums(rows, columns), strict=True):
@@ -95,10 +124,12 @@ def _named(scip: pyscipopt.Model, rows: Affine, columns: list[Any], lower: float
 
 
 def _sums(rows: Affine, columns: list[Any]) -> Iterator[Any]:
+    from pyscipopt import quicksum
+
     starts, indices, data = (each.tolist() for each in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data))
     for number, constant in enumerate(rows.constant.tolist()):
         terms = range(starts[number], starts[number + 1])
-        yield pyscipopt.quicksum(data[term] * columns[indices[term]] for term in terms) + constant
+        yield quicksum(data[term] * columns[indices[term]] for term in terms) + constant
 
 
 def _figure(value: float) -> float:

@@ -2,22 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from gridlang.errors import listing
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Axis
+from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Fleet, Model
-from gridlang.reformulate.outcomes.finite import Outcomes
+from gridlang.model.uncertainty import Uncertainty
+from gridlang.reformulate.outcomes.finite import MOST_LISTED, Outcomes, count_of, joint, outcomes_of, single_losses
+from gridlang.solvers.solution import Table
+
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True, eq=False)
 class _Edges:
     fleet: Fleet
     ends: Ints  # Two rows of positions on the network's axis.
+
+
+def named_islands(
+    model: Model, sources: Sequence[Uncertainty], values: Floats | None
+) -> tuple[dict[str, Table], list[str]]:
+    """A table and notes. Without `values`, for the network with every candidate built."""
+    if is_complete := math.prod(count_of(source) for source in sources) <= MOST_LISTED:
+        found = islands(model, joint([outcomes_of(source) for source in sources]), values)
+    else:
+        lists = [outcomes_of(each) if count_of(each) <= MOST_LISTED else single_losses(each) for each in sources]
+        found = {name: members for each in lists for name, members in islands(model, each, values).items()}
+    if not found:
+        return {}, []
+    when = "Even with every candidate built, the" if values is None else "The"
+    notes = [f"{when} network is split by {listing(found, most=5)}. Each island must then balance by itself."]
+    if not is_complete:
+        notes.append("Larger contingencies may split it too: they must be survived, but are too many to name.")
+    cut_off = [", ".join(each if len(each) <= _MOST_NAMED else [*each[:_MOST_NAMED], "…"]) for each in found.values()]
+    return {"islands": {"contingency": list(found), "cuts off": cut_off}}, notes
 
 
 def islands(model: Model, outcomes: Outcomes, values: Floats | None) -> dict[str, list[str]]:
@@ -35,26 +61,30 @@ def islands(model: Model, outcomes: Outcomes, values: Floats | None) -> dict[str
         layouts = list(_layouts(model, sets, values))
         for outcome in np.flatnonzero(np.diff(lost.indptr)):
             gone, cut_off = lost.indices[lost.indptr[outcome] : lost.indptr[outcome + 1]], np.zeros(len(axis), bool)
-            for built, whole in ((built, _groups(len(axis), ends[:, built])) for built in layouts):
+            for built, intact in ((built, _groups(len(axis), ends[:, built])) for built in layouts):
                 standing = built.copy()
                 standing[gone] = False
-                cut_off |= _cut_off(whole, _groups(len(axis), ends[:, standing]))
+                cut_off |= _cut_off(intact, _groups(len(axis), ends[:, standing]))
             if cut_off.any():
                 found.setdefault(str(outcomes.axis.labels[outcome]), []).extend(map(str, axis.label_array[cut_off]))
     return found
 
 
 def _networks(model: Model) -> dict[Axis, list[_Edges]]:
-    """A set with no decisions of its own carries nothing."""
+    """Two references make edges only if the members' decisions enter a balance along the axis that they point to."""
     networks: dict[Axis, list[_Edges]] = {}
     operates = model.has_role("decision")
-    for fleet in (fleet for fleet in model.fleets if operates[fleet.owned].any()):
+    for fleet in model.fleets:
+        carried = operates & np.isin(np.arange(model.width), fleet.owned)
         ends: dict[Axis, list[Ints]] = {}
         for datum in model.data:
             if datum.target is not None and datum.origin.axes == (fleet.axis,) and len(datum.values) == len(fleet.axis):
                 ends.setdefault(datum.target, []).append(datum.values)
         for axis, references in ends.items():
-            if len(references) == 2:
+            balances = (rows.body for rows in model.rows if {axis, *axis.sets} & set(rows.origin.axes))
+            if len(references) == 2 and any(
+                each.mentions(with_dependents(model.blocks, carried)).any() for each in balances
+            ):
                 networks.setdefault(axis, []).append(_Edges(fleet, np.array(references)))
     return networks
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gridlang.errors import fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import BLIND, Block, Node, Op, Uncertain, Variables
@@ -20,9 +19,11 @@ from gridlang.model.knowledge import column_steps, with_dependents
 from gridlang.model.model import Model
 from gridlang.model.pressure import Pressure, pressure_on
 from gridlang.model.rows import Rows
-from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
+from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.lowering.survey import Survey
-from gridlang.uncertainty.kinds import with_all_outcomes, with_outcomes_of
+from gridlang.uncertainty.kinds import eliminate, kind_of
+from gridlang.uncertainty.outages.kind import OUTAGES, with_every_contingency
+from gridlang.uncertainty.scenarios.kind import SCENARIOS
 
 BEFORE = -1  # In place of a part: what no contingency changes.
 MOST_PARTS = 24  # More are bundled, since each solve has a cost whatever its size.
@@ -64,15 +65,12 @@ class OutageStages:
 
 
 def is_separable(model: Model) -> bool:
-    forms = {type(source.form) for source in model.uncertainties}
-    return Outage in forms and forms <= {Outage, Scenarios}
+    return set(map(kind_of, model.uncertainties)) - {SCENARIOS} == {OUTAGES}
 
 
 def separate(model: Model) -> OutageStages:
-    if not is_separable(model):
-        hint = "leave out `--method`"
-        raise fault(model.objective.origin.span, "this method needs an `outage`, with scenarios or alone", hint)
-    stated = _with_one_outage(with_all_outcomes(model, Scenarios))
+    """For a study that `is_separable`."""
+    stated = _with_one_outage(eliminate(model, keep=(OUTAGES,)))
     (source,) = stated.uncertainties
     model, epigraphs, senses = _with_epigraphs(stated)
     after = column_steps(model.blocks, source) > BLIND
@@ -83,7 +81,7 @@ def separate(model: Model) -> OutageStages:
     pressure = pressure_on(recourse)
 
     ties = _ties(recourse, after, pressure.live)
-    reads = Affine.stack([_pattern(rows.body, *rows.conditions) for rows in later_rows] + [ties])
+    reads = Affine.stack([Affine.pattern(rows.body, *rows.conditions) for rows in later_rows] + [ties])
     read = np.bincount(reads.matrix.indices, minlength=model.width)
     lower, upper = intervals(recourse.blocks)
     links = np.flatnonzero((read > 0) & ~after & recourse.is_kind(Variables) & (lower < upper))
@@ -91,7 +89,7 @@ def separate(model: Model) -> OutageStages:
     carriers = after & with_dependents(model.blocks, adapted)
     part = _parts(reads.split(carriers)[0], adapted)
     row_parts = tuple(
-        np.where(marked, _pattern(rows.body, *rows.conditions).largest_of(np.where(carriers, part, 0), 0), BEFORE)
+        np.where(marked, Affine.pattern(rows.body, *rows.conditions).largest_of(np.where(carriers, part, 0), 0), BEFORE)
         for rows, marked in zip(model.rows, touched, strict=True)
     )
     is_epigraph = np.isin(np.arange(model.width), epigraphs)
@@ -105,7 +103,7 @@ def _with_one_outage(model: Model) -> Model:
     """Of several outages the first loss stays, which is the one that most decisions see. The others are written out."""
     decided = model.is_kind(Variables)
     first = max(model.uncertainties, key=lambda each: np.sum(decided & (column_steps(model.blocks, each) > BLIND)))
-    return with_outcomes_of(model, [source for source in model.uncertainties if source is not first])
+    return with_every_contingency(model, [source for source in model.uncertainties if source is not first])
 
 
 def _with_epigraphs(model: Model) -> tuple[Model, Ints, Floats]:
@@ -132,21 +130,15 @@ def _with_figures_given(model: Model) -> tuple[Block, ...]:
     )
 
 
-def _pattern(*expressions: Affine) -> Affine:
-    """Rows that mention all that these equally long expressions do."""
-    rows, columns, _ = (np.concatenate(each) for each in zip(*(each.terms() for each in expressions), strict=True))
-    return Affine.of_terms(rows, columns, np.ones(len(rows)), np.zeros(len(expressions[0])))
-
-
 def _ties(model: Model, after: Flags, live: Flags) -> Affine:
     """Rows that join each node to its operands, and each variable to its conditions."""
     ties = []
     for block in model.blocks:
         if isinstance(block, Node) and block.operands:
             own = block.columns[block.owners]
-            ties.append(_pattern(Affine.of_columns(own), *block.operands).take(live[own]))
+            ties.append(Affine.pattern(Affine.of_columns(own), *block.operands).take(live[own]))
         elif isinstance(block, Variables) and block.conditions:
-            ties.append(_pattern(Affine.of_columns(block.columns), *block.conditions).take(after[block.place]))
+            ties.append(Affine.pattern(Affine.of_columns(block.columns), *block.conditions).take(after[block.place]))
     return Affine.stack(ties)
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Axis, Origin
@@ -12,7 +14,7 @@ from gridlang.model.columns import ALL_STEPS, BLIND
 from gridlang.model.model import Model, Output
 from gridlang.reformulate.outcomes.tree import Tree
 from gridlang.solvers.solution import Solution
-from gridlang.uncertainty.scenarios.foresight import investments, scenario_sources, scenario_tree
+from gridlang.uncertainty.scenarios.foresight import investments, scenario_tree
 
 _NOISE = 1e-6  # An amount below this share of the largest of its kind is a solver's zero.
 
@@ -24,11 +26,15 @@ class _Nodes:
     stage: Axis | None
     step: Ints  # On the stage's axis. BLIND: before anything is known. ALL_STEPS: once everything is.
     parent: Ints
-    holds: np.ndarray  # Nodes by outcomes.
+    holds: sparse.csr_array  # Nodes by outcomes.
+
+    @property
+    def first_outcome(self) -> Ints:
+        return self.holds.indices[self.holds.indptr[:-1]].astype(np.int64)
 
 
 def with_decision_tree(model: Model, solution: Solution) -> Solution:
-    if solution.values is None or not scenario_sources(model):
+    if solution.values is None:
         return solution
     tree = scenario_tree(model)
     nodes = _nodes(tree)
@@ -37,11 +43,11 @@ def with_decision_tree(model: Model, solution: Solution) -> Solution:
         "node": np.arange(len(nodes.step)),
         "parent": nodes.parent,
         "stage": [str(stages.get(step, "")) for step in nodes.step.tolist()],
-        "scenarios": [tree.label(tuple(np.flatnonzero(held))) for held in nodes.holds],
+        "scenarios": [tree.label(tuple(held)) for held in np.split(nodes.holds.indices, nodes.holds.indptr[1:-1])],
         "probability": nodes.holds @ tree.outcomes.probability,
     }
     builds = _builds(_built_outputs(model, solution), solution.values, tree, nodes)
-    return replace(solution, tables={**solution.tables, "tree": described, "tree_builds": builds})
+    return solution.with_more(tables={"tree": described, "tree_builds": builds})
 
 
 def _nodes(tree: Tree) -> _Nodes:
@@ -58,12 +64,12 @@ def _nodes(tree: Tree) -> _Nodes:
     steps: list[int] = []
     parents, holds, above = [], [], np.full(count, -1)
     for step, node in layers.items():
-        held = node == np.arange(node.max() + 1)[:, None]
-        parents.append(above[held.argmax(axis=1)])
+        held = sparse.csr_array((np.ones(count), (node, np.arange(count))))
+        parents.append(above[held.indices[held.indptr[:-1]]])
         above = node + len(steps)
-        steps += [step] * len(held)
+        steps += [step] * held.shape[0]
         holds.append(held)
-    return _Nodes(stage, np.array(steps), np.concatenate(parents), np.vstack(holds))
+    return _Nodes(stage, np.array(steps), np.concatenate(parents), sparse.vstack(holds, format="csr"))
 
 
 def _built_outputs(model: Model, solution: Solution) -> list[Output]:
@@ -92,22 +98,23 @@ def _builds(outputs: list[Output], values: Floats, tree: Tree, nodes: _Nodes) ->
         name = origin.name.removesuffix(".added") if output.role == "build" else origin.name
         found += [
             (int(node), name, ", ".join(str(each[entry]) for each in labels), float(amounts[entry]), str(origin.unit))
-            for entry, node in zip(*np.nonzero(_placement(origin, tree, nodes)), strict=True)
+            for entry, node in _placement(origin, tree, nodes)
         ]
     found.sort(key=lambda build: build[0])
     keys = ("node", "name", "member", "amount", "unit")
     return {key: [build[place] for build in found] for place, key in enumerate(keys)}
 
 
-def _placement(origin: Origin, tree: Tree, nodes: _Nodes) -> np.ndarray:
-    """Entries by nodes. What is the same in several nodes of its stage stands in each of them."""
-    on_path = np.ones((len(origin), len(nodes.step)), bool)
-    adapts = np.zeros(len(origin), bool)
-    if tree.axis in origin.axes:
-        on_path = tree.holds()[:, nodes.holds.argmax(axis=1)][origin.positions(tree.axis)]
-        adapts[:] = ~on_path.all(axis=1)
+def _placement(origin: Origin, tree: Tree, nodes: _Nodes) -> Iterator[tuple[int, int]]:
+    """Pairs of an entry and a node. What is the same in several nodes of its stage stands in each of them."""
+    holds, count = tree.holds(), len(tree.outcomes)
+    sizes = np.diff(holds.indptr)
+    labels = origin.positions(tree.axis) if tree.axis in origin.axes else np.full(len(origin), np.argmax(sizes))
     if nodes.stage is not None and nodes.stage in origin.axes:
-        step = origin.positions(nodes.stage)
+        steps = origin.positions(nodes.stage)
     else:
-        step = np.where(adapts, nodes.step[-1], nodes.step[0])
-    return on_path & (step[:, None] == nodes.step)
+        steps = np.where(sizes[labels] < count, nodes.step[-1], nodes.step[0])
+    for step in np.unique(steps):
+        entries, layer = np.flatnonzero(steps == step), np.flatnonzero(nodes.step == step)
+        entry, node = holds[:, nodes.first_outcome[layer]][labels[entries]].nonzero()
+        yield from zip(entries[entry].tolist(), layer[node].tolist(), strict=True)

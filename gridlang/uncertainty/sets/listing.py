@@ -9,17 +9,20 @@ import numpy as np
 from gridlang.model.arrays import Floats
 from gridlang.model.uncertainty import Outage, Uncertainty
 from gridlang.reformulate.rules.factors import entry_labels
+from gridlang.solvers.solution import Table
 
 
 def worst_cases(
     sources: Sequence[Uncertainty], cases: Floats, labels: Sequence[str], reasons: Sequence[str]
-) -> dict[str, dict[str, np.ndarray]]:
+) -> dict[str, Table]:
     """A row for each entry that is away from its nominal value. No table if there is none."""
 
     def each_entry(figure: Sequence[object]) -> np.ndarray:
         return np.repeat(figure, [len(source.columns) for source in sources])  # type: ignore[arg-type]
 
-    names = [source.name + f"[{label}]" * bool(label) for source in sources for label in entry_labels(source)]
+    names = [
+        f"{source.name}[{label}]" if label else source.name for source in sources for label in entry_labels(source)
+    ]
     nominal = np.concatenate([source.nominal for source in sources])
     scale = each_entry([source.origin.unit.scale for source in sources])
     shown = np.ones(len(nominal), bool)

@@ -17,10 +17,10 @@ from gridlang.errors import Diagnostic, note
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max, group_members
 from gridlang.model.columns import ALL_STEPS, BLIND, Node, Op, Variables
+from gridlang.model.hashing import joint_keys
 from gridlang.model.knowledge import column_steps, with_dependents
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
-from gridlang.reformulate.bounds.presence import joint_keys
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.uncertainty.sets.dependence import moving, through_nodes
 

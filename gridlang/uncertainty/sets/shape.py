@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridlang.conic.builder import ProgramBuilder, narrowed, repeated, total
+from gridlang.conic.builder import ProgramBuilder, narrowed, repeated, total, with_single_rows_as_bounds
 from gridlang.conic.partition import components, constraints_of
 from gridlang.conic.program import Program, assemble
 from gridlang.model.affine import Affine
@@ -99,24 +99,6 @@ class Shape:
         return Shape(program, self.entries).with_only(program.lower < program.upper)
 
 
-def with_single_rows_as_bounds(program: Program, among: Flags | None = None) -> Program:
-    """For a program that has a point, so that bounds cross only by rounding."""
-    lower, upper, kept = program.lower.copy(), program.upper.copy(), []
-    for rows, equal in ((program.equalities, True), (program.inequalities, False)):
-        single = rows.term_counts == 1
-        if among is not None:
-            single &= rows.mentions(among)
-        _, column, coefficient = rows.take(single).terms()
-        limit = -rows.constant[single] / coefficient
-        np.minimum.at(upper, column[equal | (coefficient > 0)], limit[equal | (coefficient > 0)])
-        np.maximum.at(lower, column[equal | (coefficient < 0)], limit[equal | (coefficient < 0)])
-        kept.append(rows.take(~single))
-    lower = np.where(program.integer, np.ceil(lower - 1e-6), lower)
-    upper = np.where(program.integer, np.floor(upper + 1e-6), upper)
-    lower = np.minimum(lower, upper)
-    return replace(program, lower=lower, upper=upper, equalities=kept[0], inequalities=kept[1], row_blocks=())
-
-
 def _plain(cones: Cones) -> Cones:
     """A sum of squares under a constant is a ball."""
     if cones.partner is None or not (cones.head.is_constant & cones.partner.is_constant).all():
@@ -179,7 +161,7 @@ def _with_signs_apart(alone: Model, source: Uncertainty) -> tuple[Model, Affine]
 
 def _of_outage(source: Uncertainty, outage: Outage) -> Shape:
     builder, members = ProgramBuilder(), len(source.columns) - 1
-    out, anything = builder.columns(members, 0, 1, whole=True), builder.columns(1, 0, 1, whole=True)
+    out, anything = builder.columns(members, 0, 1, integer=True), builder.columns(1, 0, 1, integer=True)
     if outage.listed is None:
         for covered, most in outage.budgets:
             builder.require(total(out.take(covered)) - most)
@@ -187,7 +169,7 @@ def _of_outage(source: Uncertainty, outage: Outage) -> Shape:
         builder.require(anything - total(out))
     else:
         listed = outage.listed[1]
-        chosen = builder.columns(len(listed), 0, 1, whole=True)
+        chosen = builder.columns(len(listed), 0, 1, integer=True)
         builder.require(out - chosen.combined(sparse.csr_array(listed.T.astype(float))), equal=True)
         builder.require(anything - total(chosen), equal=True)
     return Shape(builder.program(Affine.of_constants([0.0])), Affine.stack([out, anything]))

@@ -14,7 +14,7 @@ from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.saved import solved_rules
 from gridlang.solvers.verify import worst_violation
-from gridlang.uncertainty.kinds import one_piece
+from gridlang.uncertainty.kinds import eliminate
 from tests.studies import near, solve
 
 Z95 = NormalDist().inv_cdf(0.95)
@@ -210,7 +210,7 @@ def test_a_candidate_line_is_as_good_as_the_better_of_with_and_without(law, cape
 
 def test_the_coefficients_of_angles_leave_the_program_and_come_back():
     text = GRID.format(law="normal", kind="set", capex=0)
-    lowered, solved = lower(one_piece(elaborate_text(text))), solve(text)
+    lowered, solved = lower(eliminate(elaborate_text(text))), solve(text)
     (angles,) = (block for block in lowered.blocks if block.origin.name == "buses.angle.rule")
     assert (assemble(lowered).positions(angles.columns) < 0).all()
     assert solved["buses.angle.rule.noise"] == near(-1e-3 * solved["lines.flow.rule.noise"].cumsum())
@@ -227,7 +227,7 @@ def test_a_decision_with_one_possible_value_gets_no_rule():
     chance 95%: solar
     minimize expected(size - sum(solar))
     """)
-    (rule,) = (block for block in one_piece(model).blocks if block.origin.name == "solar.rule")
+    (rule,) = (block for block in eliminate(model).blocks if block.origin.name == "solar.rule")
     assert rule.origin.labels()["hour"].tolist() == [2]
 
 

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
 from gridlang.reformulate.lowering.passes import lower
-from gridlang.uncertainty.kinds import one_piece
+from gridlang.uncertainty.kinds import eliminate
 from tests.studies import near, solve
 
 QUANTILE = NormalDist().inv_cdf
@@ -40,7 +40,7 @@ minimize width
 
 
 def counterpart(text, **params):
-    return one_piece(elaborate_text(dedent(text), **params))
+    return eliminate(elaborate_text(dedent(text), **params))
 
 
 def refusal(text):

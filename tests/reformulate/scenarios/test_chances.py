@@ -11,7 +11,7 @@ from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
 from gridlang.solvers.options import Options
-from gridlang.uncertainty.kinds import one_piece
+from gridlang.uncertainty.kinds import eliminate
 
 TOWNS = """
 axis town = 1..2
@@ -37,7 +37,7 @@ def likely_subsets(odds, level):
 
 def test_a_lone_row_with_an_uncertain_side_needs_no_binary_and_no_bound():
     text = TOWNS + "var size[town]\nrequire meet: size >= load\nchance level: meet\nminimize sum(size)"
-    assert not one_piece(elaborate_text(text)).is_integer().any()
+    assert not eliminate(elaborate_text(text)).is_integer().any()
     assert solved(text).objective == pytest.approx(10)
     assert solved(text, level=0.7).objective == pytest.approx(8)
     assert solved(text, level=0.91).objective == pytest.approx(18)
@@ -55,7 +55,7 @@ def test_a_joint_event_is_not_split():
     assert solved(text, level=0.6).objective == pytest.approx(8)
     assert solved(text, level=0.7).objective == pytest.approx(10)
     assert solved(text, level=0.9).objective == pytest.approx(14)
-    assert {record.effect for record in one_piece(elaborate_text(text)).records} == {"exact"}
+    assert {record.effect for record in eliminate(elaborate_text(text)).records} == {"exact"}
 
 
 def test_both_sides_of_a_range_are_one_event():
@@ -102,7 +102,7 @@ def test_an_event_at_a_stage_is_decided_by_node():
     chance 50%: meet
     minimize expected(sum(built))
     """
-    assert one_piece(elaborate_text(text)).is_integer().sum() == 2 + 4
+    assert eliminate(elaborate_text(text)).is_integer().sum() == 2 + 4
     assert solved(text).objective == pytest.approx((2 + 3) / 4)
 
 

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridlang.algorithms import solve_model
-from gridlang.algorithms.admm import iterations as talks
+from gridlang.algorithms.admm import algorithm as admm_algorithm
 from gridlang.algorithms.admm.borders import borders_of
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
-from gridlang.solvers.certain import Compiled
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.options import Options
 from tests.solve.admm.networks import network
 from tests.studies import faults
@@ -109,7 +109,7 @@ minimize sum(3 * size) + cvar(sum(price * output), 30%)
 def test_an_areas_problem_holds_none_of_its_neighbours_data():
     def problems(text):
         compiled = Compiled.of(elaborate_text(text))
-        borders = borders_of(compiled.lowered, compiled.program, compiled.stated.areas)
+        borders = borders_of(compiled.lowered, compiled.program)
         passed = {compiled.lowered.describe(each).split(",")[0] for each in compiled.program.columns[borders.originals]}
         ties = {"lines.flow[north_tie", "lines.flow[south_tie", "buses.angle[gateway", "buses.angle[port"}
         assert passed == ties
@@ -145,7 +145,7 @@ def test_with_integers_it_is_a_heuristic_and_claims_only_the_relaxed_bound():
 def test_cut_short_it_settles_for_a_plan_and_resumes_to_the_optimum(tmp_path, monkeypatch):
     text, file = network(3, hours=1), tmp_path / "saved.npz"
     with monkeypatch.context() as patch:
-        patch.setattr(talks, "MOST_ROUNDS", 4)
+        patch.setattr(admm_algorithm, "MOST_ROUNDS", 4)
         short = by_areas(text, checkpoint=file)
     assert short.status == "feasible" and short.max_violation <= 1e-6 and short.bound is None
     resumed = by_areas(text, checkpoint=file, resume=True)

@@ -50,7 +50,7 @@ def rounds(solution):
 
 
 def test_the_blocks_are_the_days_that_ramps_hold_together():
-    record = preview_model(elaborate_text(STAGES), Options(method="benders")).records[-1]
+    record = preview_model(elaborate_text(STAGES), Options(method="benders"))[1].records[-1]
     assert (record.rule, record.detail) == ("benders", "a master with 4 of the 28 variables, and 6 subproblems")
 
 

@@ -83,5 +83,5 @@ def test_an_uncertain_price_gets_the_figure_but_no_search(tmp_path):
 
 
 def test_a_study_with_no_rules_is_refused():
-    with pytest.raises(gridlang.GridError, match="no decision follows a rule"):
+    with pytest.raises(gridlang.GridError, match="needs a decision that adapts `by affine`"):
         gridlang.compile_text("var x in 0 .. 1\nminimize x").solve(rule_loss=True)

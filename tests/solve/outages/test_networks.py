@@ -6,7 +6,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import gridlang
-from gridlang.algorithms.contingencies import master as rounds
+from gridlang.algorithms.checkpoint import Checkpoint
+from gridlang.algorithms.contingencies import algorithm as rounds
 from gridlang.uncertainty.outages.separation import check, pool
 from tests.solve.outages.networks import EXPANSION, SAMPLES, confirm_by_power_flow, random_network
 
@@ -92,6 +93,7 @@ def test_the_heuristic_is_secure_and_says_what_it_is(tmp_path):
 def test_an_interrupted_run_resumes_with_what_it_had_learnt(tmp_path, monkeypatch):
     program, file = random_network(0).compiled(tmp_path), tmp_path / "run.npz"
     monkeypatch.setattr(rounds, "LARGE_PART", 0)
+    monkeypatch.setattr(Checkpoint, "is_due", True)
 
     def crash(progress):
         if progress.phase == "master":

@@ -3,7 +3,7 @@
 import pytest
 
 import gridlang
-from gridlang.algorithms.contingencies import master as rounds
+from gridlang.algorithms.contingencies import algorithm as rounds
 from gridlang.uncertainty.outages.separation import check
 from tests.solve.outages.networks import confirm_by_power_flow, random_network
 

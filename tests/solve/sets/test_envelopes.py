@@ -74,9 +74,10 @@ def test_ramps_hold_across_the_whole_envelopes():
 
 
 @pytest.mark.parametrize("off", ["apart", "seeds", "widening"])
-def test_tactics_change_the_work_and_not_the_answer(off):
+def test_tactics_change_the_work_and_not_the_answer(monkeypatch, off):
     model = elaborate_text(ramping("envelope", 2))
-    plain = ccg.solve(model, Options(gap=1e-7), tactics=Tactics(**{off: False}))
+    monkeypatch.setattr(ccg.CaseGeneration, "tactics", Tactics(**{off: False}))
+    plain = solve_model(model, Options(gap=1e-7))
     assert plain.objective == near(solve(ramping("envelope", 2), "direct").objective)
 
 

@@ -55,7 +55,7 @@ def test_integer_recourse_can_fail_between_corners():
 
 def test_a_rule_for_each_hour_proves_a_long_day(monkeypatch):
     monkeypatch.setattr(certificate, "_MOST_COEFFICIENTS", 0)
-    monkeypatch.setattr(search, "failing_corner", None)
+    monkeypatch.setattr(search, "failing_vertex", None)
     solved = solve("""
         axis hour = 1..12
         axis plant = 1..2

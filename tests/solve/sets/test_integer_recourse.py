@@ -105,7 +105,7 @@ def test_ctrl_c_keeps_a_robust_plan_with_its_proved_gap(tmp_path):
     optimum, checkpoint = solve(study).objective, tmp_path / "checkpoint.npz"
     short = interrupted_after_one_round(study, checkpoint=checkpoint)
     assert short.status == "feasible" and short.bound < optimum - 1 < short.objective - 1 + 1e-6
-    assert "The plan is robust" in short.notes[0] and "Ctrl-C" in short.notes[-1]
+    assert "The plan is robust" in short.notes[-1] and "Ctrl-C" in short.notes[-1]
 
     resumed = solve_model(elaborate_text(study), Options(checkpoint=checkpoint, resume=True))
     assert resumed.objective == pytest.approx(optimum, rel=1e-4)
@@ -116,4 +116,4 @@ def test_ctrl_c_before_any_proof_says_that_the_plan_may_not_be_robust():
     short = interrupted_after_one_round(Supply.random(0, "box").text())
     assert (short.status, short.objective) == ("stopped", None)
     assert short.values is not None and short.bound is not None
-    assert "not known to be robust" in short.notes[0]
+    assert "not known to be robust" in short.notes[-1]

@@ -11,12 +11,13 @@ equations near each member, and the budgets, are multiplied by the outage too (a
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from gridlang.conic.builder import ProgramBuilder
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
@@ -36,41 +37,22 @@ class _Dual:
     equalities: int  # The first so many dual values, less the next so many, are those of equalities.
 
 
-class _Builder:
-    def __init__(self) -> None:
-        nothing, no_rows = np.zeros(0), Affine.of_constants([])
-        whole, columns = np.zeros(0, bool), np.zeros(0, np.int64)
-        self.program = Program(
-            nothing, 0.0, no_rows, nothing, nothing, whole, no_rows, no_rows, (), (), columns, nothing
-        )
-
-    def columns(self, upper: Floats, cost: float = 0.0, integer: bool = False) -> Affine:
-        before, self.program = self.program, self.program.with_columns(np.zeros(len(upper)), upper, cost)
-        self.program = replace(self.program, integer=np.append(before.integer, np.full(len(upper), integer)))
-        return Affine.of_columns(np.arange(before.width, self.program.width))
-
-    def require(self, *bodies: Affine, equal: bool = False) -> None:
-        parts = self.program.parts
-        parts[not equal] = Affine.stack([parts[not equal], *bodies])
-        self.program = self.program.with_parts(parts)
-
-
 def adversary(responses: Sequence[Program], slacks: Ints, members: Ints, outage: Outage, spared: Flags) -> Program:
     """Minimises the negated shortfall. Its first columns say which members are out.
 
     The `responses` differ in their bounds only, and have the outage in the columns `members`.
     No row of `spared` is chosen, and something is out.
     """
-    search = _Builder()
-    out = search.columns(np.ones(len(members)), integer=True)
-    shortfall = search.columns(np.array([_ENOUGH]), cost=-1.0)
+    search = ProgramBuilder()
+    out = search.columns(len(members), 0, 1, integer=True)
+    shortfall = search.columns(1, 0, _ENOUGH)
     covered = np.array([np.isin(np.arange(len(members)), budgeted) for budgeted, _ in outage.budgets], float)
     search.require(_weighted(out, covered) - [most for _, most in outage.budgets])
     spared = np.vstack([np.zeros(len(members), bool), spared])
     search.require(_weighted(out, 2.0 * spared - 1) - spared.sum(axis=1) + 1)
     for response in responses:
         search.require(shortfall - _value(search, _dual_of(response, slacks, members), out, outage))
-    return search.program
+    return search.program(-shortfall)
 
 
 def _weighted(expression: Affine, weights: ArrayLike) -> Affine:
@@ -92,8 +74,8 @@ def _dual_of(response: Program, slacks: Ints, members: Ints) -> _Dual:
     return _Dual(value, by_column[members], by_column[np.flatnonzero(is_free)], upper, len(response.equalities))
 
 
-def _value(search: _Builder, dual: _Dual, out: Affine, outage: Outage) -> Affine:
-    values, size = search.columns(dual.upper), len(dual.upper)
+def _value(search: ProgramBuilder, dual: _Dual, out: Affine, outage: Outage) -> Affine:
+    values, size = search.columns(len(dual.upper), 0, dual.upper), len(dual.upper)
     search.require(values.combined(dual.equations), equal=True)
 
     # A product for each member and each dual value that shares an equation with one of the member's own.
@@ -105,7 +87,7 @@ def _value(search: _Builder, dual: _Dual, out: Affine, outage: Outage) -> Affine
     )
     keys = np.union1d(in_copies, in_value)
     member, factor = np.divmod(keys, size)
-    products = search.columns(dual.upper[factor])
+    products = search.columns(len(factor), 0, dual.upper[factor])
     copies = products.take(np.searchsorted(keys, in_copies)) * copied.data
     search.require(copies.sum_into(copied.row.astype(np.int64), near.nnz), equal=True)
     rest, bounded = values.take(factor) - products, np.isfinite(dual.upper[factor])
@@ -120,6 +102,6 @@ def _value(search: _Builder, dual: _Dual, out: Affine, outage: Outage) -> Affine
         is_shared |= counts > 2 * most + 2
     # A budget holds the two halves of an equality's dual value in check only if one of them is zero.
     signed = np.flatnonzero(is_shared[: dual.equalities])
-    is_positive = search.columns(np.ones(len(signed)), integer=True)
+    is_positive = search.columns(len(signed), 0, 1, integer=True)
     search.require(values.take(signed) - is_positive, values.take(signed + dual.equalities) + is_positive - 1)
     return _weighted(values, dual.value) + _weighted(products.take(np.searchsorted(keys, in_value)), felt.data)

@@ -7,23 +7,22 @@ from typing import Literal
 
 import numpy as np
 
-from gridlang.conic.program import assemble
 from gridlang.errors import GridError
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Floats, Ints, group_sum
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_fixed
-from gridlang.reformulate.lowering.passes import lower
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.certain import Compiled, solve_program
+from gridlang.solvers.certain import solve_program
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.session import Session
+from gridlang.solvers.session import Subproblem
 from gridlang.solvers.signs import Signs
 from gridlang.solvers.solution import Violation
 from gridlang.solvers.verify import TOLERANCE, is_whole, worst_violation
-from gridlang.uncertainty.outages.separation.lean import MANY_LIMITS, LeanSession
+from gridlang.uncertainty.outages.separation.lean import MANY_LIMITS, LeanSubproblem
 from gridlang.uncertainty.outages.separation.recourse import elastic, recourse_of
 from gridlang.uncertainty.outages.two_stage import OutageStages
 
@@ -109,9 +108,8 @@ class ElasticCheck:
 
     def __init__(self, recourse: RecourseModel, options: Options) -> None:
         self.recourse, self.options = recourse, options
-        lowered = lower(recourse.model)
-        program = assemble(lowered, keep=np.union1d(recourse.given, recourse.epigraphs))
-        self.compiled = Compiled(recourse.model, lowered, program)
+        self.compiled = Compiled.of(recourse.model, keep=np.union1d(recourse.given, recourse.epigraphs))
+        program = self.compiled.program
         self.given, self.epigraphs = program.positions(recourse.given), program.positions(recourse.epigraphs)
         is_given = np.isin(np.arange(program.width), self.given)
         self.choices = np.flatnonzero(program.integer & ~is_given)
@@ -119,14 +117,13 @@ class ElasticCheck:
         eased, self.slacks = elastic(program, is_given)
         self.program = replace(eased.relaxed(), contradiction=None)
         warm_options = options if len(self.epigraphs) else replace(options, gap=_CLEAR_SHORTFALL / 10)
-        origin = recourse.model.objective.origin
         warm = replace(self.program, offset=_OFFSET)
         if warm.is_linear and len(warm.inequalities) >= MANY_LIMITS:
             # The last entry of an outage only says that something is out.
             switches = warm.inequalities.mentions(np.isin(np.arange(warm.width), self.given[:-1]))
-            self._session: Session = LeanSession(warm, origin, warm_options, self.slacks, switches)
+            self._session: Subproblem = LeanSubproblem(warm, self.given, warm_options, self.slacks, switches)
         else:
-            self._session = Session(warm, origin, warm_options, "primal")
+            self._session = Subproblem(warm, self.given, warm_options, "primal")
         self._last_choice: Floats | None = None
         self._last_x = np.zeros(self.program.width)
 
@@ -184,10 +181,9 @@ class ElasticCheck:
         is_open[: self.compiled.program.width] |= self.compiled.program.columns >= self.recourse.model.width
         rows = [part.take(part.mentions(is_open)) for part in program.parts[:2]]
         is_open[self.slacks] = True
-        lower, upper = (np.where(is_open, bound, x) for bound in (program.lower, program.upper))
-        near = replace(program, equalities=rows[0], inequalities=rows[1], cones=(), row_blocks=())
-        near = replace(near, lower=lower, upper=upper, integer=is_choice)
-        found = solve_program(near, self.recourse.model.objective.origin, Options(gap=0.01), deadline.quiet()).x
+        near = replace(program, equalities=rows[0], inequalities=rows[1], cones=(), row_blocks=(), integer=is_choice)
+        near = near.with_bounds(~is_open, x[~is_open], x[~is_open])
+        found = solve_program(near, Options(gap=0.01), deadline.quiet()).x
         return (x if found is None else found)[self.choices].round()
 
     def _checked(self, given: Floats, deadline: Deadline, verify: bool = True, whole: bool = False) -> Survival:
@@ -245,8 +241,7 @@ class ElasticCheck:
             return replace(answer, objective=answer.objective - _OFFSET, bound=answer.bound - _OFFSET)
         integer = np.isin(np.arange(self.program.width), self.choices)
         program = replace(self._session.program, integer=integer, offset=0.0)
-        origin = self.recourse.model.objective.origin
-        return replace(solve_program(program, origin, replace(self.options, gap=gap), deadline.quiet()), duals=None)
+        return replace(solve_program(program, replace(self.options, gap=gap), deadline.quiet()), duals=None)
 
     def _verified(self, answer: Answer, given: Floats) -> tuple[Floats, Violation]:
         assert answer.x is not None
@@ -259,11 +254,10 @@ class ElasticCheck:
     def _cut(self, answer: Answer, given: Floats, raised: bool = False) -> Affine | None:
         """The shortfall, or the excess, is convex in the plan, so it is nowhere below its tangent."""
         recourse = self.recourse
-        if answer.duals is None or not self.program.is_linear or not np.isfinite(given[recourse.epigraphs]).all():
+        cut = self._session.cut(answer)
+        if cut is None or not self.program.is_linear or not np.isfinite(given[recourse.epigraphs]).all():
             return None
-        slope = np.zeros(len(given))
-        slope[recourse.given] = answer.reduced_costs[self.given]
-        height = answer.bound
+        slope, height = group_sum(cut[1], recourse.given, len(given)), answer.bound
         if raised:
             # Only a ceiling that rests on the plan's value passes a change of that on.
             resting = np.maximum(slope[recourse.epigraphs] * np.sign(recourse.senses), 0) * np.sign(recourse.senses)

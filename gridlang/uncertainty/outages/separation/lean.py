@@ -9,23 +9,22 @@ import numpy as np
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_sum
-from gridlang.model.axes import Origin
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.session import Session
+from gridlang.solvers.session import Session, Subproblem
 
 MANY_LIMITS = 2_000
 
 _BROKEN = 1e-9  # In units of a row's slack.
 
 
-class LeanSession(Session):
+class LeanSubproblem(Subproblem):
     """A limit joins when an answer breaks it, and stays. If the equalities cannot hold, the whole program answers."""
 
-    def __init__(self, program: Program, objective: Origin, options: Options, slacks: Ints, first: Flags) -> None:
+    def __init__(self, program: Program, links: Ints, options: Options, slacks: Ints, first: Flags) -> None:
         """`slacks` are the last columns, and end with one for each inequality. `first` marks the rows to start with."""
-        super().__init__(program, objective, options, "primal")
+        super().__init__(program, links, options, "primal")
         self._width, self._own_slack = int(slacks[0]), slacks[len(slacks) - len(program.inequalities) :]
         self._limits = self._without_slack(program.inequalities)
         self._units = -(program.inequalities - self._limits).linear.at(np.ones(program.width))
@@ -33,7 +32,7 @@ class LeanSession(Session):
         own = slice(self._width)
         lean = replace(program, cost=program.cost[own], lower=program.lower[own], upper=program.upper[own])
         lean = replace(lean, integer=program.integer[own], equalities=self._without_slack(program.equalities))
-        self._lean = Session(replace(lean, inequalities=Affine.of_constants([])), objective, options, "primal")
+        self._lean = Session(replace(lean, inequalities=Affine.of_constants([])), options, "primal")
         self._hold(np.flatnonzero(first))
 
     def solve(self, deadline: Deadline | None = None) -> Answer:

@@ -1,4 +1,4 @@
-"""What the checks have taught the master problem so far."""
+"""The contingencies that are known, and those among them that the master problem holds, in full or as cuts."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from gridlang.conic.cuts import CutPool
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, group_sum
 from gridlang.model.uncertainty import Outage
@@ -35,8 +36,8 @@ class ContingencyPool:
     outcomes: Outcomes  # The contingencies known so far, after the outcome with nothing out.
     is_partial: bool  # Whether there are more, which a search must find.
     held: set[Pair] = field(default_factory=set)  # Written out in full.
-    cuts: list[tuple[Pair, Affine]] = field(default_factory=list)
-    local_cuts: list[tuple[Pair, Affine]] = field(default_factory=list)  # No master has it, but it tells what binds.
+    cuts: CutPool = field(default_factory=CutPool)  # Their owners are pairs, numbered outcome by outcome.
+    local_cuts: CutPool = field(default_factory=CutPool)  # No master has these, but they tell what binds.
     ruled_out: dict[Pair, Floats] = field(default_factory=dict)  # The first plan that each was added against.
 
     @staticmethod
@@ -82,10 +83,12 @@ class ContingencyPool:
         return [pair for pair in self.ruled_out if pair not in self.held]
 
     def master(self) -> ContingencyMaster:
-        return master_of(self.two_stage, self.outcomes, self.marked(self.held), self.cut_rows())
+        return master_of(self.two_stage, self.outcomes, self.marked(self.held), self.cuts.rows)
 
-    def cut_rows(self, start: int = 0) -> Affine:
-        return Affine.stack([cut for _, cut in self.cuts[start:]])
+    def nearly_cut_off(self, plan: Floats, room: float) -> set[Pair]:
+        """The pairs that have a cut which this plan meets with no more than this room."""
+        owners = [each.owners[each.rows.at(plan) >= -room] for each in (self.cuts, self.local_cuts)]
+        return {divmod(owner, self.two_stage.parts) for owner in np.concatenate(owners).tolist()}
 
     def marked(self, pairs: set[Pair]) -> Flags:
         """Outcomes by parts. With nothing out, every part is marked."""
@@ -96,10 +99,13 @@ class ContingencyPool:
 
     def cut(self, plan: Floats, violations: Mapping[Pair, Survival]) -> int:
         """Takes the cuts that these verdicts offer, and tells how many."""
-        offered = [(pair, verdict.cut) for pair, verdict in violations.items() if verdict.cut is not None]
-        self.cuts += offered
-        self.local_cuts += [(pair, each.local_cut) for pair, each in violations.items() if each.local_cut is not None]
-        self.ruled_out = dict.fromkeys((pair for pair, _ in offered), plan) | self.ruled_out
+        offered = {pair: each.cut for pair, each in violations.items() if each.cut is not None}
+        local = {pair: each.local_cut for pair, each in violations.items() if each.local_cut is not None}
+        for pool, cuts in ((self.cuts, offered), (self.local_cuts, local)):
+            pool.add(
+                Affine.stack(list(cuts.values())), [outcome * self.two_stage.parts + part for outcome, part in cuts]
+            )
+        self.ruled_out = dict.fromkeys(offered, plan) | self.ruled_out
         return len(offered)
 
     def hold(self, plan: Floats, violations: Mapping[Pair, Survival], most: int = _HELD_AT_ONCE) -> None:
@@ -110,11 +116,11 @@ class ContingencyPool:
             self.ruled_out.setdefault(pair, plan)
 
     def as_arrays(self) -> dict[str, NDArray]:
-        cuts, links = self.cut_rows(), self.two_stage.links
+        cuts, links = self.cuts.rows, self.two_stage.links
         return {
             "found": self.outcomes.values[1:, :-1] > 0 if self.is_partial else np.zeros(0, bool),
             "held": np.array(sorted(self.held), np.int64).reshape(-1, 2),
-            "cut_pairs": np.array([pair for pair, _ in self.cuts], np.int64).reshape(-1, 2),
+            "cut_pairs": np.column_stack(np.divmod(self.cuts.owners, self.two_stage.parts)),
             "cut_starts": cuts.matrix.indptr,
             "cut_columns": cuts.matrix.indices,
             "cut_slopes": cuts.matrix.data,
@@ -130,6 +136,6 @@ class ContingencyPool:
         matrix = (saved["cut_slopes"], saved["cut_columns"], saved["cut_starts"])
         cuts = Affine(sparse.csr_array(matrix, shape=(len(heights), width)), heights)
         self.held = set(map(tuple, saved["held"].tolist()))
-        self.cuts = [(tuple(pair), cuts.take(np.array([row]))) for row, pair in enumerate(saved["cut_pairs"].tolist())]
+        self.cuts = CutPool(cuts, saved["cut_pairs"] @ [self.two_stage.parts, 1])
         for pair, values in zip(saved["objectors"].tolist(), saved["ruled_out"], strict=True):
             self.ruled_out[tuple(pair)] = group_sum(values, self.two_stage.links, width)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from gridlang.model.arrays import Floats, Ints
 from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.workers.executor import Placed, executor_for
+from gridlang.solvers.workers.executor import Workers
 from gridlang.uncertainty.outages.separation.check import Effort, RecourseModel, Survival, SurvivalCheck
 from gridlang.uncertainty.outages.two_stage import OutageStages
 
@@ -29,11 +28,13 @@ class _Batch:
     outages: Floats
 
 
-@dataclass(frozen=True, eq=False)
 class Screening:
-    two_stage: OutageStages
-    checks: Sequence[SurvivalCheck]
-    placed: Placed[Sequence[SurvivalCheck]]
+    def __init__(self, two_stage: OutageStages, options: Options, workers: Workers) -> None:
+        self.two_stage = two_stage
+        self.checks = [SurvivalCheck(RecourseModel.of(two_stage, part), options) for part in range(two_stage.parts)]
+        contingencies = min(count_of(two_stage.source), MOST_LISTED)
+        work = _ROUNDS * contingencies * sum(check.nonzeros for check in self.checks)
+        self.placed = workers.place_on_each(self.checks, contingencies, work)
 
     def verdicts(
         self, plan: Floats, outages: Floats, pairs: Sequence[Pair], deadline: Deadline, effort: Effort = "exact"
@@ -48,15 +49,6 @@ class Screening:
             replies = self.placed.call_each(_verdicts, jobs, plan, entries, effort, deadline)
             for share, verdicts in zip(shares, replies, strict=True):
                 yield from zip(map(tuple, share.tolist()), verdicts, strict=False)
-
-
-@contextmanager
-def screening_of(two_stage: OutageStages, options: Options) -> Iterator[Screening]:
-    checks = [SurvivalCheck(RecourseModel.of(two_stage, part), options.inner()) for part in range(two_stage.parts)]
-    contingencies = min(count_of(two_stage.source), MOST_LISTED)
-    work = _ROUNDS * contingencies * sum(check.nonzeros for check in checks)
-    with executor_for(options, contingencies, work) as executor:
-        yield Screening(two_stage, checks, executor.place([checks] * executor.workers))
 
 
 def _verdicts(

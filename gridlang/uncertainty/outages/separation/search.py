@@ -32,13 +32,11 @@ def suspect(
     responses, given = [], plan.copy()
     given[source.columns[-1]] = 1
     for choice in choices or [np.clip(0.0, elastic.program.lower, elastic.program.upper)[elastic.choices]]:
-        lower, upper = elastic.program.lower.copy(), elastic.program.upper.copy()
-        lower[elastic.given] = upper[elastic.given] = given[check.recourse.given]
-        lower[elastic.choices] = upper[elastic.choices] = choice
-        responses.append(replace(elastic.program, lower=lower, upper=upper))
+        fixed = np.concatenate([given[check.recourse.given], choice])
+        responses.append(elastic.program.with_bounds(np.concatenate([elastic.given, elastic.choices]), fixed, fixed))
     members = elastic.compiled.program.positions(source.columns[:-1])
     program = adversary(responses, elastic.slacks, members, source.form, known)
-    answer = solve_program(program, source.origin, replace(check.options, gap=_ROUGH_GAP), deadline.quiet())
+    answer = solve_program(program, replace(check.options, gap=_ROUGH_GAP, confirms_bound=-TOLERANCE), deadline.quiet())
     if answer.status == "infeasible" or answer.bound >= -TOLERANCE:
         return True
     return False if answer.x is None else np.asarray(answer.x[: len(members)] > 0.5)

@@ -12,14 +12,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from gridlang.conic.builder import SEARCH, Multipliers, ProgramBuilder, bounds_as_rows, repeated, total
+from gridlang.conic.builder import Multipliers, ProgramBuilder, bounds_as_rows, repeated, total
 from gridlang.conic.program import mapped
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.solvers.backends.request import Attempt
+from gridlang.solvers.backends import default_solver
+from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
+from gridlang.solvers.proofs import CLAIMS, confirmed
 from gridlang.solvers.task import Task
 from gridlang.uncertainty.sets.separation.oracle import Inconclusive, SupportFunction
 from gridlang.uncertainty.sets.separation.recourse import PROOF_TOLERANCE, Recourse
@@ -77,12 +79,15 @@ def _searched(builder: ProgramBuilder, miss: Affine, outcome: Affine, deadline: 
     if program.contradiction is not None:
         return None
     if program.cones:
-        answer = solve_program(program, SEARCH, Options(gap=_GAP), deadline)
+        answer = solve_program(program, Options(gap=_GAP), deadline)
     else:
-        answer = Task(program, deadline, _GAP).run(Attempt("HIGHS", _GAP, careful=True))
+        # An outcome is only a lead, which a probe will try. But "there is none" is the proof that the plan is robust.
+        task, attempt = Task(program, Options(gap=_GAP), deadline), Attempt(default_solver("MILP"), _GAP, careful=True)
+        answer = task.run(attempt)
+        answer = confirmed(task, answer, attempt, lambda lead: lead) if answer.status in CLAIMS else answer
     if answer.x is not None:
         return outcome.at(np.where(program.integer, np.round(answer.x), answer.x))
-    if answer.status != "infeasible" or answer.notes:
+    if answer.status != "infeasible":
         raise Inconclusive
     return None
 
@@ -149,6 +154,6 @@ def _at_best_vertex(builder: ProgramBuilder, prices: Affine, shape: Shape, point
 
 def _complementary(builder: ProgramBuilder, slack: Affine, most_slack: Floats, most_weight: Floats) -> Affine:
     """Multipliers, each of which is zero unless its slack is."""
-    weights, binds = builder.columns(len(slack), 0, most_weight), builder.columns(len(slack), 0, 1, whole=True)
+    weights, binds = builder.columns(len(slack), 0, most_weight), builder.columns(len(slack), 0, 1, integer=True)
     builder.require(Affine.stack([-slack, weights - binds * most_weight, slack + (binds - 1) * most_slack]))
     return weights

@@ -90,7 +90,7 @@ def _best_rule(
     builder.require(most - repeated(miss, len(rows)) * give)
     # A cost that is zero at best would leave the solve no relative gap to close.
     program = builder.program(cost if recourse.has_cost else miss + 1)
-    answer = solve_program(program, SEARCH, Options(gap=1e-7), deadline.quiet())
+    answer = solve_program(program, Options(gap=1e-7), deadline.quiet())
     if answer.x is None:
         return None
     x = answer.x

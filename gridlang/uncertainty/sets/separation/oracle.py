@@ -8,14 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gridlang.conic.builder import SEARCH
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.session import Session
+from gridlang.solvers.session import Session, Subproblem
 from gridlang.uncertainty.sets.separation.recourse import PROBE_TOLERANCE, Recourse
 from gridlang.uncertainty.sets.shape import Shape
 
@@ -48,7 +47,7 @@ class RecourseOracle:
     def __init__(self, recourse: Recourse, gap: float = _GAP) -> None:
         self.recourse, self._gap = recourse, gap
         self._probes: dict[tuple[bool, bytes], Probe] = {}
-        self._sessions: dict[str, Session] = {}
+        self._sessions: dict[str, Subproblem] = {}
 
     def margin(self, point: Floats, deadline: Deadline) -> Probe:
         key = (False, point[self.recourse.entries].tobytes())
@@ -86,21 +85,22 @@ class RecourseOracle:
         if deadline.is_over:
             raise Inconclusive
         recourse, session = self.recourse, self._session(goal)
-        session.fix(np.flatnonzero(recourse.is_given), point[recourse.entries])
         if goal != "margin":
             session.fix(np.array([recourse.program.width]), leeway)
-        answer = session.solve(deadline)
-        if deadline.is_over and answer.status not in ("optimal", "infeasible"):
+        answer = session.solve_at(point[recourse.entries], deadline)
+        if deadline.is_over and not (answer.is_optimal or answer.status == "infeasible"):
             raise Inconclusive
         return answer
 
-    def _session(self, goal: str) -> Session:
+    def _session(self, goal: str) -> Subproblem:
         if goal not in self._sessions:
             program = self._eased if goal != "held" else self._eased.relaxed()
             if goal == "margin":
                 program = replace(program, cost=np.append(np.zeros(program.width - 1), 1.0), offset=0.0)
             gap = self._gap if program.integer.any() else _GAP
-            self._sessions[goal] = Session(program, SEARCH, Options(gap=gap, lean=True))
+            self._sessions[goal] = Subproblem(
+                program, np.flatnonzero(self.recourse.is_given), Options(gap=gap, lean=True)
+            )
         return self._sessions[goal]
 
     @cached_property
@@ -115,7 +115,7 @@ class RecourseOracle:
 class SupportFunction:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        self._session = Session(shape.program, SEARCH, Options(gap=_GAP))
+        self._session = Session(shape.program, Options(gap=_GAP))
 
     def furthest(self, direction: Floats, deadline: Deadline) -> Floats:
         """The point of the shape's columns at which `direction @ point` is largest."""
@@ -124,7 +124,7 @@ class SupportFunction:
             return np.where(direction > 0, program.upper, program.lower)
         self._session.set_costs(np.arange(program.width), -direction / (np.abs(direction).max() or 1.0))
         answer = self._session.solve(deadline)
-        if answer.x is None or (answer.status != "optimal" and deadline.is_over):
+        if answer.x is None or (deadline.is_over and not answer.is_optimal):
             raise Inconclusive
         return np.where(program.integer, np.round(answer.x), answer.x)
 

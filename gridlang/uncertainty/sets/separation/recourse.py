@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gridlang.conic.builder import bounds_as_rows, narrowed, with_rows
+from gridlang.conic.builder import bounds_as_rows, narrowed, with_rows, with_single_rows_as_bounds
 from gridlang.conic.elimination import Elimination, network_columns
 from gridlang.conic.partition import components
 from gridlang.conic.program import Program, mapped
 from gridlang.conic.scaling import row_factors, scaling_of
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
-from gridlang.uncertainty.sets.shape import with_single_rows_as_bounds
 
 # An outcome is served if each row holds to this share of its size. A proof allows more than a probe does,
 # so that whatever a proof turns up fails its probe.

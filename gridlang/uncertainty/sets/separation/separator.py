@@ -10,8 +10,8 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.solvers.deadline import Deadline
-from gridlang.solvers.options import Options
-from gridlang.solvers.workers.executor import Executor, Placed, executor_for
+from gridlang.solvers.workers.executor import Placed, Workers
+from gridlang.uncertainty.base import Separator
 from gridlang.uncertainty.sets.binaries import in_unit_columns
 from gridlang.uncertainty.sets.separation.pieces import Group, Piece, glance, pieces_of, prove
 from gridlang.uncertainty.sets.separation.search import Finding
@@ -38,42 +38,35 @@ class Verdict:
 
     failures: list[Floats]  # Outcomes that the plan cannot serve.
     costliest: list[tuple[Floats, float]]  # The worst outcome found for each roof, and by how much it exceeds it.
-    reached: Floats  # The roofs must be at least this high.
-    proved: Floats | None  # With the roofs so high, every outcome is served.
+    reached: Floats  # The plan, with its roofs raised as far as those outcomes need.
+    proved: Floats | None  # The same, with its roofs so high that every outcome is served.
 
 
-class SetSeparator:
-    """Use it in a `with` statement, which stops its workers."""
-
-    def __init__(self, stages: Stages, options: Options, tactics: Tactics) -> None:
-        self._stages, self._options, self._tactics = stages, options, tactics
+class SetSeparator(Separator):
+    def __init__(self, stages: Stages, gap: float, workers: Workers, tactics: Tactics) -> None:
+        self._stages, self._gap, self._workers, self._tactics = stages, gap, workers, tactics
         self._unit = in_unit_columns(stages.shape)
-        self._executor: Executor | None = None
-        self._placed: Placed[Piece]
+        self._placed: Placed[Piece] | None = None
 
-    def __enter__(self) -> SetSeparator:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._executor is not None:
-            self._executor.close()
+    def separate(self, plan: Floats, deadline: Deadline) -> Verdict:
+        self.glance(plan, np.zeros((0, len(self._stages.nominal))), deadline)
+        return self.prove(0.0, deadline)
 
     def glance(self, plan: Floats, cases: Floats, deadline: Deadline) -> Verdict:
         """Quickly. It proves the plan only where the corners are few."""
         starts = np.vstack([self._stages.nominal, cases[-_STARTS:]])
-        gap = self._options.gap / 10
-        pieces, self._groups = pieces_of(self._stages, plan, self._unit, starts, gap, self._tactics.apart)
-        if self._executor is None:
-            work = _SOLVES_OF_A_PIECE * sum(piece.program.counts["nonzeros"] for piece in pieces)
-            self._executor = executor_for(self._options, max(len(pieces), 1), work)
-        else:
+        pieces, self._groups = pieces_of(self._stages, plan, self._unit, starts, self._gap / 10, self._tactics.apart)
+        if self._placed is not None:
             self._placed.discard()
-        self._placed, self._heights = self._executor.place(pieces), plan[self._stages.roofs.columns]
+        work = _SOLVES_OF_A_PIECE * sum(piece.program.counts["nonzeros"] for piece in pieces)
+        executor = self._placed.executor if self._placed is not None else self._workers.executor(len(pieces), work)
+        self._placed, self._plan, self._heights = executor.place(pieces), plan, plan[self._stages.roofs.columns]
         self._priced = sum(len(group.pieces) for group in self._groups if len(group.roofs))
         return self._verdict(self._placed.call(glance, deadline))
 
     def prove(self, slack: float, deadline: Deadline) -> Verdict:
         """The plan of the last glance. Its proved objective is at most `slack` above what an outcome reaches."""
+        assert self._placed is not None
         share = slack / (self._stages.roofs.weights.sum() or 1) / max(self._priced, 1)
         return self._verdict(self._placed.call(prove, share, self._tactics.nested, deadline))
 
@@ -88,8 +81,12 @@ class SetSeparator:
                 excess = (found[1] - self._heights[group.roofs[0]]) * self._stages.roofs.weights[group.roofs].sum()
                 costliest.append((found[0], excess))
         is_proved = all(each.bound < math.inf for each in findings)
-        reached, proved = (np.maximum(each, self._heights) for each in (reached, proved))
-        return Verdict(failures, costliest, reached, proved if is_proved else None)
+        return Verdict(failures, costliest, self._raised(reached), self._raised(proved) if is_proved else None)
+
+    def _raised(self, heights: Floats) -> Floats:
+        plan = self._plan.copy()
+        plan[self._stages.roofs.columns] = np.maximum(heights, self._heights)
+        return plan
 
     def _costliest(self, group: Group, findings: list[Finding]) -> tuple[Floats, float] | None:
         if any(each.failures or (each.worst is None and each.bound == math.inf) for each in findings):

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.conic.builder import SEARCH, ProgramBuilder, total
+from gridlang.conic.builder import ProgramBuilder, total
 from gridlang.conic.partition import Partition, components, constraints_of
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
@@ -107,7 +107,7 @@ class Shares:
     def _picked(self, deadline: Deadline) -> tuple[list[int], float]:
         builder, counts = ProgramBuilder(), [len(piece.shares) for piece in self.pieces]
         owner: Ints = np.repeat(np.arange(len(counts)), counts)
-        chosen = builder.columns(len(owner), 0, 1, whole=True)
+        chosen = builder.columns(len(owner), 0, 1, integer=True)
         builder.require(chosen.sum_into(owner, len(counts)) - 1, equal=True)
         for use, constant in zip(
             np.vstack([piece.shares for piece in self.pieces]).T, self.budgets.constant, strict=True
@@ -116,7 +116,7 @@ class Shares:
         # Measured from each piece's least, so that the solver's gap is a share of what the choice can change.
         least = np.array([piece.bounds.min() for piece in self.pieces])
         gains = np.concatenate([piece.bounds for piece in self.pieces]) - least[owner]
-        answer = solve_program(builder.program(total(chosen * -gains)), SEARCH, Options(gap=1e-8), deadline.quiet())
+        answer = solve_program(builder.program(total(chosen * -gains)), Options(gap=1e-8), deadline.quiet())
         if answer.x is None or not math.isfinite(answer.bound):
             raise Inconclusive
         picked = np.flatnonzero(answer.x > 0.5) - (np.cumsum(counts) - counts)

@@ -1,26 +1,24 @@
-"""The shared decisions, an estimate of each block's cost, and the cuts that hold the estimates up."""
+"""The master problem of a Benders decomposition: the shared columns, and cuts below what each block costs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from gridlang.algorithms.benders.subproblem import Cut
+from gridlang.conic.cuts import CutPool
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints
-from gridlang.model.axes import Origin
+from gridlang.model.arrays import Floats, Ints
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
-from gridlang.solvers.task import LEAST_GAP
+from gridlang.solvers.state import LEAST_GAP
 from gridlang.solvers.verify import TOLERANCE, program_violation
 
 _ROUNDING = 1e-9  # A cut that a point misses by less than this share of its terms does not cut it off.
@@ -28,42 +26,48 @@ _BELOW_ANY_CUT = -1e30
 _WIDEST_BOX = 1e7  # Times the likely size of a column.
 
 
-class Master:
-    """Its columns are the shared ones, of these likely `sizes`, then the estimates."""
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """`constant + slopes @ links` is at most the block's cost, or for feasibility at most zero."""
+
+    constant: float
+    slopes: Floats
+    for_feasibility: bool = False
+
+
+class CutMaster:
+    """Its columns are the shared ones, of these likely `sizes`, then an estimate of each block's cost.
+
+    `links` are the shared columns that each block uses.
+    """
 
     def __init__(
-        self, shared: Program, sizes: Floats, lower_bounds: Floats, objective: Origin, options: Options
+        self, shared: Program, links: list[Ints], sizes: Floats, lower_bounds: Floats, options: Options
     ) -> None:
         self.program = shared.with_columns(lower_bounds, np.full(len(lower_bounds), np.inf), cost=1.0)
         self.shared_width = shared.width
-        self._sizes, self._objective, self._options = sizes, objective, options
-        self._cuts, self._owners = Affine.of_constants([]), np.zeros(0, np.int64)
+        self._links, self._sizes, self._options = links, sizes, options
+        self.cuts = CutPool()
         self._session: Session | None = None
         self._radius = 1.0
 
-    @property
-    def cut_counts(self) -> tuple[int, int]:
-        """For optimality and for feasibility."""
-        return int(self._estimating.sum()), int((~self._estimating).sum())
-
-    @property
-    def _estimating(self) -> Flags:
-        return self._cuts.mentions(np.arange(self.program.width) >= self.shared_width)
-
-    def add(self, cuts: Sequence[tuple[int, Ints, Cut]], points: Sequence[Floats]) -> None:
-        """Each with its block and that block's links. Keeps those that cut off one of the points."""
+    def add(self, cuts: Sequence[tuple[int, Cut]], points: Sequence[Floats] | None = None) -> None:
+        """Each comes with its block. With `points`, only those are kept that cut one of them off."""
         if not cuts:
             return
-        columns = [np.append(links, self.shared_width + block) for block, links, _ in cuts]
+        columns = [np.append(self._links[block], self.shared_width + block) for block, _ in cuts]
         rows = Affine.of_terms(
             np.repeat(np.arange(len(cuts)), list(map(len, columns))),
             np.concatenate(columns),
-            np.concatenate([np.append(cut.slope, 0 if cut.for_feasibility else -1) for *_, cut in cuts]),
-            np.array([cut.constant for *_, cut in cuts]),
+            np.concatenate([np.append(cut.slopes, 0 if cut.for_feasibility else -1) for _, cut in cuts]),
+            np.array([cut.constant for _, cut in cuts]),
         )
-        terms = Affine(abs(rows.matrix), np.abs(rows.constant))
-        kept = np.any([rows.at(point) > _ROUNDING * terms.at(np.abs(point)) for point in points], axis=0)
-        self._append(rows.take(kept), np.array([block for block, *_ in cuts])[kept])
+        kept, terms = np.ones(len(cuts), bool), Affine(abs(rows.matrix), np.abs(rows.constant))
+        if points is not None:
+            kept = np.any([rows.at(point) > _ROUNDING * terms.at(np.abs(point)) for point in points], axis=0)
+        self.cuts.add(rows.take(kept), np.array([block for block, _ in cuts])[kept])
+        if self._session is not None:
+            self._session.add_rows(rows.take(kept))
 
     def admits(self, shared: Floats) -> bool:
         """Whether the point meets the rows that hold only shared columns."""
@@ -73,17 +77,18 @@ class Master:
 
     def estimated(self, shared: Floats) -> Floats:
         """The point with these shared columns and the least estimates that the cuts allow."""
-        point, estimating = np.pad(shared, (0, self.program.width - self.shared_width)), self._estimating
+        point = np.pad(shared, (0, self.program.width - self.shared_width))
+        estimating = self.cuts.rows.mentions(np.arange(self.program.width) >= self.shared_width)
         estimates = np.maximum(self.program.lower[self.shared_width :], _BELOW_ANY_CUT)
-        np.maximum.at(estimates, self._owners[estimating], self._cuts.at(point)[estimating])
+        np.maximum.at(estimates, self.cuts.owners[estimating], self.cuts.rows.at(point)[estimating])
         return np.concatenate([shared, estimates])
 
-    def relaxation(self, deadline: Deadline, whole: Floats | None = None) -> Answer:
-        """With its integers relaxed, or fixed as in `whole`."""
-        program = self.program.relaxed() if whole is None else self.program.with_integers_at(whole)
+    def relaxation(self, deadline: Deadline, integers: Floats | None = None) -> Answer:
+        """With its integers relaxed, or fixed at their values in `integers`."""
+        program = self.program.relaxed() if integers is None else self.program.with_integers_at(integers)
         solver = None if self.program.integer.any() else self._options.solver
-        session = self._session or Session(self._with_cuts(program), self._objective, Options(solver, gap=LEAST_GAP))
-        self._session = session if len(self._cuts) else None  # It takes its scaling from the first cuts.
+        session = self._session or Session(self._with_cuts(program), Options(solver, gap=LEAST_GAP))
+        self._session = session if len(self.cuts.rows) else None  # It takes its scaling from the first cuts.
 
         def solve(program: Program) -> Answer:
             session.set_bounds(np.arange(program.width), program.lower, program.upper)
@@ -91,13 +96,16 @@ class Master:
 
         return self._boxed_if_unbounded(solve, program)
 
-    def search(self, deadline: Deadline, gap: float, start: Floats | None) -> Answer:
+    def search(
+        self, deadline: Deadline, gap: float, start: Floats | None = None, within: Program | None = None
+    ) -> Answer:
+        """With its integers. `within` is its `program` with narrower bounds."""
         options = replace(self._options, gap=gap)
 
         def solve(program: Program) -> Answer:
-            return solve_program(self._with_cuts(program), self._objective, options, deadline, start=start)
+            return solve_program(self._with_cuts(program), options, deadline, start=start)
 
-        return self._boxed_if_unbounded(solve, self.program)
+        return self._boxed_if_unbounded(solve, within or self.program)
 
     def widen_box(self) -> bool:
         self._radius *= 10
@@ -107,35 +115,23 @@ class Master:
         """Blocks by columns: what each is worth to each block, by the weights of its cuts."""
         assert relaxation.duals is not None
         weights = relaxation.duals[1][len(self.program.inequalities) :]
-        rows = self._cuts.take(np.arange(len(weights))) * -weights
+        rows = self.cuts.rows.take(np.arange(len(weights))) * -weights
         blocks = self.program.width - self.shared_width
-        return rows.sum_into(self._owners[: len(weights)], blocks).widened(self.program.width)
+        return rows.sum_into(self.cuts.owners[: len(weights)], blocks).widened(self.program.width)
 
     def own_duals(self, relaxation: Answer) -> tuple[Floats, ...]:
         assert relaxation.duals is not None
         return tuple(each[: len(part)] for each, part in zip(relaxation.duals, self.program.parts, strict=True))
 
-    def state(self) -> dict[str, NDArray]:
-        row, column, slope = self._cuts.terms()
-        return {"row": row, "column": column, "slope": slope, "constant": self._cuts.constant, "owner": self._owners}
-
-    def restore(self, state: Mapping[str, NDArray]) -> None:
-        self._append(Affine.of_terms(state["row"], state["column"], state["slope"], state["constant"]), state["owner"])
-
-    def _append(self, rows: Affine, owners: Ints) -> None:
-        self._cuts, self._owners = Affine.stack([self._cuts, rows]), np.concatenate([self._owners, owners])
-        if self._session is not None:
-            self._session.add_rows(rows)
-
     def _with_cuts(self, program: Program) -> Program:
-        return replace(program, inequalities=Affine.stack([program.inequalities, self._cuts]))
+        return replace(program, inequalities=Affine.stack([program.inequalities, self.cuts.rows]))
 
     def _boxed_if_unbounded(self, solve: Callable[[Program], Answer], program: Program) -> Answer:
         """Until its cuts bound it, it takes its points from a box. Those are `unbounded`, and have no bound."""
         answer = solve(program)
         if answer.status != "unbounded":
             return answer
-        uncut = ~np.isin(np.arange(program.width), self._cuts.matrix.indices)
+        uncut = ~np.isin(np.arange(program.width), self.cuts.rows.matrix.indices)
         while True:
             middle = np.clip(0.0, program.lower, program.upper)
             reach = np.pad(self._radius * self._sizes, (0, program.width - self.shared_width), constant_values=np.inf)

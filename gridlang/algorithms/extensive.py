@@ -1,0 +1,106 @@
+"""Algorithms that solve a study's extensive form: the one program that is left when all uncertainty is eliminated."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gridlang.algorithms.base import Algorithm
+from gridlang.model.arrays import Floats
+from gridlang.model.model import Model
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.certain import Search, monolithic, solution_of
+from gridlang.solvers.compiled import Compiled
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.options import Options
+from gridlang.solvers.solution import Solution
+from gridlang.solvers.task import ProgramState, Task
+from gridlang.solvers.workers.executor import Workers
+from gridlang.uncertainty.kinds import eliminate
+
+_log = logging.getLogger(__name__)
+
+
+class ProgramAlgorithm(Algorithm[Answer]):
+    """Its plans are points of the compiled program, which may go on with columns of the algorithm's own."""
+
+    state: ProgramState
+
+    def __init__(self, task: Task, workers: Workers) -> None:
+        assert task.compiled is not None
+        self.task, self.compiled, self.workers, self.state = task, task.compiled, workers, ProgramState(task)
+
+    @classmethod
+    def preview(cls, model: Model) -> Model:
+        return eliminate(model)
+
+    @classmethod
+    def of(cls, model: Model, options: Options, deadline: Deadline, workers: Workers) -> Algorithm:
+        return cls.for_task(Task.of(Compiled.of(eliminate(model)), options, deadline), workers)
+
+    @classmethod
+    def for_task(cls, task: Task, workers: Workers) -> ProgramAlgorithm:
+        """A program that is empty, or plainly infeasible, has nothing to decompose."""
+        is_trivial = task.program.contradiction is not None or not task.program.width
+        return Direct(task, workers) if is_trivial else cls(task, workers)
+
+    @classmethod
+    def as_search(cls, workers: Workers, options: Options | None = None) -> Search:
+        """The algorithm as a way to solve other programs. Any `options` take the place of each solve's own."""
+        return partial(cls._searched, workers, options)
+
+    @classmethod
+    def _searched(
+        cls,
+        workers: Workers,
+        preferred: Options | None,
+        compiled: Compiled,
+        options: Options,
+        deadline: Deadline,
+        start: Floats | None,
+    ) -> Answer:
+        with workers.scope():
+            return cls.for_task(Task.of(compiled, preferred or options, deadline, start), workers).run().answer()
+
+    def checkpoint(self) -> Mapping[str, ArrayLike]:
+        return {"plan": self.saved_plan}
+
+    def restore(self, saved: Mapping[str, NDArray]) -> None:
+        self.state.offer_point(saved["plan"] if len(saved["plan"]) else None)
+
+    @property
+    def saved_plan(self) -> Floats:
+        return np.zeros(0) if self.state.point is None else self.state.point
+
+    @property
+    def pricing(self) -> Search:
+        """How the program is solved again, with its integers fixed, for the prices."""
+        return monolithic
+
+    def answer(self) -> Answer:
+        return self.state.answer()
+
+    def solution(self) -> Solution:
+        return solution_of(self.compiled, self.answer(), self.task.deadline, self.pricing)
+
+    def solve_monolithically(self, reason: str | None = None) -> None:
+        """Hands the whole program to a solver, from the incumbent. A `reason` for doing so is told to the planner."""
+        if reason is not None:
+            self.state.notes.append(f"{reason}, so it was solved in one piece.")
+            _log.info(self.state.notes[-1])
+        start = None if self.state.start is None else self.state.start[: self.task.program.width]
+        self.state.offer_answer(monolithic(self.compiled, self.task.options, self.task.deadline, start))
+
+
+class Direct(ProgramAlgorithm):
+    """The extensive form, handed to a solver."""
+
+    saves_checkpoints = False
+
+    def iterate(self) -> Iterator[str]:
+        self.solve_monolithically()
+        yield "verified"

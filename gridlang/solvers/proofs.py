@@ -1,0 +1,150 @@
+"""The rule for proofs: when a solver's bound, or its claim that there is no optimum, may be relied on.
+
+* For a continuous program, the solver's word counts for nothing. A bound is worked out again from its dual values,
+  infeasibility from its Farkas ray, and unboundedness from a verified plan and a direction of descent.
+* A search over integers leaves no certificate. Its word counts only if the solver could see every figure of the
+  program. A claim of infeasibility must also be repeated by a run without presolve, and so must a bound that by itself
+  proves a plan robust.
+
+Whatever is not confirmed in one of these ways is `stopped`.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.conic.program import Program
+from gridlang.model.arrays import Floats, group_sum
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends.base import Attempt
+from gridlang.solvers.choice import attempts_for
+from gridlang.solvers.options import Options
+from gridlang.solvers.task import Task
+from gridlang.solvers.verify import FAR
+
+CLAIMS = ("infeasible", "unbounded", "infeasible or unbounded")
+
+_DUAL_NOISE = 1e-6  # A reduced cost below this share of its own terms is zero.
+_LEAST_DESCENT = 1e-6
+_MOST_NODES = 20_000  # For a search without presolve. Beyond that, a run with other tolerances must do.
+_FEASIBILITY = 1e-7  # Solvers meet rows and reduced costs to this absolute tolerance, and to 1e-9 when careful.
+_SMALLEST_COEFFICIENT = 1e-9  # Solvers drop what is smaller, or below 1e-12 when careful.
+_AS_WRITTEN = (2.0**-14, 2.0**24)  # The sizes of columns for which those absolute figures are sound.
+
+
+def dual_bound(program: Program, x: Floats, duals: tuple[Floats, ...], sizes: Floats) -> float:
+    """The least of the Lagrangian within the columns' bounds: no plan costs less.
+
+    Rounding leaves small reduced costs on columns with far or no bounds. Those are charged over the column's size.
+    """
+    reduced, terms = program.lagrangian_gradient(x, duals)
+    room = np.abs(x - np.where(reduced > 0, program.lower, program.upper))
+    rounding = np.isinf(room) | (np.abs(reduced) <= _DUAL_NOISE * terms)
+    room = np.where(rounding, np.minimum(room, np.maximum(np.abs(x), sizes)), room)
+    priced = sum(float(dual @ part.at(x)) for part, dual in zip(program.parts, duals, strict=True))
+    return program.objective_at(x) + priced - float(np.abs(reduced) @ room)
+
+
+def proves_infeasible(program: Program, ray: tuple[Floats, ...] | None, sizes: Floats) -> bool:
+    """Farkas' lemma: whether the rows and cones, added up with these weights, cannot hold within the bounds."""
+    if ray is None:
+        return False
+    weights, terms = program.without_objective().lagrangian_gradient(np.zeros(program.width), ray)
+    ends = np.where(weights > 0, program.lower, program.upper)
+    # What rounding leaves on a column with a far bound, or none, is charged as if the column went far out.
+    rounding = np.abs(weights) * sizes <= _DUAL_NOISE * (terms * sizes).max(initial=0)
+    ends = np.where(
+        rounding & (np.where(weights > 0, -ends, ends) > FAR * sizes), -FAR * sizes * np.sign(weights), ends
+    )
+    matters = np.abs(weights) > 1e-10 * terms
+    sides = (weight * part.constant for part, weight in zip(program.parts, ray, strict=True))
+    summands = np.concatenate([weights[matters] * ends[matters], *sides])
+    return bool(summands.sum() > _FEASIBILITY * np.abs(summands).sum())
+
+
+def sees_every_figure(task: Task, attempt: Attempt) -> bool:
+    """Whether a solver that is run in this way drops no coefficient that matters, and blurs no column."""
+    program, sizes, scaling = task.program, task.scaling.columns, task.scaling_for(attempt)
+    if not attempt.scaled and not ((_AS_WRITTEN[0] <= sizes) & (sizes <= _AS_WRITTEN[1])).all():
+        return False
+    reach = np.minimum(np.maximum(-program.lower, program.upper), FAR * sizes)
+    for part, factors in zip(program.parts, scaling.parts, strict=True):
+        row, column, coefficient = part.terms()
+        seen = np.abs(coefficient) * factors[row]
+        dropped = seen * scaling.columns[column] <= _SMALLEST_COEFFICIENT / (1000 if attempt.careful else 1)
+        if (group_sum((seen * reach[column])[dropped], row[dropped], len(part)) > _FEASIBILITY).any():
+            return False
+    return True
+
+
+def search_bound(task: Task, attempt: Attempt, found: Answer) -> float:
+    """The bound of a search over integers, less what could be gained from costs too small for the solver to heed."""
+    if not sees_every_figure(task, attempt):
+        return -math.inf
+    program, scaling = task.program, task.scaling_for(attempt)
+    unheeded = np.abs(program.cost) * scaling.columns * scaling.objective < _FEASIBILITY / (
+        100 if attempt.careful else 1
+    )
+    room = program.upper - program.lower
+    if found.x is not None:
+        room = np.abs(found.x - np.where(program.cost > 0, program.lower, program.upper))
+    return found.bound - float(np.abs(program.cost) @ (np.minimum(room, FAR * task.scaling.columns) * unheeded))
+
+
+def second_opinions(task: Task, attempt: Attempt) -> Iterator[tuple[Attempt, Answer]]:
+    """Runs of the same search that share as little as they can with this attempt."""
+    bare = replace(attempt, scaled=True, careful=True, presolve=False, most_work=_MOST_NODES)
+    others = [replace(attempt, scaled=True, careful=not attempt.careful, presolve=True), replace(bare, careful=False)]
+    for other in [bare, *others] if attempt.presolve else others:
+        if not task.deadline.is_over:
+            yield other, replace(task, deadline=task.deadline.quiet()).run(other)
+
+
+def confirmed(task: Task, claim: Answer, attempt: Attempt, check: Callable[[Answer], Answer] | None = None) -> Answer:
+    """`infeasible` or `unbounded` if the claim stands. Otherwise a plan that refutes it, or `stopped`.
+
+    `check` gives a solver's point back if it is a plan. By default, it verifies the point.
+    """
+    program, sizes = task.program, task.scaling.columns
+    infeasible = Answer("infeasible", program, claim.solver)
+    if proves_infeasible(program, claim.duals, sizes):
+        return infeasible
+    is_search = bool(program.integer.any())
+    # With no objective nothing is unbounded, which tells the two claims apart.
+    again = task if is_search and claim.status == "infeasible" else replace(task, program=program.without_objective())
+    agreeing = int(is_search and claim.status != "unbounded" and sees_every_figure(task, attempt))
+    for other, found in second_opinions(again, attempt) if is_search else _runs_for_a_ray(again):
+        if found.status in ("infeasible", "infeasible or unbounded"):
+            agreeing += is_search and sees_every_figure(task, other)
+            if agreeing > 1 or proves_infeasible(program, found.duals, sizes):
+                return infeasible
+        elif found.x is not None:
+            point = Answer("feasible", program, found.solver, np.where(program.integer, found.x.round(), found.x))
+            if (plan := (check or task.checked)(point)).x is not None:
+                is_unbounded = claim.status != "infeasible" and _descends_for_ever(task)
+                return Answer("unbounded", program, claim.solver) if is_unbounded else plan
+    note = f"{claim.solver} called the study {claim.status}, but no other solve could confirm that."
+    logging.getLogger(__name__).info(note)
+    return Answer("stopped", program, claim.solver, notes=(note,))
+
+
+def _runs_for_a_ray(task: Task) -> Iterator[tuple[Attempt, Answer]]:
+    """By the built-in solvers, whichever made the claim. Presolve would leave them no ray to give."""
+    for attempt in attempts_for(task.program, None, task.gap):
+        if not task.deadline.is_over:
+            yield attempt, replace(task, deadline=task.deadline.quiet()).run(replace(attempt, presolve=False))
+
+
+def _descends_for_ever(task: Task) -> bool:
+    rays = task.scaling.apply(task.program).recession_cone()
+    search = Task(rays, Options(gap=task.gap), task.deadline.quiet())
+    for attempt in attempts_for(rays, None, task.gap):
+        ray = search.checked(search.run(replace(attempt, scaled=False)))
+        if ray.x is not None:
+            return bool(ray.objective < -_LEAST_DESCENT * max(float(np.abs(rays.cost) @ np.abs(ray.x)), 1e-2))
+    return False

@@ -1,0 +1,41 @@
+"""Uncertainty sets: a plan must serve every point of the set, and `worst` ranges over them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gridlang.model.arrays import Floats
+from gridlang.model.model import Model
+from gridlang.model.uncertainty import Region, Uncertainty
+from gridlang.solvers.solution import Solution
+from gridlang.uncertainty.base import Distribution, UncertaintyKind
+from gridlang.uncertainty.sets.checks import with_checked_sets
+from gridlang.uncertainty.sets.extremes import with_extremes
+from gridlang.uncertainty.sets.one_piece import without_sets
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+
+class SetKind(UncertaintyKind):
+    form = Region
+    tables_title = "The worst cases"
+
+    def checked(self, model: Model) -> Model:
+        return with_checked_sets(model)
+
+    def eliminate(self, model: Model) -> Model:
+        return without_sets(model)
+
+    def sample(
+        self, model: Model, source: Uncertainty, count: int, random: Generator, distribution: Distribution
+    ) -> tuple[Floats, str]:
+        from gridlang.uncertainty.sets.sampling import draws_within
+
+        return draws_within(model, source, count, random)
+
+    def complete(self, model: Model, solution: Solution) -> Solution:
+        return with_extremes(solution)
+
+
+SETS = SetKind()
