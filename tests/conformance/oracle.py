@@ -47,6 +47,10 @@ def points(study, uncertainty):
     if uncertainty.kind not in ("box", "budget"):
         return [(0,) * count]
     middle = (low + 1) / 2
+    if _is_stepped(study, uncertainty):
+        (share,) = uncertainty.shares
+        steps = [step - back for step in range(low * share + 1, share + 1) for back in (0, 1e-9, 0.5)]
+        return [(low,), *((step / share,) for step in steps)]
     if uncertainty.kind == "box" or size >= count:
         # A multi-stage plan must also go on to every vertex from the nominal point's first hours.
         levels = (low, middle, 1) if uncertainty.revealed and uncertainty.way == "free" else (low, 1)
@@ -55,6 +59,15 @@ def points(study, uncertainty):
         grid = itertools.product(sorted({0, size % 1, low * (size % 1), low, 1}), repeat=count)
         vertices = [point for point in grid if _is_vertex(point, low, size)]
     return list(dict.fromkeys([(middle,) * count, *vertices]))
+
+
+def _is_stepped(study, uncertainty):
+    """Whether commitments follow a range of loads that must be met exactly, so that vertices do not suffice.
+
+    Such a study has one bus, one hour and whole data. Between two whole loads the same commitments are then possible,
+    and each costs more as the load rises. So the worst is at a whole load, or is the limit just below one.
+    """
+    return uncertainty.kind == "box" and not study.spill and "Plant.on" in study.reacting(uncertainty)
 
 
 def _is_vertex(point, low, budget):
@@ -119,11 +132,15 @@ class _ExtensiveForm:
 
     def known(self, name, hour, outcome, ways):
         """What a decision has seen of the uncertainties to which it adapts in one of these ways."""
-        return tuple(
-            self.point(each, outcome)[: hour + 1 if each.revealed else None]
-            for each in self.study.uncertainties
-            if each.way in ways and name in self.study.reacting(each)
-        )
+        known = []
+        for each in self.study.uncertainties:
+            if each.way in ways and name in self.study.reacting(each):
+                seen = self.point(each, outcome)[: hour + 1 if each.revealed else None]
+                if name == "Plant.on" and _is_stepped(self.study, each):
+                    load = round(seen[0] * each.shares[0], 11)
+                    seen = math.floor(load), math.ceil(load)
+                known.append(seen)
+        return tuple(known)
 
     def decision(self, name, member, hour, outcome):
         """A decision at an outcome: one copy for all that it has seen freely, each copy with its own affine rule."""

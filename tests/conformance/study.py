@@ -79,6 +79,7 @@ class Study:
     level: Fraction | None = None  # Of `chance`: under a law for all rows, and under scenarios for the balances.
     jointly: bool = False
     maximize: bool = False
+    probed: bool = True  # Whether it reports on each uncertain figure.
     megawatts: float = 1  # What one unit of quantity is in the text.
     dollars: float = 1
     order: int | None = field(default=None, compare=False)  # The seed that shuffles the declarations.
@@ -86,6 +87,12 @@ class Study:
     @property
     def hours(self):
         return range(len(self.loads[0]))
+
+    @property
+    def has_integers(self):
+        built_whole = {"new_plants", "new_lines"} & set(member_sets(self))
+        scenario_chance = self.level is not None and not self.having(*LAWS)
+        return bool(self.firm_whole or self.commitment or built_whole or scenario_chance)
 
     def having(self, *kinds):
         return [each for each in self.uncertainties if each.kind in kinds]
@@ -105,7 +112,7 @@ class Study:
 
     def probes(self):
         """For each uncertain figure, the name of a report on it and on the firm contract."""
-        return {f"probe_{each.name}": each for each in self.uncertainties if each.kind != "outage"}
+        return {f"probe_{each.name}": each for each in self.uncertainties if self.probed and each.kind != "outage"}
 
     def text(self):
         statements = [*_system(self), *_uncertainty(self), *_goal(self)]

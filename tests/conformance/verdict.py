@@ -68,9 +68,7 @@ def reason_given(study, method, message):
 
 
 def is_heuristic(study, method):
-    whole = study.firm_whole or study.commitment or (study.level is not None and not study.having(*LAWS))
-    whole |= any(each.capex is not None and not getattr(each, "sized", False) for each in (*study.plants, *study.lines))
-    return method == "stagewise" or (method == "admm" and whole) or (method == "eccg" and study.commitment)
+    return method == "stagewise" or (method == "admm" and study.has_integers) or (method == "eccg" and study.commitment)
 
 
 def falsehoods(study, answer):
