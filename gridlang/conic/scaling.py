@@ -12,11 +12,12 @@ from scipy import sparse
 
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.arrays import Flags, Floats, group_max, group_sum
 from gridlang.model.rows import Cones
 
 _SWEEPS = 6
 STAND_IN = 2.0**20  # A limit this far above the other figures of its program stands in for no limit.
+_OTHER_UNIT = 10  # In powers of two. Rows that hint at a size any nearer to the usual one may do so by chance.
 _LARGEST_COST = 2.0**20
 _DUST = 2.0**-24  # What rounding leaves of a zero is smaller than this, and says nothing of sizes.
 
@@ -126,44 +127,60 @@ def _likely_sizes(program: Program) -> Floats:
     This is a least-squares fit of logarithms, as Curtis and Reid scale a matrix.
     """
     rows = Affine.stack([program.equalities, program.inequalities])
-    matrix = _without_dust(rows, program.width)
-    term_counts = np.diff(matrix.indptr)
-    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-    logs = sparse.csr_array((np.log2(np.abs(matrix.data)), matrix.indices, matrix.indptr), matrix.shape)
-    row_logs, column_logs = logs.sum(axis=1), logs.sum(axis=0)
     ends = np.abs([program.lower, program.upper])
-    limit = np.where(np.isfinite(ends), ends, 0).max(axis=0)
-    constant = np.abs(rows.constant)
+    limit, constant = np.where(np.isfinite(ends), ends, 0).max(axis=0), np.abs(rows.constant)
     largest = max(limit.max(initial=0), *(np.abs(part.constant).max(initial=0) for part in program.parts))
     for figures in (constant, limit):
         figures[figures < _DUST * min(1, largest)] = 0
-    # Where a row has a constant, it hints at the size of the row's columns.
-    hints = (_log(constant) - row_logs / np.maximum(term_counts, 1))[(constant > 0) & (term_counts > 0)]
-    hints = np.concatenate([hints, _log(limit[(limit > 0) & ~program.integer])])
-    # The lower end of the hints, since stand-ins for no limit may be the majority.
-    plausible = hints[hints < np.quantile(hints, 0.2) + np.log2(STAND_IN)] if len(hints) else np.zeros(1)
-    usual = np.median(plausible)
-    limited = (limit > 0) & (limit < 2**usual * STAND_IN)
+    guess = _first_guess(rows, constant, limit, program.integer)
+    limited = (limit > 0) & (limit < 2**guess * STAND_IN)
 
-    row_count = np.maximum(term_counts + (constant > 0), 1)
-    column_count = pattern.sum(axis=0) + limited
-    row_logs += _log(constant)
-    column_logs -= np.where(limited, _log(limit), 0)
+    matrix = _without_dust(rows, 2**guess)
+    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    logs = sparse.csr_array((np.log2(np.abs(matrix.data)), matrix.indices, matrix.indptr), matrix.shape)
+    row_logs, column_logs = logs.sum(axis=1) + _log(constant), logs.sum(axis=0) - np.where(limited, _log(limit), 0)
+    row_count, column_count = np.maximum(np.diff(matrix.indptr) + (constant > 0), 1), pattern.sum(axis=0) + limited
     settled = program.integer | (column_count == 0)
-    first = sizes = np.where(program.integer, 0, np.where(limited, _log(limit), usual))
+    first = sizes = np.where(program.integer, 0, np.where(limited, _log(limit), guess))
     for _ in range(_SWEEPS):
         levels = (row_logs + pattern @ sizes) / row_count
         sizes = np.where(settled, first, (levels @ pattern - column_logs) / np.maximum(column_count, 1))
     return _with_heads(program, 2**sizes, unknown=~program.integer & (column_count == 0))
 
 
-def _without_dust(rows: Affine, width: int) -> sparse.csr_array:
-    """Without the coefficients that are next to nothing both in their row and in their column."""
-    matrix, (row, column, coefficient) = rows.widened(width), rows.terms()
+def _first_guess(rows: Affine, constant: Floats, limit: Floats, integer: Flags) -> Floats:
+    """The logarithm of each column's size: the program's usual one, unless the column's own rows speak against that.
+
+    Sizes spread from constants, integers and limits along the rows, so costs and powers may be in units far apart.
+    """
+    row, column, coefficient = rows.terms()
+    logs = np.log2(np.abs(coefficient))
+    hints = _log(constant) - group_sum(logs, row, len(rows)) / np.maximum(rows.term_counts, 1)
+    hints = np.concatenate([hints[(constant > 0) & ~rows.is_constant], _log(limit[(limit > 0) & ~integer])])
+    # The lower end of the hints, since stand-ins for no limit may be the majority.
+    usual = np.median(hints[hints < np.quantile(hints, 0.2) + np.log2(STAND_IN)]) if len(hints) else 0.0
+    limited = np.flatnonzero((limit > 0) & (limit < 2**usual * STAND_IN) & ~integer)
+    sizes = np.where(integer, 0, -np.inf)
+    for sweep in range(_SWEEPS):
+        levels = np.maximum(group_max(logs + sizes[column], row, len(rows), -np.inf), _log(constant, -np.inf))
+        is_vote = np.isinf(sizes[column]) & np.isfinite(levels[row])
+        voter = np.concatenate([column[is_vote], limited[: 0 if sweep else None]])
+        if not len(voter):
+            break
+        votes = np.concatenate([levels[row[is_vote]] - logs[is_vote], _log(limit[voter[is_vote.sum() :]])])
+        heard, counts = np.unique(voter, return_counts=True)
+        sizes[heard] = votes[np.lexsort((votes, voter))][np.cumsum(counts) - counts + (counts - 1) // 2]
+    return np.where(np.isfinite(sizes) & (np.abs(sizes - usual) > _OTHER_UNIT), sizes, usual)
+
+
+def _without_dust(rows: Affine, sizes: Floats) -> sparse.csr_array:
+    """Without the coefficients that are next to nothing in their row, in their column, and as a term of this size."""
+    matrix, (row, column, coefficient), width = rows.widened(len(sizes)), rows.terms(), len(sizes)
     size = np.abs(coefficient)
     beside = np.minimum(group_max(size, row, len(rows), 0.0)[row], group_max(size, column, width, 0.0)[column])
     if (kept := size >= _DUST * np.minimum(beside, 1)).all():
         return matrix
+    kept |= size * sizes[column] >= _DUST**0.5 * largest_terms(rows, sizes, with_constant=False)[row]
     return sparse.csr_array((coefficient[kept], (row[kept], column[kept])), matrix.shape)
 
 
@@ -193,8 +210,8 @@ def largest_terms(rows: Affine, columns: Floats, with_constant: bool) -> Floats:
     return np.maximum(largest, np.abs(rows.constant)) if with_constant else largest
 
 
-def _log(sizes: Floats) -> Floats:
-    return np.log2(np.where(sizes > 0, sizes, 1))
+def _log(sizes: Floats, of_zero: float = 0.0) -> Floats:
+    return np.where(sizes > 0, np.log2(np.where(sizes > 0, sizes, 1)), of_zero)
 
 
 def power_of_two(sizes: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, Protocol, TypeVar
 
@@ -44,6 +44,10 @@ class Output:
     origin: Origin
     expression: Affine
     role: Literal["variable", "expression", "report", "part", "build", "warning"]
+
+    def blank(self) -> Output:
+        """The same table with no values, for figures that could not be worked out."""
+        return replace(self, expression=Affine.of_constants(np.full(len(self.origin), np.nan)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,10 +52,7 @@ def _without(model: Model, left_out: list[Output]) -> Model:
     kept = [each.expression for each in model.outputs if each not in left_out]
     idle = _nodes_under(model, [each.expression for each in left_out]) & ~_needed(model, kept)
     blocks = tuple(Block(each.origin, each.start) if idle[each.place].all() else each for each in model.blocks)
-    outputs = tuple(
-        replace(each, expression=Affine.of_constants(np.full(len(each.origin), np.nan))) if each in left_out else each
-        for each in model.outputs
-    )
+    outputs = tuple(each.blank() if each in left_out else each for each in model.outputs)
     return replace(model, blocks=blocks, outputs=outputs)
 
 

@@ -19,6 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.conic.program import Program
+from gridlang.conic.scaling import Scaling
 from gridlang.model.arrays import Floats, group_sum
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.base import Attempt
@@ -50,21 +51,29 @@ def dual_bound(program: Program, x: Floats, duals: tuple[Floats, ...], sizes: Fl
     return program.objective_at(x) + priced - float(np.abs(reduced) @ room)
 
 
-def proves_infeasible(program: Program, ray: tuple[Floats, ...] | None, sizes: Floats) -> bool:
-    """Farkas' lemma: whether the rows and cones, added up with these weights, cannot hold within the bounds."""
+def proves_infeasible(program: Program, ray: tuple[Floats, ...] | None, scaling: Scaling) -> bool:
+    """Farkas' lemma: whether the rows and cones, added up with these weights, cannot hold within the bounds.
+
+    An interior point gives small weights to rows that take no part. Any weights may be tried, so those are left out.
+    """
     if ray is None:
         return False
-    weights, terms = program.without_objective().lagrangian_gradient(np.zeros(program.width), ray)
-    ends = np.where(weights > 0, program.lower, program.upper)
-    # What rounding leaves on a column with a far bound, or none, is charged as if the column went far out.
-    rounding = np.abs(weights) * sizes <= _DUAL_NOISE * (terms * sizes).max(initial=0)
-    ends = np.where(
-        rounding & (np.where(weights > 0, -ends, ends) > FAR * sizes), -FAR * sizes * np.sign(weights), ends
-    )
-    matters = np.abs(weights) > 1e-10 * terms
-    sides = (weight * part.constant for part, weight in zip(program.parts, ray, strict=True))
-    summands = np.concatenate([weights[matters] * ends[matters], *sides])
-    return bool(summands.sum() > _FEASIBILITY * np.abs(summands).sum())
+    sizes = [np.abs(weights) / factors for weights, factors in zip(ray, scaling.parts, strict=True)]
+    for cones, of_parts in program.by_cones(list(sizes)):
+        largest = np.max([each.reshape(len(cones), -1).max(axis=1, initial=0) for each in of_parts], axis=0)
+        for each in of_parts:
+            each[:] = largest.repeat(len(each) // len(cones))
+    for share in (0, 1e-9, 1e-7, 1e-5):
+        least = share * max(each.max(initial=0) for each in sizes)
+        kept = tuple(weights * (size > least) for weights, size in zip(ray, sizes, strict=True))
+        weights, terms = program.without_objective().lagrangian_gradient(np.zeros(program.width), kept)
+        ends = np.where(weights > 0, program.lower, program.upper)
+        matters = np.abs(weights) > np.where(np.isinf(ends), _DUAL_NOISE, 1e-10) * terms
+        sides = (weight * part.constant for part, weight in zip(program.parts, kept, strict=True))
+        summands = np.concatenate([weights[matters] * ends[matters], *sides])
+        if summands.sum() > _FEASIBILITY * np.abs(summands).sum():
+            return True
+    return False
 
 
 def sees_every_figure(task: Task, attempt: Attempt) -> bool:
@@ -110,9 +119,9 @@ def confirmed(task: Task, claim: Answer, attempt: Attempt, check: Callable[[Answ
 
     `check` gives a solver's point back if it is a plan. By default, it verifies the point.
     """
-    program, sizes = task.program, task.scaling.columns
+    program = task.program
     infeasible = Answer("infeasible", program, claim.solver)
-    if proves_infeasible(program, claim.duals, sizes):
+    if proves_infeasible(program, claim.duals, task.scaling):
         return infeasible
     is_search = bool(program.integer.any())
     # With no objective nothing is unbounded, which tells the two claims apart.
@@ -121,7 +130,7 @@ def confirmed(task: Task, claim: Answer, attempt: Attempt, check: Callable[[Answ
     for other, found in second_opinions(again, attempt) if is_search else _runs_for_a_ray(again):
         if found.status in ("infeasible", "infeasible or unbounded"):
             agreeing += is_search and sees_every_figure(task, other)
-            if agreeing > 1 or proves_infeasible(program, found.duals, sizes):
+            if agreeing > 1 or proves_infeasible(program, found.duals, task.scaling):
                 return infeasible
         elif found.x is not None:
             point = Answer("feasible", program, found.solver, np.where(program.integer, found.x.round(), found.x))

@@ -120,7 +120,7 @@ class _Warm:
         self.held, sizes = program, self.scaling.columns
         answer = unscaled(self.solver.solve(program, deadline), program, self.scaling)
         if answer.status == "infeasible":
-            return replace(answer, duals=None) if proves_infeasible(program, answer.duals, sizes) else None
+            return replace(answer, duals=None) if proves_infeasible(program, answer.duals, self.scaling) else None
         if answer.status != "converged" or answer.x is None or answer.duals is None:
             return None
         bound = dual_bound(program, answer.x, answer.duals, sizes)

@@ -148,6 +148,7 @@ class _ExtensiveForm:
         if name == "Plant.on":
             return self.problem.variable(key, 0, 1, whole=True)
         value = self.problem.variable(key)
+        key = (name, member, hour, self.known(name, hour, outcome, ("free",)))  # One rule serves a whole envelope.
         for each in self.study.uncertainties:
             if each.way == "affine" and name in self.study.reacting(each):
                 for seen in range(hour + 1) if each.revealed else self.study.hours:
@@ -285,7 +286,7 @@ class _ExtensiveForm:
             return
         risk = float(1 - self.study.level)
         if self.spread(value, "moments"):  # The exact form of Xie and Ahmed.
-            shift = self.problem.variable(object())
+            shift = self.problem.variable(("shift", *(tuple(each.terms) for each in spread)))
             radius = self.problem.norm([shift, *spread]) * (1 / math.sqrt(risk))
             self.problem.nonpositive(2 * radius - high + low)
             margin = radius - shift

@@ -121,7 +121,7 @@ def _refusals(lowered: Model, columns: Ints) -> list[Diagnostic]:
     return [
         Diagnostic(
             block.origin.span,
-            f"`--method benders` cannot solve this study: `{block.origin.name}` puts integers in its subproblems",
+            f"`--method benders` cannot solve this study: {block.origin.subject} puts integers in its subproblems",
             hint,
         )
         for block in [block for block in blocks if block.role != "helper"] or blocks

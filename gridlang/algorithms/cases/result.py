@@ -14,10 +14,10 @@ from gridlang.conic.builder import total
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.model.columns import Node, Op, Variables
-from gridlang.model.evaluation import with_nodes
+from gridlang.model.evaluation import intervals, with_nodes
 from gridlang.model.knowledge import with_dependents
 from gridlang.model.model import Model
-from gridlang.reformulate.fixing import with_fixed
+from gridlang.reformulate.fixing import with_bounds
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.solvers.certain import Search, asks_for_prices, solve_certain, with_integers_at
@@ -26,12 +26,14 @@ from gridlang.solvers.integers import SETTLING_GAP, settling_deadline
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
+from gridlang.solvers.verify import column_sizes
 from gridlang.uncertainty.sets.stages import Stages
 
 _MOST_COPIES = 200_000  # Beyond this, the tables hold only the latest cases.
 _MOST_COPIES_PRICED = 20_000
 
 
+_ROOM = 3e-7
 _ROBUST = "The plan is robust: an exact search found no outcome that it cannot serve."
 
 
@@ -57,38 +59,52 @@ def shown_forms(
         notes += remarks
     expansion = _over_cases(stages, cases)
     model, duals = expansion.model, {}
-    if (
-        values := _dispatched(stages, expansion, plan.values, options, settling_deadline(deadline), search)
-    ) is not None:
-        with optional("The prices", notes):
-            duals = _duals(model, values, options, settling_deadline(deadline))
-        yield replace(
-            plan, model=model, values=with_nodes(model.blocks, values, duals), duals=duals, notes=tuple(notes)
-        )
+    for room in (0.0, _ROOM):
+        if (values := _dispatched(stages, expansion, plan.values, room, options, deadline, search)) is not None:
+            with optional("The prices", notes):
+                duals = _duals(model, values, options, settling_deadline(deadline))
+            values = with_nodes(model.blocks, values, duals)
+            yield replace(plan, model=model, values=values, duals=duals, notes=tuple(notes))
     if (master := plan.master) is not None and master.values is not None:
         values = master.values.copy()
         values[stages.roofs.columns] = plan.values[stages.roofs.columns]
-        notes.append("Its tables have only the cases of its last master problem, and may not show the worst.")
-        yield replace(plan, model=master.model, values=with_nodes(master.model.blocks, values), notes=tuple(notes))
+        unknown = with_dependents(stages.model.blocks, Survey(stages.model).is_op(Op.WORST))
+        pairs = zip(master.model.outputs, stages.model.outputs, strict=True)
+        outputs = tuple(
+            shown.blank() if stated.expression.mentions(unknown).any() else shown for shown, stated in pairs
+        )
+        notes = [_ROBUST, "It could not be dispatched anew in each case, so reports of a `worst` are left out."]
+        model = replace(master.model, outputs=outputs)
+        yield replace(plan, model=model, values=with_nodes(model.blocks, values), notes=tuple(notes))
 
 
 def _dispatched(
-    stages: Stages, expansion: Expansion, plan: Floats, options: Options, deadline: Deadline, search: Search
+    stages: Stages,
+    expansion: Expansion,
+    plan: Floats,
+    room: float,
+    options: Options,
+    deadline: Deadline,
+    search: Search,
 ) -> Floats | None:
-    held = stages.model.is_kind(Variables) & ~stages.moving
-    model = with_fixed(expansion.model, np.flatnonzero(held), plan[held])
-    if Survey(stages.model).of_op(Op.NOMINAL):
-        reacting = np.flatnonzero(stages.model.is_kind(Variables) & stages.moving)
-        model = with_fixed(model, expansion.copy_of(reacting, 0), plan[reacting])
-    if stages.roofs_stand_alone:
-        # Each case then keeps under the roofs by being dispatched well, and the cases fall apart.
-        is_roof = np.isin(np.arange(model.width), stages.roofs.columns)
-        model = replace(model, rows=tuple(each.take(~each.mentions(is_roof)) for each in model.rows))
+    """The plan meets its rows only to a tolerance. So the dispatch may take it to be off by this share of its size."""
+    # A cost at the nominal outcome is part of the plan's objective, so that dispatch is held too.
+    has_nominal = bool(Survey(stages.model).of_op(Op.NOMINAL))
+    stated = np.flatnonzero(stages.model.is_kind(Variables) & (~stages.moving | has_nominal))
+    held, slack = expansion.copy_of(stated, 0), room * column_sizes(stages.model, plan) * ~stages.model.is_integer()
+    model = with_bounds(expansion.model, held, (plan - slack)[stated], (plan + slack)[stated])
+    is_open = with_dependents(model.blocks, model.is_kind(Variables) & np.less(*intervals(model.blocks)))
+    # Where each case keeps under the roofs by being dispatched well, the cases fall apart without them.
+    is_spared = np.isin(np.arange(model.width), stages.roofs.columns) & stages.roofs_stand_alone
+    rows = tuple(each.take(each.mentions(is_open) & ~each.mentions(is_spared)) for each in model.rows)
     cost, count = _running_cost(stages), len(expansion.tree.outcomes)
     summed = total(expansion.image(cost.take(np.zeros(count, np.int64)), np.arange(count)))
-    model = replace(model, objective=replace(model.objective, cost=summed, squares=Affine.of_constants([])))
+    model = replace(model, rows=rows, objective=replace(model.objective, cost=summed, squares=Affine.of_constants([])))
     options = replace(options, gap=min(options.gap / 100, 1e-4))
-    return solve_certain(model, options, duals=False, deadline=deadline, search=search).values
+    values = solve_certain(model, options, duals=False, deadline=settling_deadline(deadline), search=search).values
+    if values is not None:
+        values[held] = plan[stated]
+    return values
 
 
 def _over_cases(stages: Stages, cases: Cases) -> Expansion:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -17,9 +18,9 @@ from gridlang.errors import Span, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin, size_of
-from gridlang.model.columns import BLIND, Sight
+from gridlang.model.columns import BLIND, Sight, Variables
 from gridlang.model.evaluation import intervals
-from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.knowledge import column_steps, row_steps, with_dependents
 from gridlang.model.model import Output
 from gridlang.model.uncertainty import Uncertainty
 
@@ -93,14 +94,26 @@ def decide(
         axes = union([origin.axes, domain.lower.axes, domain.upper.axes], domain.span)
         rows = replace(origin, span=domain.span, axes=axes, points=np.arange(size_of(axes))).derived("range")
         decision.ranges.append(rows.name)
+        holding = [*map(value.holding, conditions), *_while_standing(scope, domain, gate, blind)]
         for side in stated:
-            add_rows(scope, rows, side, conditions=[value.holding(each) for each in conditions])
+            add_rows(scope, rows, side, conditions=holding)
 
     # A decision that does not react to an outage keeps its setting, and counts for nothing while its member is out.
     for source, standing in gate.standing.items():
         counts = value.holding(standing.to(origin.axes).affine * blind[source] + ~blind[source])
         value = value.holding(arithmetic.multiply(scope, origin.span, value, counts).data)
     return value
+
+
+def _while_standing(scope: Scope, domain: Domain, gate: Gate, blind: dict[Uncertainty, np.ndarray]) -> Iterator[Value]:
+    """A limit that reacts to an outage vanishes with its member, and must then not hold a decision that does not."""
+    blocks = scope.study.draft.blocks
+    for source in (source for source in gate.standing if blind[source].any()):
+        reacting = column_steps(blocks, source) > BLIND
+        decided = np.concatenate([np.full(len(each), isinstance(each, Variables)) for each in blocks])
+        reacting = with_dependents(blocks, reacting & decided)
+        if any(limit.affine.mentions(reacting).any() for limit in (domain.lower, domain.upper)):
+            yield gate.standing[source]
 
 
 def _steps(sights: tuple[Sight, ...], source: Uncertainty, size: int) -> np.ndarray:
