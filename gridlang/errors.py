@@ -79,6 +79,10 @@ def did_you_mean(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | 
     return f"did you mean `{by_lower_case[close[0]]}`?" if close else None
 
 
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
 def listing(words: Iterable[object], most: int = 8) -> str:
     """`a`, `b` and `c`, cut short after `most` words."""
     quoted = [f"`{word}`" for word in words]

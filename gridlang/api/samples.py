@@ -42,7 +42,9 @@ def _needed(file: Path, found: set[Path]) -> set[Path]:
         found.update(each for pattern in _CREDITS for each in file.parent.glob(pattern))
         return found
     patterns = [_PLACEHOLDER.sub("*", text) for text in _PATH.findall(file.read_text(encoding="utf-8"))]
-    patterns += ["*.py"] * (file.stem == file.parent.name)  # The scripts of a sample that has a folder to itself.
+    patterns += (
+        ["*.py"] if file.stem == file.parent.name else []
+    )  # The scripts of a sample that has a folder to itself.
     for named in (named for pattern in patterns for named in file.parent.glob(pattern)):
         for each in filter(Path.is_file, [named, *named.rglob("*")]):
             _needed(each, found)

@@ -22,5 +22,5 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         show_diagnostics(remarks)
         warnings = sum(remark.severity == "warning" for remark in remarks)
-        say(f"{arguments.study}: no errors" + f", {counted(warnings, 'warning')}" * bool(warnings))
+        say(f"{arguments.study}: no errors" + (f", {counted(warnings, 'warning')}" if warnings else ""))
     return Exit.DONE

@@ -43,5 +43,5 @@ def run(arguments: argparse.Namespace) -> int:
     elif shown is not None:
         say_lines(shown)
     else:
-        say(inspection_text(preview) + f"\n\nExported to {arguments.export}" * bool(arguments.export))
+        say(inspection_text(preview) + (f"\n\nExported to {arguments.export}" if arguments.export else ""))
     return Exit.DONE

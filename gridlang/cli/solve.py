@@ -57,7 +57,7 @@ def _line(progress: Progress) -> str:
     from gridlang.report.text import figure, percent
     from gridlang.solvers.solution import relative_gap
 
-    words = [f"{progress.seconds:.0f} s", progress.phase + f" {progress.iteration}" * bool(progress.iteration)]
+    words = [f"{progress.seconds:.0f} s", progress.phase + (f" {progress.iteration}" if progress.iteration else "")]
     best, bound = progress.objective, progress.bound
     words += [f"{name} {figure(value)}" for name, value in (("best", best), ("bound", bound)) if value is not None]
     if best is not None and bound is not None:

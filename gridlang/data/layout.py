@@ -15,7 +15,7 @@ import numpy as np
 from gridlang.data.numerals import Notation, is_number, parse_number, spell_number
 from gridlang.data.options import ReadOptions
 from gridlang.data.table import Column, Table
-from gridlang.errors import Diagnostic, GridError, Span, fault
+from gridlang.errors import Diagnostic, GridError, Span, fault, plural
 
 _ROWS_INSPECTED = 50
 _HEADER_WITH_UNIT = re.compile(r"([^(\[]+)(?:\((.*)\)|\[(.*)\])")
@@ -150,7 +150,7 @@ def _checked_width(sheet: Sheet, top: int, body: list[int], header: bool) -> int
 def _ragged(sheet: Sheet, row: int, width: int, model: str) -> Diagnostic:
     count = len(sheet.rows[row])
     hint = "put quotes round a cell that holds a comma" if count > width else "an empty cell still needs its delimiter"
-    message = f"row {row + 1} has {count} cell{'s' * (count != 1)}, but {model} has {width}"
+    message = f"row {row + 1} has {count} {plural('cell', count)}, but {model} has {width}"
     return Diagnostic(sheet.locate(min(width, count - 1), row), message, hint)
 
 

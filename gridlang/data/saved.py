@@ -81,7 +81,7 @@ class SavedTable:
     def columns(self) -> dict[str, NDArray]:
         """A column of labels for each axis, and then `value`."""
         labels = {
-            axis.name + "_" * (axis.name == "value"): np.array(axis.labels, dtype=object)[positions]
+            axis.name + ("_" if axis.name == "value" else ""): np.array(axis.labels, dtype=object)[positions]
             for axis, positions in zip(self.axes, self.positions(), strict=True)
         }
         return {**labels, "value": self.shown}

@@ -211,4 +211,4 @@ def _numeric_label(value: float) -> Label:
 
 def _shortened(text: str) -> str:
     shown = "".join(character if character.isprintable() else " " for character in text[:40])
-    return shown + "…" * (len(text) > 40)
+    return shown + ("…" if len(text) > 40 else "")

@@ -111,7 +111,7 @@ class _Algebra:
             self._names[place], program.lower[place], program.upper[place], program.integer[place], strict=True
         )
         return (
-            f"{name} in {_number(low)} .. {_number(high)}{', integer' * int(whole)}"
+            f"{name} in {_number(low)} .. {_number(high)}{', integer' if whole else ''}"
             for name, low, high, whole in columns
         )
 
@@ -145,7 +145,7 @@ class _Algebra:
         self._is_shown[matrix.indices] = True
         for start, stop, constant in zip(matrix.indptr, matrix.indptr[1:], expression.constant, strict=False):
             terms = [*zip(matrix.data[start:stop], self._names[matrix.indices[start:stop]], strict=True)]
-            terms += [(constant, "")] * bool(constant or not terms)
+            terms += [(constant, "")] if constant or not terms else []
             text = " ".join(f"{'-' if factor < 0 else '+'} {_term(abs(factor), name)}" for factor, name in terms)
             yield text[2:] if text[0] == "+" else f"-{text[2:]}"
 

@@ -134,7 +134,7 @@ def _replaceable(folder: Path, names: list[str]) -> list[str]:
             message = f"`{folder / name}` is not part of an earlier result, and would be overwritten"
             raise fault(at, message, "choose another folder, or move that file")
     # A report of the earlier result would pass for one of this.
-    return ours + [REPORT_FILE] * (bool(ours) and REPORT_FILE in files and _is_report(folder / REPORT_FILE))
+    return ours + ([REPORT_FILE] if bool(ours) and REPORT_FILE in files and _is_report(folder / REPORT_FILE) else [])
 
 
 def _is_report(path: Path) -> bool:

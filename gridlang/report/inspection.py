@@ -102,14 +102,14 @@ def inspection_text(preview: Preview) -> str:
         (
             each["name"],
             f"{each['variables']:,}",
-            "integer" * bool(each["integers"]),
+            "integer" if each["integers"] else "",
             short_place(each["file"], each["line"]),
         )
         for each in _decisions(preview)
     ]
     is_in_parts = preview.method != "direct"
     return sections(
-        ("", [f"{program.problem_class}: {counts} (method {preview.method})", *[_ONLY_FIRST] * is_in_parts]),
+        ("", [f"{program.problem_class}: {counts} (method {preview.method})", *([_ONLY_FIRST] if is_in_parts else [])]),
         ("Variables", aligned(decisions, [1])),
         ("Requirements", _requirement_lines(program)),
         ("Ranges of magnitude, in MW, h, t and USD, before scaling", _range_lines(program)),
@@ -129,15 +129,17 @@ def records_lines(records: Sequence[Record], most: int | None = None) -> list[st
 def _record_lines(record: Record, most: int | None) -> list[str]:
     """With its figures entry by entry, unless there are more than `most`."""
     origin = record.origin
-    count = f" × {len(origin):,}" * (len(origin) > 1)
+    count = f" × {len(origin):,}" if len(origin) > 1 else ""
     lines = [f"  {_place_of(origin.span)}: {record.rule} ({record.effect}): {origin.name}{count}"]
-    lines += [f"      {record.detail}"] * bool(record.detail)
+    lines += [f"      {record.detail}"] if record.detail else []
     figures = {name: np.asarray(values) for name, values in record.figures.items()}
     is_uniform = all((values == values.ravel()[:1]).all() for values in figures.values())
     is_by_entry = all(values.shape == (len(origin),) for values in figures.values())
     if is_uniform or not is_by_entry or (most and len(origin) > most):
         gist = "; ".join(f"{name}: {_gist(values.ravel())}" for name, values in figures.items() if values.size)
-        return lines + [f"      {gist}" + " (`--show` lists each)" * (is_by_entry and not is_uniform)] * bool(gist)
+        return lines + (
+            [f"      {gist}" + (" (`--show` lists each)" if is_by_entry and not is_uniform else "")] if gist else []
+        )
     order = np.argsort(origin.points, kind="stable")
     labels = [list(map(str, column[order])) for column in origin.labels().values()]
     cells = [list(map(figure, values[order].tolist())) for values in figures.values()]
@@ -154,7 +156,7 @@ def _gist(values: NDArray) -> str:
     if values.dtype.kind in "iuf":
         return " to ".join(dict.fromkeys(figure(each.item()) for each in (values.min(), values.max())))
     counts = Counter(values.tolist()).most_common(6)
-    return ", ".join(figure(value) + f" × {count:,}" * (len(counts) > 1) for value, count in counts)
+    return ", ".join(figure(value) + (f" × {count:,}" if len(counts) > 1 else "") for value, count in counts)
 
 
 def _figures(record: Record) -> dict[str, Any]:

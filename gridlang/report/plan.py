@@ -41,8 +41,10 @@ def _rounded(build: SavedTable) -> SavedTable:
 def traces(result: SavedResult) -> str:
     """What `built_tables` leaves out, if anything."""
     count = sum(len(additions(build).values) - len(_rounded(build).values) for build in result.with_role("build"))
-    return f"Too small to show: {counted(count, 'addition')}, each below 0.005% of the largest of its kind." * bool(
-        count
+    return (
+        f"Too small to show: {counted(count, 'addition')}, each below 0.005% of the largest of its kind."
+        if count
+        else ""
     )
 
 
@@ -119,7 +121,9 @@ def decision_tree(result: SavedResult) -> Branch:
     nodes: dict[int, Branch] = {}
     for row in row_records(result.extras[TREE]):
         paths = (
-            "all scenarios" if row["parent"] < 0 else f"scenario{'s' * ('|' in row['scenarios'])} {row['scenarios']}"
+            "all scenarios"
+            if row["parent"] < 0
+            else f"scenario{'s' if '|' in row['scenarios'] else ''} {row['scenarios']}"
         )
         title = f"stage {row['stage']}, {paths}" if row["stage"] else paths
         nodes[row["node"]] = Branch(title, row["probability"], [], [])

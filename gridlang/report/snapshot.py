@@ -160,8 +160,8 @@ def _due_warnings(solution: Solution) -> Iterator[Diagnostic]:
         if values is not None and output.role == "warning":
             origin, due = output.origin, np.flatnonzero(output.expression.at(values) > 0.5)
             if len(due):
-                where = origin.where(due[0]).strip() + f", and at {len(due) - 1} more" * (len(due) > 1)
-                yield Diagnostic(origin.span, origin.name + f" ({where})" * bool(where), severity="warning")
+                where = origin.where(due[0]).strip() + (f", and at {len(due) - 1} more" if len(due) > 1 else "")
+                yield Diagnostic(origin.span, origin.name + (f" ({where})" if where else ""), severity="warning")
 
 
 def _caveats(records: tuple[Record, ...], solution: Solution) -> Iterator[str]:

@@ -50,7 +50,7 @@ def summary_text(result: SavedResult) -> str:
         ("Objective by part", _parts(summary)),
         ("Decision tree", _tree(result))
         if branches(result)
-        else ("Built" + ", on average" * are_means(result), _built(result)),
+        else ("Built, on average" if are_means(result) else "Built", _built(result)),
         ("Reports", _figures(result.with_role("report"))),
         ("Decisions", _figures(_few_decisions(result))),
         *((heading(name), table_lines(columns)) for name, columns in other_tables(result).items()),
@@ -62,13 +62,19 @@ def headline(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     status, unit = summary["status"], summary["unit"]
     yield "Status", ": ".join(filter(None, [status, VERDICTS[status]]))
     if summary["objective"] is not None:
-        yield "Objective", quantity(summary["objective"], unit, 8) + " (maximized)" * (summary["sense"] == "maximize")
+        yield (
+            "Objective",
+            quantity(summary["objective"], unit, 8) + (" (maximized)" if summary["sense"] == "maximize" else ""),
+        )
     if summary["bound"] is not None:
         gap = "" if summary["gap"] is None else f" (gap {percent(summary['gap'])})"
         yield "Bound", quantity(summary["bound"], unit, 8) + gap
     if (violation := summary["max_violation"]) is not None:
         place = summary["worst_violation_at"]
-        yield "Worst violation", f"{violation:.1e} (relative)" + f" at {place}" * bool(place) if violation else "none"
+        yield (
+            "Worst violation",
+            f"{violation:.1e} (relative)" + (f" at {place}" if place else "") if violation else "none",
+        )
     means = [summary["solver"], f"method {summary['method']}", f"in {summary['seconds']:.2f} s"]
     yield "Solved by", ", ".join(filter(None, means))
 
@@ -94,7 +100,7 @@ def table_lines(columns: Columns, indent: int = 2, most: int = MOST_ROWS) -> lis
 
 
 def _more(count: int, indent: int = 2) -> list[str]:
-    return [f"{' ' * indent}and {count:,} more: `--out` saves them"] * (count > 0)
+    return [f"{' ' * indent}and {count:,} more: `--out` saves them"] if count > 0 else []
 
 
 def other_tables(result: SavedResult) -> dict[str, Columns]:
@@ -131,7 +137,7 @@ def _parts(summary: Mapping[str, Any]) -> list[str]:
 def _built(result: SavedResult) -> list[str]:
     lines = [line for columns in built_tables(result) for line in ("", *table_lines(columns, most=MOST_BUILT))]
     lines += _sentences([traces(result)]) if traces(result) else []
-    return lines[1:] or ["  nothing"] * bool(result.with_role("build"))
+    return lines[1:] or (["  nothing"] if result.with_role("build") else [])
 
 
 def _tree(result: SavedResult) -> list[str]:

@@ -35,7 +35,7 @@ class Trial:
         for table in (each for each in result.with_role("report") if len(each.values) <= _MOST_ENTRIES):
             *labels, values = table.columns().values()
             for entry, value in enumerate(values.tolist()):
-                at = f"[{', '.join(str(each[entry]) for each in labels)}]" * bool(labels)
+                at = f"[{', '.join(str(each[entry]) for each in labels)}]" if labels else ""
                 reports[titled(table.name + at, table.unit)] = value
         return Trial(settings, result.summary["status"], {key: result.summary[key] for key in _KEPT}, reports)
 

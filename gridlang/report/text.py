@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
+from gridlang.errors import plural
+
 
 def figure(value: Any, digits: int = 6) -> str:
     """With about so many digits, but never fewer than its whole part has."""
@@ -41,7 +43,7 @@ def percent(share: float | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {plural(noun, count)}"
 
 
 def printable(text: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from gridlang.conic.partition import SHARED, Partition, components, constraints_of
 from gridlang.conic.polyhedron import lifted
 from gridlang.conic.program import Program
-from gridlang.errors import Diagnostic, GridError
+from gridlang.errors import Diagnostic, GridError, plural
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max
 from gridlang.model.axes import Axis
@@ -44,7 +44,7 @@ def split(lowered: Model, program: Program) -> Partition:
 
 def record_of(partition: Partition) -> Record:
     shared = int(np.sum(partition.block == SHARED))
-    subproblems = "1 subproblem" if partition.count == 1 else f"{partition.count:,} subproblems"
+    subproblems = f"{partition.count:,} {plural('subproblem', partition.count)}"
     detail = f"a master with {shared:,} of the {partition.program.width:,} variables, and {subproblems}"
     return Record("benders", partition.program.origin, "exact", detail)
 

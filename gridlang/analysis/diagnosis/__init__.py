@@ -83,7 +83,7 @@ def _why_infeasible(
     def named(origin: Origin) -> dict[str, str]:
         return {
             "place": short_place(origin.span.file, origin.span.line),
-            "requirement": "range of " * (origin.name in ranges) + origin.name,
+            "requirement": ("range of " if origin.name in ranges else "") + origin.name,
         }
 
     changes = [(way, change) for way, relaxation in enumerate(relaxations, 1) for change in relaxation.changes]
@@ -124,7 +124,10 @@ def _notes(
     else:
         about_conflict = "The conflict's entries cannot all hold. Some of them may be beside the point."
     if not relaxations:
-        return [about_conflict, f"No change of limits that gives a plan was found{' in time' * deadline.is_over}."]
+        return [
+            about_conflict,
+            f"No change of limits that gives a plan was found{' in time' if deadline.is_over else ''}.",
+        ]
     least = (
         "is the least of its kind"
         if all(relaxation.is_least for relaxation in relaxations)

@@ -22,7 +22,7 @@ def extent(origin: Origin) -> str:
     """Such as `plants = coal, gas; hour = 3..5`, with a count if the entries are only some of those."""
     used = {axis: np.unique(origin.positions(axis)) for axis in origin.axes if not axis.silent}
     spans = "; ".join(f"{axis.name} = {_runs(axis, positions)}" for axis, positions in used.items())
-    return spans + f" ({len(origin):,} of these)" * (len(origin) < math.prod(map(len, used.values())))
+    return spans + (f" ({len(origin):,} of these)" if len(origin) < math.prod(map(len, used.values())) else "")
 
 
 def _runs(axis: Axis, positions: Ints) -> str:

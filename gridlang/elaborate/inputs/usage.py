@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from gridlang.data.table import Column, Table
-from gridlang.errors import Diagnostic, Span, did_you_mean, listing, note
+from gridlang.errors import Diagnostic, Span, did_you_mean, listing, note, plural
 
 
 class ColumnUsage:
@@ -45,4 +45,4 @@ class ColumnUsage:
                     yield Diagnostic(column.span, message, meant, "warning")
             if unread:
                 first = next(iter(unread.values()))
-                yield note(first.span, f"nothing reads the column{'s' * (len(unread) > 1)} {listing(unread, most=20)}")
+                yield note(first.span, f"nothing reads the {plural('column', len(unread))} {listing(unread, most=20)}")

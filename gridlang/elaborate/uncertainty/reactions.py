@@ -202,7 +202,7 @@ def _row_names(study: Study, path: ex.Expression, taken: dict[str, Chance]) -> l
     groups: dict[str, list[str]] = {}
     for scope, name in _named(study, path, "a requirement or a decision", requirements=True):
         ranges = scope.decisions[name].ranges if name in scope.decisions else []
-        for row_name in [scope.prefix + name] * (name in scope.requirements) + ranges:
+        for row_name in ([scope.prefix + name] if name in scope.requirements else []) + ranges:
             groups.setdefault(row_name.removeprefix(scope.prefix), []).append(row_name)
     return [tuple(group) for group in groups.values()]
 

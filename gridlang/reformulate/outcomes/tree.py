@@ -46,7 +46,7 @@ class Tree:
                     held[0] if alone else len(outcomes) + shared.setdefault(tuple(held.tolist()), len(shared))
                 )
         taken = {axis.name for output in model.outputs for axis in output.origin.axes}
-        name = outcomes.axis.name + " outcome" * (outcomes.axis.name in taken)
+        name = outcomes.axis.name + (" outcome" if outcomes.axis.name in taken else "")
         self.members = [(outcome,) for outcome in range(len(outcomes))] + list(shared)  # For each label.
         self.axis = Axis(name, (*outcomes.axis.labels, *map(self.label, shared)), outcomes=tuple(self.members))
 

@@ -59,7 +59,9 @@ class Factors:
 
     @cached_property
     def axis(self) -> Axis:
-        names = [source.name + f"[{label}]" * bool(label) for source in self.sources for label in entry_labels(source)]
+        names = [
+            source.name + (f"[{label}]" if label else "") for source in self.sources for label in entry_labels(source)
+        ]
         return Axis("uncertain entry", tuple(names[entry] for entry in self.entries))
 
 

@@ -66,12 +66,12 @@ def latex_text(model: Model, scopes: list[Scope]) -> str:
 
 def _section(title: str, items: Iterable[_Item], lead: str = "") -> list[str]:
     lines = [rf"\item[{{{label}}}] {text}" for label, text in dict.fromkeys(items)]
-    return [rf"\subsection*{{{title}}}", lead, r"\begin{description}", *lines, r"\end{description}"] * bool(lines)
+    return [rf"\subsection*{{{title}}}", lead, r"\begin{description}", *lines, r"\end{description}"] if lines else []
 
 
 def _math(formula: str, ranges: Iterable[str] = ()) -> str:
     quantifier = ",\\ ".join(ranges)
-    return rf"$\displaystyle {formula}$" + rf" \hfill $\forall\, {quantifier}$" * bool(quantifier)
+    return rf"$\displaystyle {formula}$" + (rf" \hfill $\forall\, {quantifier}$" if quantifier else "")
 
 
 def _relation(writer: Writer, relation: st.Relation, chance: Chance | None = None) -> str:
@@ -81,7 +81,7 @@ def _relation(writer: Writer, relation: st.Relation, chance: Chance | None = Non
     holds = writer.text(relation.holds)
     holds = rf"{writer.text(relation.when)} \implies {holds}" if relation.when else holds
     if chance is not None:
-        together = rf",\ {words('jointly')}" * bool(chance.joint_axes)
+        together = rf",\ {words('jointly')}" if chance.joint_axes else ""
         holds = rf"\Pr\bigl[{holds}{together}\bigr] \ge {number(chance.level)}"
     return _math(holds, [*ranges, *map(writer.text, filter(None, [relation.where]))])
 
@@ -95,7 +95,7 @@ def _requirements(notation: Notation, model: Model, scopes: list[Scope]) -> Iter
     made = {each.origin.name for each in model.rows if len(each)} | {each.origin.name for each in model.cones}
     for found in (found for scope in scopes for found in scope.requirements.values() if found.qualified in made):
         assert isinstance(found.declaration, st.Require)
-        label = escaped(found.qualified) + " (relaxed)" * found.declaration.relaxed
+        label = escaped(found.qualified) + (" (relaxed)" if found.declaration.relaxed else "")
         chance = next((each for each in model.chances if found.qualified in each.names), None)
         yield label, _relation(Writer(notation, found.scope), found.declaration.relation, chance)
 
@@ -111,7 +111,7 @@ def _in_range(writer: Writer, found: Symbol, axes: Axes) -> str:
     domains = {"binary": r"\in \{0, 1\}", "integer": r"\in \mathbb{Z}"}
     if kind in domains:
         return written + (rf",\ {words(kind)}" if bounds else f" {domains[kind]}")
-    return written + rf"\quad {words(f'({kind})')}" * bool(kind)
+    return written + (rf"\quad {words(f'({kind})')}" if kind else "")
 
 
 def _decisions(outer: Writer) -> Iterator[_Item]:
@@ -125,8 +125,10 @@ def _decisions(outer: Writer) -> Iterator[_Item]:
         else:
             is_plan = decision.block.role == "plan" and len(ranges) > 1
             written = writer.indexed(name, origin.axes) + (r" \in \{0, 1\}" if decision.block.integer else r" \ge 0")
-            written += rf"\quad {words('up to its limit')}" * (not decision.block.integer)
-            written += rf"\quad {words('(what is added stays)')}" * (is_plan and not outer.scope.stated(st.Timing))
+            written += rf"\quad {words('up to its limit')}" if not decision.block.integer else ""
+            written += (
+                rf"\quad {words('(what is added stays)')}" if is_plan and not outer.scope.stated(st.Timing) else ""
+            )
         yield escaped(origin.name), _math(written, ranges)
 
 
@@ -186,8 +188,8 @@ def _figure(found: Symbol) -> str:
         return ""
     unit, first = str(value.unit or ""), float(value.array[0])
     if (value.array == first).all():
-        return " = " + (number(first, unit) if abs(first) < float("inf") else "-" * (first < 0) + r"\infty")
-    return rf"\quad {words(f'({unit})')}" * bool(unit)
+        return " = " + (number(first, unit) if abs(first) < float("inf") else ("-" if first < 0 else "") + r"\infty")
+    return rf"\quad {words(f'({unit})')}" if unit else ""
 
 
 def _total(outer: Writer, total: Symbol) -> str:
@@ -223,4 +225,4 @@ def _range(notation: Notation, axis: Axis) -> str:
     labels = [escaped(str(label)) for label in axis.labels]
     if len(labels) > _MOST_LABELS:
         labels[_MOST_LABELS - 2 : -1] = [r"\dots"]
-    return f"${notation.letter(axis)}$: {', '.join(labels)}" + f" ({len(axis):,})" * (len(axis) > _MOST_LABELS)
+    return f"${notation.letter(axis)}$: {', '.join(labels)}" + (f" ({len(axis):,})" if len(axis) > _MOST_LABELS else "")

@@ -99,7 +99,7 @@ class Writer:
 
     def indexed(self, name: str, axes: Axes) -> str:
         indices = ",".join(self.index(axis) for axis in axes if not axis.silent)
-        return symbol(name) + f"_{{{indices}}}" * bool(indices)
+        return symbol(name) + (f"_{{{indices}}}" if indices else "")
 
     def named(self, found: Symbol) -> str:
         if found.name == "self":

@@ -37,4 +37,4 @@ def code(text: str) -> str:
 def number(value: float, unit: str = "") -> str:
     digits, _, power = f"{value:.12g}".partition("e")
     written = rf"{digits} \times 10^{{{int(power)}}}".removeprefix(r"1 \times ") if power else digits
-    return written + rf"\,{words(unit)}" * bool(unit)
+    return written + (rf"\,{words(unit)}" if unit else "")

@@ -33,7 +33,7 @@ def built(result: SavedResult) -> Iterator[Content]:
         yield tabs([_chart(result, tables) for tables in sorted(alike.values(), key=lambda each: not each[0].unit)])
     if not branches(result):
         yield from (*map(table, listed), note(traces(result)))
-    yield note("What is built follows a rule. These are its means." * are_means(result))
+    yield note("What is built follows a rule. These are its means." if are_means(result) else "")
 
 
 def _along(table: SavedTable) -> tuple:
@@ -60,5 +60,5 @@ def _branch(branch: Branch) -> Element:
     children = [_branch(child) for child in branch.children[:_MOST_BRANCHES]]
     if (more := len(branch.children) - _MOST_BRANCHES) > 0:
         children.append(tag("li", tag("div.box", tag("span.idle", f"and {more:,} more branches"))))
-    box = tag("div.box" + ".active" * bool(branch.builds), head, *builds)
+    box = tag("div.box" + (".active" if branch.builds else ""), head, *builds)
     return tag("li", box, tag("ul", *children) if children else None)

@@ -80,7 +80,7 @@ def stacks(series: Series, title: str, line: tuple[str, Floats] | None = None) -
 def _lines(series: Series, title: str, most_panes: int) -> Element:
     """Earlier lines are wider, so that those which coincide all show."""
     count = len(series.names)
-    looks = [f"line.{colour(number)}" + ".wide" * (number < count // 2) for number in range(count)]
+    looks = [f"line.{colour(number)}" + (".wide" if number < count // 2 else "") for number in range(count)]
 
     def draw(timeline: Timeline) -> Element:
         plot, values = timeline.plot(title, _range(series.values)), series.values[:, timeline.place]
@@ -122,7 +122,7 @@ def _switches(series: Series, title: str, most_panes: int) -> Element:
             plot.between("area.c0", timeline.edges, *np.where(row, [[level + 0.12], [level + 0.88]], np.nan))
         return plot.svg
 
-    about = "A bar stands for 1." + " Those that are never 1 are left out." * (len(rows) < len(is_on))
+    about = "A bar stands for 1." + (" Those that are never 1 are left out." if len(rows) < len(is_on) else "")
     return tag("div", panes(series.along, draw, most_panes), note(about), cut_short(len(shown), len(rows)))
 
 

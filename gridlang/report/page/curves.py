@@ -34,7 +34,7 @@ def sweep_html(title: str, trials: Sequence[Trial]) -> str:
     curves: dict[str, list[int]] = {}
     for number, trial in enumerate(trials):
         curves.setdefault(", ".join(f"{name} = {trial.settings[name]}" for name in others), []).append(number)
-    too_many = note(f"Only the first {COLOURS} curves are drawn." * (len(curves) > COLOURS))
+    too_many = note(f"Only the first {COLOURS} curves are drawn." if len(curves) > COLOURS else "")
     curves = dict(list(curves.items())[:COLOURS])
     figures = dict(list(_figures(columns, len(others) + 1).items())[:_MOST_CHARTS])
     values = [trial.settings[along] for trial in trials]
@@ -44,7 +44,7 @@ def sweep_html(title: str, trials: Sequence[Trial]) -> str:
         side_by_side(charts),
         key,
         too_many,
-        note("A run with no plan leaves a gap." * any(np.isnan(each).any() for each in figures.values())),
+        note("A run with no plan leaves a gap." if any(np.isnan(each).any() for each in figures.values()) else ""),
     ]
     return document(
         title, [*map(note, cautions(trials))], {"Curves": drawn * bool(charts), "Runs": [table(sweep_columns(trials))]}

@@ -81,14 +81,16 @@ def table(columns: Columns) -> Element:
     columns = without_blanks(columns)
     length = max(map(len, columns.values()), default=0)
     cells = [plain(column[:MOST_ROWS]) for column in columns.values()]
-    kinds = [".number" * all(isinstance(cell, Real | None) for cell in column) for column in cells]
+    kinds = [".number" if all(isinstance(cell, Real | None) for cell in column) else "" for column in cells]
     head = tag("tr", *(tag(f"th{kind}", name) for name, kind in zip(columns, kinds, strict=True)))
     rows = [
         tag("tr", *(tag(f"td{kind}", figure(cell)) for cell, kind in zip(row, kinds, strict=True)))
         for row in zip(*cells, strict=True)
     ]
     whole = tag("table", tag("thead", head), tag("tbody", *rows))
-    return tag("div", tag("div.scroll" + ".long" * (length > _ROWS_IN_VIEW), whole), cut_short(MOST_ROWS, length))
+    return tag(
+        "div", tag("div.scroll" + (".long" if length > _ROWS_IN_VIEW else ""), whole), cut_short(MOST_ROWS, length)
+    )
 
 
 def table_of_rows(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> Element:
@@ -96,7 +98,9 @@ def table_of_rows(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> E
 
 
 def cut_short(shown: int, count: int, which: str = "first") -> Element | None:
-    return note(f"The {which} {shown:,} of {count:,} are shown. The saved tables hold them all." * (count > shown))
+    return note(
+        f"The {which} {shown:,} of {count:,} are shown. The saved tables hold them all." if count > shown else ""
+    )
 
 
 def bars(rows: Iterable[tuple[str, float, str]]) -> Element:
@@ -107,7 +111,7 @@ def bars(rows: Iterable[tuple[str, float, str]]) -> Element:
 
     def bar(length: float) -> Element:
         style = f"margin-left:{(left + min(length, 0)) * percent:.2f}%;width:{abs(length) * percent:.2f}%"
-        return tag("td.track", tag("div.bar" + ".negative" * (length < 0), style=style))
+        return tag("td.track", tag("div.bar" + (".negative" if length < 0 else ""), style=style))
 
     lines = (tag("tr", tag("td", name), bar(length), tag("td.number", caption)) for name, length, caption in rows)
     return tag("table.bars", *lines)

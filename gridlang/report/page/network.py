@@ -42,7 +42,7 @@ def _network(result: SavedResult, nodes: SavedAxis, links: list[Link]) -> Elemen
     mapped = _coordinates(result, nodes)
     points, height = _fitted(_laid_out(nodes, links) if mapped is None else mapped)
     marks = [*_lines(points, nodes, links), *_dots(points, nodes, building_sites(result, nodes))]
-    picture = tag("svg.network" + ".dense" * (len(nodes) > _MOST_NAMED), *marks, role="img")
+    picture = tag("svg.network" + (".dense" if len(nodes) > _MOST_NAMED else ""), *marks, role="img")
     picture.attrib |= {"viewBox": f"0 0 {_WIDTH} {height:.0f}", "aria-label": f"A network of {len(nodes):,} nodes"}
     used = {mark.get("class", "").replace(" ", ".") for mark in marks}
     key = legend((words, look) for look, words in _LOOKS.items() if look in used)
@@ -89,7 +89,9 @@ def _lines(points: Floats, nodes: SavedAxis, links: list[Link]) -> Iterator[Elem
     for link, curve in curves:
         if link.state == "new":
             yield tag("path.edge.new", d=curve)
-        figures = [quantity(link.flow, link.unit, 4)] * (link.flow >= 0) + [percent(link.loading)] * (link.loading >= 0)
+        figures = ([quantity(link.flow, link.unit, 4)] if link.flow >= 0 else []) + (
+            [percent(link.loading)] if link.loading >= 0 else []
+        )
         hint = tag("title", ", ".join([f"{link.name}: {_route(nodes, link)}", *figures]))
         line = tag(f"path.{_look(link)}", hint, d=curve)
         if _look(link) == "edge.unrated" and link.flow >= 0:
@@ -121,9 +123,9 @@ def _dots(points: Floats, nodes: SavedAxis, sites: Flags) -> Iterator[Element]:
     radius = float(np.clip(36 / len(nodes) ** 0.5, 0.9, 6))
     for label, (x, y), is_site in zip(map(str, nodes.labels), points.tolist(), sites.tolist(), strict=True):
         size = radius + 3.0 * is_site
-        yield tag("circle.node" + ".site" * is_site, tag("title", label), cx=x, cy=y, r=size)
+        yield tag("circle.node" + (".site" if is_site else ""), tag("title", label), cx=x, cy=y, r=size)
         if len(nodes) <= _MOST_NAMED:
-            yield tag("text.middle.name" + ".tiny" * (len(nodes) > 50), label, x=x, y=y - size - 4)
+            yield tag("text.middle.name" + (".tiny" if len(nodes) > 50 else ""), label, x=x, y=y - size - 4)
 
 
 def _route(nodes: SavedAxis, link: Link) -> str:

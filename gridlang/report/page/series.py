@@ -110,7 +110,7 @@ def _few(named: list[tuple[str, str, float]]) -> list[str]:
     room = COLOURS if len(sizes) <= COLOURS else max(COLOURS - len({owner for _, owner, _ in named}), 0)
     kept = dict(sizes.most_common(room))
     split = {owner for name, owner, _ in named if name in kept}
-    return [name if name in kept else "other " * (owner in split) + owner for name, owner, _ in named]
+    return [name if name in kept else ("other " if owner in split else "") + owner for name, owner, _ in named]
 
 
 def _summed(names: list[str], values: Floats, along: tuple[SavedAxis, ...]) -> Series:

@@ -82,13 +82,13 @@ def _banded(result: SavedResult, middle: SavedTable, others: dict[str, SavedTabl
 
     key = legend([(centre, "line.c0"), *((words, look) for words, look, _, _ in reversed(found))])
     charts = side_by_side(map(chart, moving[:_MOST_SERIES]))
-    where = note("Each is shown for the stretch in which it moves most." * (count > 1))
+    where = note("Each is shown for the stretch in which it moves most." if count > 1 else "")
     return tag("div", charts, key, where, cut_short(_MOST_SERIES, len(moving), "widest"))
 
 
 def evaluation(result: SavedResult) -> Iterator[Content]:
     if found := result.summary.get("evaluation"):
-        lacking = f" In {found['unserved']:,} of them the plan has no dispatch." * bool(found["unserved"])
+        lacking = f" In {found['unserved']:,} of them the plan has no dispatch." if found["unserved"] else ""
         yield prose("p", f"{counted(found['draws'], 'outcome')}: {found['how']}.{lacking}")
         yield from _histograms(result)
         for name in (
@@ -117,7 +117,7 @@ def _histogram(name: str, figures: Floats, size: Size) -> Element:
     counts, edges = np.histogram(known.clip(ticks[0], ticks[-1]), bins, (ticks[0], ticks[-1]))
     plot = Plot.of_figures(f"{name}: mean {figure(known.mean(), 5)}", (ticks[0], ticks[-1]), (0, counts.max()), size)
     lacking = len(figures) - len(known)
-    plot.number_across(ticks, counted(len(known), "sample") + f", and {lacking:,} with no figure" * bool(lacking))
+    plot.number_across(ticks, counted(len(known), "sample") + (f", and {lacking:,} with no figure" if lacking else ""))
     gap = (edges[1] - edges[0]) / 20
     plot.boxes("area.c0", edges[:-1] + gap, edges[1:] - gap, 0, counts)
     plot.rules("line.ink", [known.mean()])

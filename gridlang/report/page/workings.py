@@ -46,7 +46,7 @@ def convergence(result: SavedResult) -> Iterator[Content]:
         )
     yield plot.svg
     yield legend([("the best plan so far", "line.wide.c0"), ("the bound", "line.c1")])
-    yield note("Figures far from the last are drawn at the edge." * bool((~is_near & ~np.isnan(figures)).any()))
+    yield note("Figures far from the last are drawn at the edge." if (~is_near & ~np.isnan(figures)).any() else "")
 
 
 def reformulations(result: SavedResult) -> Iterator[Content]:

@@ -74,8 +74,8 @@ def _emptiness(alone: Model, source: Uncertainty) -> GridError:
             break
     if not count:
         return fault(source.origin.span, f"the set `{source.name}` is empty: no whole number lies in its range")
-    message = f"the set `{source.name}` is empty: no point of its range meets this row" + " and those above" * (
-        count > 1
+    message = f"the set `{source.name}` is empty: no point of its range meets this row" + (
+        " and those above" if count > 1 else ""
     )
     declared = note(source.origin.span, "it is declared here")
     return fault(alone.rows[count - 1].origin.span, message, "loosen a row, or widen the range", declared)

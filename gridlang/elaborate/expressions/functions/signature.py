@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from gridlang.elaborate.expressions.values import Value
 from gridlang.elaborate.names.scopes import Scope
-from gridlang.errors import did_you_mean, fault, listing
+from gridlang.errors import did_you_mean, fault, listing, plural
 from gridlang.syntax.expressions import Call, Expression
 
 MANY = 10**6
@@ -26,7 +26,7 @@ class Signature:
         name, hint = call.function.text, f"write `{self.usage}`"
         if not self.least <= len(call.arguments) <= self.most:
             count = len(call.arguments)
-            raise fault(call.span, f"`{name}` does not take {count} argument{'s' * (count != 1)}", hint)
+            raise fault(call.span, f"`{name}` does not take {count} {plural('argument', count)}", hint)
         for clause in ("where", "by", "over"):
             if getattr(call, clause) is not None and clause not in self.clauses:
                 raise fault(call.span, f"`{name}` takes no `{clause}`", hint)
