@@ -16,14 +16,14 @@ from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios
 from gridlang.reformulate.reports import despite_reports
-from gridlang.reformulate.twins import order_twins
+from gridlang.reformulate.symmetry import break_symmetry
 from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.workers.executor import Workers
 from gridlang.uncertainty.kinds import checked, complete
 from gridlang.uncertainty.outages.two_stage import is_separable
-from gridlang.uncertainty.sets.one_piece import needs_search
+from gridlang.uncertainty.sets.extensive_form import needs_search
 
 # By the name that `--method` takes. They are imported late, so that `check` loads only the one it needs.
 METHODS = {
@@ -64,12 +64,12 @@ def solve_model(model: Model, options: Options, extensive_form: Model | None = N
 
 def _previewed(model: Model, options: Options) -> tuple[str, Model]:
     name, algorithm = _algorithm_for(model, options)
-    return name, algorithm.preview(order_twins(checked(model)))
+    return name, algorithm.preview(break_symmetry(checked(model)))
 
 
 def _solved(model: Model, options: Options, deadline: Deadline, extensive_form: Model | None) -> Solution:
     name, algorithm = _algorithm_for(extensive_form or model, options)
-    ready = extensive_form or order_twins(checked(model))
+    ready = extensive_form or break_symmetry(checked(model))
     checkpoint = Checkpoint(ready, options, name) if algorithm.saves_checkpoints or options.resume else None
     with Workers(options) as workers:
         solution = algorithm.of(ready, options.inner(), deadline, workers).run(checkpoint).solution()
@@ -93,5 +93,7 @@ def _has_many_integer_reactions(model: Model) -> bool:
     paths = [len(source.form.axis) for source in model.uncertainties if isinstance(source.form, Scenarios)]
     if len(paths) < len(model.uncertainties) or model.chances:
         return False
-    reacting = [each for each in model.of_kind(Variables) if each.integer and each.sights and each.role == "decision"]
+    reacting = [
+        each for each in model.of_kind(Variables) if each.integer and each.information and each.role == "decision"
+    ]
     return math.prod(paths) * sum(int(np.sum(each.lower < each.upper)) for each in reacting) >= _MANY_INTEGER_REACTIONS

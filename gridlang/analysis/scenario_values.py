@@ -1,4 +1,4 @@
-"""What it is worth to plan for the scenarios, to plan in stages, and to know the future."""
+"""The value of the stochastic solution (VSS), of planning in stages, and of perfect information (EVPI)."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def _two_stages(model: Model, solution: Solution, solve: Solve) -> _Rival:
     waiting = [
         block.origin.name
         for block in foresight.investments(model)
-        if any(sight.source in sources for sight in block.sights)
+        if any(info.source in sources for info in block.information)
     ]
     if not waiting:
         return replace(_of(measure, solution), note="No investment adapts, so the study has two stages already.")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Evaluation:
     """What `Program.evaluate` found. `unserved` counts the draws with no dispatch, which its figures leave out."""
 
-    def __init__(self, plan: SavedResult, found: trial.Evaluation) -> None:
+    def __init__(self, plan: SavedResult, found: trial.EvaluationRecord) -> None:
         self._plan, self._found = plan, found
         self.draws: int = found.draws
         self.unserved: int = found.unserved

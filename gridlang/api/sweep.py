@@ -16,22 +16,22 @@ from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import GridError, Span, fault
 from gridlang.model.model import Model
 from gridlang.report.snapshot import snapshot
-from gridlang.report.sweep import Trial
+from gridlang.report.sweep import SweepRun
 from gridlang.solvers.deadline import interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers.executor import executor_for
 
 MOST_RUNS = 100_000
-_HARDER = 1000  # How much more a nonzero costs among whole numbers or uncertainty.
+_HARDER = 1000  # How much more a nonzero costs among integers or uncertainty.
 
 
 def sweep(
     first: Run, varied: Mapping[str, Sequence[str]], options: Options, tick: Callable[[int, int], None]
-) -> list[Trial]:
+) -> list[SweepRun]:
     """`tick` hears how many runs are done, and of how many. After Ctrl-C none starts; after a second, none ends."""
     if (count := math.prod(map(len, varied.values()))) > MOST_RUNS:
         raise fault(Span("--vary"), f"this makes {count:,} runs, and the limit is {MOST_RUNS:,}")
-    trials = [Trial(dict(zip(varied, values, strict=True))) for values in itertools.product(*varied.values())]
+    trials = [SweepRun(dict(zip(varied, values, strict=True))) for values in itertools.product(*varied.values())]
     waiting, done = iter(range(count)), itertools.count(1)
     study = replace(first.study, folder=first.study.folder.absolute())
     inputs = replace(first.inputs, folders=dict.fromkeys(first.inputs.settings, str(Path.cwd())))
@@ -71,9 +71,9 @@ class _Runner:
     inputs: Inputs
     options: Options
 
-    def run(self, settings: dict[str, str]) -> Trial:
+    def run(self, settings: dict[str, str]) -> SweepRun:
         try:
             model = self.study.elaborate(replace(self.inputs, settings={**self.inputs.settings, **settings}))
-            return Trial.of(settings, snapshot(solve_study(model, self.options), {}))
+            return SweepRun.of(settings, snapshot(solve_study(model, self.options), {}))
         except GridError as error:
-            return Trial(settings, "fault", faults=error.diagnostics)
+            return SweepRun(settings, "fault", faults=error.diagnostics)

@@ -129,22 +129,22 @@ class ProgramBuilder(Draft):
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
-    """Any weights within `floor` and `cones` make `weights @ rows` at most zero wherever a program's rows hold."""
+    """Any weights within `lower` and `cones` make `weights @ rows` at most zero wherever a program's rows hold."""
 
     rows: Affine  # Its equalities, its inequalities, and the negated parts of its cones.
-    floor: Floats
+    lower: Floats
     cones: tuple[Cones, ...]  # In columns that number the weights.
 
     @staticmethod
     def of(program: Program) -> Multipliers:
-        rows, floor = [program.equalities, program.inequalities], [-np.inf, 0.0]
+        rows, lower = [program.equalities, program.inequalities], [-np.inf, 0.0]
         duals, start = [], len(program.equalities) + len(program.inequalities)
         for cones in program.cones:
             weights = []
             for part in parts_of(cones):
                 rows.append(-part)
-                floor.append(-np.inf if part is cones.tail else 0.0)
+                lower.append(-np.inf if part is cones.tail else 0.0)
                 weights.append(Affine.of_columns(start + np.arange(len(part))))
                 start += len(part)
             duals.append(Cones(cones.origin, weights[0], weights[1], weights[2] * 4 if weights[2:] else None))
-        return Multipliers(Affine.stack(rows), np.repeat(floor, list(map(len, rows))), tuple(duals))
+        return Multipliers(Affine.stack(rows), np.repeat(lower, list(map(len, rows))), tuple(duals))

@@ -75,9 +75,9 @@ def _variable(program: Program) -> tuple[cp.Variable, list[cp.Constraint]]:
         # cvxpy takes neither crossed bounds nor an empty variable, and some interfaces drop a row with no terms.
         x = cp.Variable(max(program.width, 1), name="x")
         return x, [x[0] == 0] if program.contradiction is None else [x[0] <= 0, x[0] >= 1]
-    whole = (np.flatnonzero(program.integer),) if program.integer.any() else False
+    integer = (np.flatnonzero(program.integer),) if program.integer.any() else False
     # An interior-point solver needs room between two bounds.
     fixed = program.lower == program.upper
     bounds = [np.where(fixed, -np.inf, program.lower), np.where(fixed, np.inf, program.upper)]
-    x = cp.Variable(program.width, name="x", integer=whole, bounds=bounds)
+    x = cp.Variable(program.width, name="x", integer=integer, bounds=bounds)
     return x, [x[np.flatnonzero(fixed)] == program.lower[fixed]] if fixed.any() else []

@@ -100,9 +100,9 @@ def duals_as_stated(cones: Cones, radius: Floats, legs: Floats) -> list[Floats]:
 
 
 def tangents(program: Program, x: Floats, slack: float) -> list[Rows]:
-    """The planes that touch the cones nearest to `x`, for those with less than this share of their radius spare."""
+    """The cuts that touch the cones nearest to `x`, for those with less than this share of their radius spare."""
     sizes = _column_sizes(program)
-    planes = []
+    cuts = []
     for cones in program.cones:
         radius, legs = standard_form(cones, _balance(cones, sizes, x))
         direction = legs.at(x).reshape(len(cones), -1)
@@ -111,8 +111,8 @@ def tangents(program: Program, x: Floats, slack: float) -> list[Rows]:
         direction = direction / np.where(close, length, np.inf)[:, None]
         direction[np.abs(direction) < 1e-7] = 0  # A shorter direction is still valid, and spares the solver.
         along = (legs * direction.ravel()).sum_into(np.repeat(np.arange(len(cones)), direction.shape[1]), len(cones))
-        planes.append(Rows(cones.origin, along - radius).take(close))
-    return [rows for rows in planes if len(rows)]
+        cuts.append(Rows(cones.origin, along - radius).take(close))
+    return [rows for rows in cuts if len(rows)]
 
 
 def _leg_count(cones: Cones) -> int:

@@ -174,12 +174,12 @@ def write_arrays(result: SavedResult, path: Path) -> None:
         return key
 
     def entry(table: SavedTable) -> dict[str, Any]:
-        is_whole = np.array_equal(table.points, np.arange(math.prod(table.shape)))
+        is_complete = np.array_equal(table.points, np.arange(math.prod(table.shape)))
         return {
             **{name: getattr(table, name) for name in _PLAIN_FIELDS},
             "axes": [axes.setdefault(axis, len(axes)) for axis in table.axes],
             "target": None if table.target is None else axes.setdefault(table.target, len(axes)),
-            "points": None if is_whole else stored(table.points),
+            "points": None if is_complete else stored(table.points),
             "values": stored(table.values),
         }
 

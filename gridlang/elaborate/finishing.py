@@ -14,43 +14,43 @@ from gridlang.model.arrays import Floats
 from gridlang.model.columns import STATISTICS, Node, Op
 from gridlang.model.draft import Draft, ratios
 from gridlang.model.model import Fleet, Model
-from gridlang.model.pressure import Pressure, pressure_on
+from gridlang.model.monotonicity import Monotonicity, monotonicity_of
 from gridlang.syntax.statements import Timing
 
 
 def settle_nodes(model: Model) -> Model:
     """Gives `worst` and `cvar` their direction, and refuses what is not a number where it matters."""
-    draft, pressure, remarks = Draft(model), pressure_on(model), list(model.remarks)
+    draft, monotonicity, remarks = Draft(model), monotonicity_of(model), list(model.remarks)
     for node in model.of_kind(Node):
-        live = pressure.live[node.place][node.owners]
+        live = monotonicity.live[node.place][node.owners]
         for operand in node.operands if live.any() else ():
             for row in np.flatnonzero(live & ~np.isfinite(operand.at(np.ones(operand.width))))[:1]:
                 where = node.origin.where(node.owners[row])
                 raise fault(node.origin.span, f"part of this is infinite or not a number{where}", NOT_A_NUMBER)
         if node.op in (Op.WORST, Op.CVAR):
-            sense, (guess, doubts) = _adverse(model, node, pressure), _guess(model, node)
+            sense, (guess, doubts) = _adverse(model, node, monotonicity), _guess(model, node)
             draft.swap(node, replace(node, sense=np.where(sense == 0, guess, sense)))
             remarks += [] if sense.all() else doubts
     return draft.finish(remarks=tuple(remarks))
 
 
-def _adverse(model: Model, node: Node, pressure: Pressure) -> Floats:
+def _adverse(model: Model, node: Node, monotonicity: Monotonicity) -> Floats:
     """The worst is what the study least wants. Zero where only reports hold it, and the study does not say."""
-    down, up = pressure.down[node.place], pressure.up[node.place]
+    down, up = monotonicity.down[node.place], monotonicity.up[node.place]
     if (down & up).any():
         message = f"the study wants this both large and small, so `{node.op.value}` has no direction"
         raise fault(node.origin.span, message, "use it in an inequality, and write it out anew for each direction")
-    return down * 1.0 - up + _by_likeness(model, node.operands[0] * ~(down | up), pressure)
+    return down * 1.0 - up + _by_likeness(model, node.operands[0] * ~(down | up), monotonicity)
 
 
-def _by_likeness(model: Model, figures: Affine, pressure: Pressure) -> Floats:
+def _by_likeness(model: Model, figures: Affine, monotonicity: Monotonicity) -> Floats:
     """+1 for a multiple of one figure whose statistic the study wants small, and -1 if it wants that large."""
     sense = np.zeros(len(figures))
     for other in model.of_kind(Node):
         if other.op in STATISTICS - {Op.SD} and len(other) == 1:
             as_long = np.flatnonzero(figures.term_counts == other.operands[0].term_counts[0])
             like = np.sign(ratios(figures.take(as_long), other.operands[0].take(0 * as_long)))
-            sense[as_long] += like * (1.0 * pressure.down[other.start] - pressure.up[other.start])
+            sense[as_long] += like * (1.0 * monotonicity.down[other.start] - monotonicity.up[other.start])
     return np.sign(sense)
 
 

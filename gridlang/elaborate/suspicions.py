@@ -10,7 +10,7 @@ from gridlang.elaborate.names.scopes import Study, Symbol
 from gridlang.errors import Diagnostic, did_you_mean
 from gridlang.model.arrays import Flags, Ints
 from gridlang.model.columns import BLIND, Variables
-from gridlang.model.knowledge import column_steps, with_dependents
+from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios, Uncertainty
 from gridlang.syntax import statements as st
@@ -64,7 +64,7 @@ def _idle_adaptations(model: Model, source: Uncertainty) -> Iterator[Diagnostic]
         anchors = anchor[block.place][moves[block.place]]
         if block.role == "decision" and len(anchors) and (anchors >= 0).all():
             name = model.block_of(int(anchors[0])).origin.name
-            span = next(sight.span for sight in block.sights if sight.source == source.name)
+            span = next(info.span for info in block.information if info.source == source.name)
             message = f"`{block.origin.name}` cannot react to `{source.name}`: an equality ties it to `{name}`"
             yield Diagnostic(span, message, f"adapt `{name}` too", "warning")
 

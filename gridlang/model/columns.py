@@ -48,8 +48,8 @@ class Basis:
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
-    """How a block of decisions reacts to one uncertainty."""
+class InformationSet:
+    """What a block of decisions knows of one uncertainty when it is decided, and how it may react to that."""
 
     source: str
     steps: Ints  # For each column, the last step of the source that it sees, or BLIND.
@@ -58,7 +58,7 @@ class Sight:
     basis: Basis | None = None  # None: every entry of the source.
     keys: Ints | None = None
 
-    def take(self, entries: Ints | Flags) -> Sight:
+    def take(self, entries: Ints | Flags) -> InformationSet:
         return replace(self, steps=self.steps[entries], keys=None if self.keys is None else self.keys[entries])
 
 
@@ -70,7 +70,7 @@ class Variables(Block):
     upper: Floats
     integer: bool = False
     conditions: tuple[Affine, ...] = ()
-    sights: tuple[Sight, ...] = ()
+    information: tuple[InformationSet, ...] = ()
     # `plan` is what a candidate adds; `helper` is the compiler's own.
     role: Literal["decision", "plan", "helper"] = "helper"
     rule_of: str = ""  # For the coefficients of a rule: the name of the decisions that follow it.

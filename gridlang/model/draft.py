@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max, group_sum
 from gridlang.model.axes import Origin
-from gridlang.model.columns import BLIND, Block, Mode, Node, Op, Sight, Variables
-from gridlang.model.knowledge import column_steps, row_steps, with_dependents
+from gridlang.model.columns import BLIND, Block, InformationSet, Mode, Node, Op, Variables
+from gridlang.model.information import column_steps, row_steps, with_dependents
 from gridlang.model.model import Kind, Model
 from gridlang.model.uncertainty import Uncertainty
 
@@ -67,23 +67,25 @@ class Draft:
         least, most = (np.broadcast_to(np.asarray(bound, dtype=float), len(origin)) for bound in (lower, upper))
         return self.add(Variables(origin, self.width, least, most, **details))
 
-    def sights_of(self, *expressions: Affine) -> tuple[Sight, ...]:
+    def information_of(self, *expressions: Affine) -> tuple[InformationSet, ...]:
         """What a helper variable must see to follow these equally long expressions, row by row."""
-        sights = []
+        information = []
         for source in self.uncertainties:
             steps = row_steps(expressions, column_steps(self.blocks, source))
             if (steps > BLIND).any():
-                sights.append(Sight(source.name, steps, self._mode_for(source, expressions), source.origin.span))
-        return tuple(sights)
+                information.append(
+                    InformationSet(source.name, steps, self._mode_for(source, expressions), source.origin.span)
+                )
+        return tuple(information)
 
     def _mode_for(self, source: Uncertainty, expressions: Sequence[Affine]) -> Mode:
         """The least free way in which the study adapts, except that no rule binds a helper of free recourse."""
         modes, is_free = set(), np.zeros(self.width, bool)
         for block in self.blocks:
-            for sight in block.sights if isinstance(block, Variables) else ():
-                if sight.source == source.name:
-                    modes.add(sight.mode)
-                    is_free[block.place] |= sight.mode != "affine"
+            for info in block.information if isinstance(block, Variables) else ():
+                if info.source == source.name:
+                    modes.add(info.mode)
+                    is_free[block.place] |= info.mode != "affine"
         if "affine" in modes:
             is_free = with_dependents(self.blocks, is_free) if is_free.any() else is_free
             if not any(each.mentions(is_free).any() for each in expressions):

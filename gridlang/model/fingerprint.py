@@ -15,6 +15,8 @@ from gridlang.errors import Diagnostic, Span
 from gridlang.model.axes import IMPLIED
 from gridlang.model.model import Model
 
+_SAVED_AS = {"InformationSet": "Sight"}  # Checkpoints of format 1 know the class by this name.
+
 
 def fingerprints(model: Model) -> dict[str, str]:
     """One for each file and each param, by name, and one with no name for the model as a whole."""
@@ -48,7 +50,7 @@ class _Digester:
             value = [value.data, value.indices, value.indptr]
         elif dataclasses.is_dataclass(value):
             fields = [field.name for field in dataclasses.fields(value) if field.metadata != IMPLIED]
-            value = [type(value).__name__, *(getattr(value, name) for name in fields)]
+            value = [_SAVED_AS.get(kind := type(value).__name__, kind), *(getattr(value, name) for name in fields)]
         elif isinstance(value, Mapping):
             value = list(value.items())
         elif isinstance(value, frozenset):

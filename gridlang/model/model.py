@@ -139,8 +139,8 @@ class Model:
 
     def is_integer(self) -> Flags:
         """For each column."""
-        whole = [isinstance(block, Variables | Uncertain) and block.integer for block in self.blocks]
-        return np.repeat(whole, self._sizes()).astype(bool)
+        integer = [isinstance(block, Variables | Uncertain) and block.integer for block in self.blocks]
+        return np.repeat(integer, self._sizes()).astype(bool)
 
     def has_role(self, role: str) -> Flags:
         """For each column."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
 
@@ -43,7 +43,7 @@ def at_outcome(model: Model, source: Uncertainty, values: Floats) -> Model:
         if isinstance(block, Uncertain) and block.origin.name == source.name:
             return Variables(block.origin, block.start, values, values, block.integer)
         if isinstance(block, Variables):
-            return replace(block, sights=tuple(sight for sight in block.sights if sight.source != source.name))
+            return replace(block, information=tuple(info for info in block.information if info.source != source.name))
         if isinstance(block, Node) and source.name in block.sources:
             if others := tuple(name for name in block.sources if name != source.name):
                 return replace(block, sources=others)

@@ -13,7 +13,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags
 from gridlang.model.columns import Block, Node
 from gridlang.model.model import Model, Output
-from gridlang.model.pressure import pressure_on
+from gridlang.model.monotonicity import monotonicity_of
 from gridlang.model.subsets import irreducible
 from gridlang.model.uncertainty import Region
 
@@ -58,7 +58,7 @@ def _without(model: Model, left_out: list[Output]) -> Model:
 
 def _needed(model: Model, shown: list[Affine]) -> Flags:
     of_sets = [rows for each in model.uncertainties if isinstance(each.form, Region) for rows in each.form.rows]
-    live = pressure_on(replace(model, rows=(*model.rows, *of_sets))).live
+    live = monotonicity_of(replace(model, rows=(*model.rows, *of_sets))).live
     return _nodes_under(model, [Affine.of_columns(np.flatnonzero(live)), *shown])
 
 

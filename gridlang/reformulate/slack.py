@@ -10,7 +10,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.draft import Draft
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 
@@ -28,7 +28,7 @@ def with_slack(draft: Draft, rows: Rows, most: float = np.inf) -> tuple[list[Row
     return [Rows(rows.origin, side, False, rows.conditions) for side in sides], slacks
 
 
-def cone_roofs(model: Model, decisions: Ints) -> Flags:
+def cone_epigraphs(model: Model, decisions: Ints) -> Flags:
     """The squares and products of these decisions. With slack beside one, `p^2 <= u * v` would no longer be a cone."""
     moving = with_dependents(model.blocks, np.isin(np.arange(model.width), decisions) & ~model.is_integer())
     marked = np.zeros(model.width, bool)
@@ -37,6 +37,6 @@ def cone_roofs(model: Model, decisions: Ints) -> Flags:
     return marked
 
 
-def takes_slack(rows: Rows, roofs: Flags) -> bool:
+def takes_slack(rows: Rows, epigraphs: Flags) -> bool:
     _, columns, coefficients = rows.body.terms()
-    return not (roofs[columns] & (coefficients < 0)).any()
+    return not (epigraphs[columns] & (coefficients < 0)).any()

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridlang.model.arrays import Ints
 from gridlang.model.columns import Variables
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_fixed
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from gridlang.analysis.evaluate.trial import Evaluation
+from gridlang.analysis.evaluate.trial import EvaluationRecord
 from gridlang.data.saved import SavedResult, as_json
 from gridlang.report.records import row_records
 from gridlang.report.summary import heading, table_lines
@@ -14,7 +14,7 @@ from gridlang.report.text import aligned, printable, sections
 _ONLY_SAVED = ("samples", "failures")
 
 
-def evaluation_text(evaluation: Evaluation) -> str:
+def evaluation_text(evaluation: EvaluationRecord) -> str:
     lines = [("Draws", f"{evaluation.draws:,}: {evaluation.how}")]
     if evaluation.unserved:
         lines.append(("No dispatch", f"in {evaluation.unserved:,} of them"))
@@ -29,12 +29,12 @@ def evaluation_text(evaluation: Evaluation) -> str:
     )
 
 
-def evaluation_json(evaluation: Evaluation) -> str:
+def evaluation_json(evaluation: EvaluationRecord) -> str:
     tables = {name: row_records(columns) for name, columns in evaluation.tables.items() if name not in _ONLY_SAVED}
     return as_json(_headline(evaluation) | {"tables": tables})
 
 
-def with_evaluation(result: SavedResult, evaluation: Evaluation) -> SavedResult:
+def with_evaluation(result: SavedResult, evaluation: EvaluationRecord) -> SavedResult:
     """It takes the place of an earlier one."""
     earlier = result.summary.get("evaluation", {}).get("tables", ())
     extras = {name: columns for name, columns in result.extras.items() if name not in earlier}
@@ -42,5 +42,5 @@ def with_evaluation(result: SavedResult, evaluation: Evaluation) -> SavedResult:
     return replace(result, summary=summary, extras={**extras, **evaluation.tables})
 
 
-def _headline(evaluation: Evaluation) -> dict[str, Any]:
+def _headline(evaluation: EvaluationRecord) -> dict[str, Any]:
     return {name: getattr(evaluation, name) for name in ("draws", "unserved", "how", "notes")}

@@ -101,13 +101,13 @@ def _by_addition(result: SavedResult, build: SavedTable, size: str) -> list[dict
 
 
 @dataclass(frozen=True)
-class Branch:
+class TreeNode:
     """A node of the decision tree."""
 
     title: str
     probability: float
     builds: list[str]
-    children: list[Branch]
+    children: list[TreeNode]
 
 
 def branches(result: SavedResult) -> bool:
@@ -117,8 +117,8 @@ def branches(result: SavedResult) -> bool:
     return TREE in result.extras and (any(each.axes[-1].outcomes for each in builds) if builds else has_builds)
 
 
-def decision_tree(result: SavedResult) -> Branch:
-    nodes: dict[int, Branch] = {}
+def decision_tree(result: SavedResult) -> TreeNode:
+    nodes: dict[int, TreeNode] = {}
     for row in row_records(result.extras[TREE]):
         paths = (
             "all scenarios"
@@ -126,7 +126,7 @@ def decision_tree(result: SavedResult) -> Branch:
             else f"scenario{'s' if '|' in row['scenarios'] else ''} {row['scenarios']}"
         )
         title = f"stage {row['stage']}, {paths}" if row["stage"] else paths
-        nodes[row["node"]] = Branch(title, row["probability"], [], [])
+        nodes[row["node"]] = TreeNode(title, row["probability"], [], [])
         if row["parent"] >= 0:
             nodes[row["parent"]].children.append(nodes[row["node"]])
     alike = itertools.groupby(row_records(result.extras.get(TREE_BUILDS, {})), itemgetter("node", "name", "unit"))

@@ -15,7 +15,7 @@ from gridlang.report.plan import (
     MOST_COLUMNS,
     TREE,
     TREE_BUILDS,
-    Branch,
+    TreeNode,
     are_means,
     branches,
     built_tables,
@@ -141,7 +141,7 @@ def _built(result: SavedResult) -> list[str]:
 
 
 def _tree(result: SavedResult) -> list[str]:
-    def lines(branch: Branch, depth: int) -> Iterator[str]:
+    def lines(branch: TreeNode, depth: int) -> Iterator[str]:
         head, built = f"{'  ' * depth}{branch.title} ({percent(branch.probability)}):", "; ".join(branch.builds)
         if len(head) + len(built) < _WIDTH:
             yield printable(f"{head} {built or 'nothing new'}")

@@ -20,7 +20,7 @@ _KEPT = ("objective", "bound", "gap", "max_violation", "unit", "seconds", "parts
 
 
 @dataclass(frozen=True)
-class Trial:
+class SweepRun:
     """One run. Beside a solve's statuses there are `fault` and `not run`."""
 
     settings: dict[str, str]
@@ -30,20 +30,20 @@ class Trial:
     faults: tuple[Diagnostic, ...] = ()
 
     @staticmethod
-    def of(settings: dict[str, str], result: SavedResult) -> Trial:
+    def of(settings: dict[str, str], result: SavedResult) -> SweepRun:
         reports = {}
         for table in (each for each in result.with_role("report") if len(each.values) <= _MOST_ENTRIES):
             *labels, values = table.columns().values()
             for entry, value in enumerate(values.tolist()):
                 at = f"[{', '.join(str(each[entry]) for each in labels)}]" if labels else ""
                 reports[titled(table.name + at, table.unit)] = value
-        return Trial(settings, result.summary["status"], {key: result.summary[key] for key in _KEPT}, reports)
+        return SweepRun(settings, result.summary["status"], {key: result.summary[key] for key in _KEPT}, reports)
 
 
-def sweep_columns(trials: Sequence[Trial], brief: bool = False) -> Columns:
+def sweep_columns(trials: Sequence[SweepRun], brief: bool = False) -> Columns:
     unit = next((trial.summary["unit"] for trial in trials if trial.summary), "")
 
-    def row(trial: Trial) -> dict[str, Any]:
+    def row(trial: SweepRun) -> dict[str, Any]:
         summary = trial.summary
         cells = {"status": trial.status, titled("objective", unit): summary.get("objective")}
         cells |= {} if brief else {titled("bound", unit): summary.get("bound")}
@@ -73,7 +73,7 @@ def _typed(text: str) -> int | float | str:
     return text
 
 
-def cautions(trials: Sequence[Trial]) -> list[str]:
+def cautions(trials: Sequence[SweepRun]) -> list[str]:
     """Each once, with the number of runs that it concerns."""
     said = Counter(
         each
@@ -87,13 +87,13 @@ def cautions(trials: Sequence[Trial]) -> list[str]:
     return [f"In {count} of {len(trials)} runs: {text}" for text, count in sorted(said.items())]
 
 
-def sweep_text(trials: Sequence[Trial]) -> str:
+def sweep_text(trials: Sequence[SweepRun]) -> str:
     lines = table_lines(sweep_columns(trials, brief=True), indent=0, most=len(trials))
     return sections(("", lines), ("Read with care", [f"  {printable(each)}" for each in cautions(trials)]))
 
 
-def sweep_json(trials: Sequence[Trial]) -> str:
-    def record(trial: Trial) -> dict[str, Any]:
+def sweep_json(trials: Sequence[SweepRun]) -> str:
+    def record(trial: SweepRun) -> dict[str, Any]:
         summary = {key: trial.summary.get(key) for key in _KEPT}
         return {
             "set": trial.settings,

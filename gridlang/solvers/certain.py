@@ -129,12 +129,12 @@ def asks_for_prices(model: Model) -> bool:
 
 
 def with_integers_at(model: Model, values: Floats) -> Model:
-    """The model with each of its whole-number decisions fixed."""
+    """The model with each of its integer decisions fixed."""
     blocks = []
     for block in model.blocks:
         if isinstance(block, Variables) and block.integer:
-            whole = np.round(values[block.place])
-            block = replace(block, lower=whole, upper=whole, conditions=())
+            rounded = np.round(values[block.place])
+            block = replace(block, lower=rounded, upper=rounded, conditions=())
         blocks.append(block)
     return replace(model, blocks=tuple(blocks))
 

@@ -69,7 +69,7 @@ class Deadline:
         return self.within(of_what_remains * self.remaining)
 
     def overtime(self, seconds: float) -> Deadline:
-        """With at least so long to go, for work without which the best plan so far would be lost."""
+        """With at least so long to go, for work without which the incumbent would be lost."""
         now = time.monotonic()
         expires = now + seconds if self.interrupted else max(self.expires, now + seconds)
         return replace(self, expires=expires, heeds_from=now)

@@ -71,7 +71,7 @@ class _Leeway:
     @staticmethod
     def of(values: Floats, sizes: Floats, lower: Floats, upper: Floats, integer: Flags) -> _Leeway:
         def within(room: Floats) -> Floats:
-            # A whole number is exact, so at its bound it counts for nothing at all.
+            # An integer is exact, so at its bound it counts for nothing at all.
             exact = np.minimum(room, np.maximum(sizes, 1))
             return np.where(integer, exact, np.minimum(sizes, np.maximum(np.abs(values), _PER_ROOM * room)))
 
@@ -85,12 +85,12 @@ class _Leeway:
 
 
 def misses(model: Model, values: Floats) -> list[Misses]:
-    """Of ranges, whole numbers, rows and cones, in an order that the model alone sets. Nodes must be up to date."""
+    """Of ranges, integers, rows and cones, in an order that the model alone sets. Nodes must be up to date."""
     with np.errstate(all="ignore"):
         return list(_model_misses(model, values))
 
 
-def is_whole(x: Floats) -> bool:
+def is_integral(x: Floats) -> bool:
     return bool(np.abs(x - x.round()).max(initial=0) <= TOLERANCE)
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridlang.model.columns import Node, Variables
-from gridlang.model.pressure import pressure_on
+from gridlang.model.monotonicity import monotonicity_of
 from gridlang.reformulate.fixing import with_fixed
 from tests.reformulate.lowered import (
     faults,
@@ -70,7 +70,7 @@ def test_a_product_with_an_uncertain_factor_is_left_alone():
         "require r: u * (b * x) <= 6",
         "minimize worst(abs(x - u)) - x",
     )
-    live = pressure_on(model).live
+    live = monotonicity_of(model).live
     left = [node for node in model.of_kind(Node) if live[node.place].any()]
     assert sorted(node.op.value for node in left) == ["product", "worst"]
     assert all(operand.matrix.indices.max() < node.start for node in left for operand in node.operands)
@@ -98,8 +98,8 @@ SHAPES = [
 )
 def test_a_free_factor_agrees_with_the_corners(shape, ys, xs, prices):
     text = FREE.format(low=ys[0], high=ys[1], least=xs[0], most=xs[1])
-    corners = [{"b": b, "x": x, "y": y} for b in (0, 1) for x in xs for y in ys]
-    expected = min(np.dot(prices, [eval(shape, at), at["x"], at["b"]]) for at in corners)
+    vertices_of = [{"b": b, "x": x, "y": y} for b in (0, 1) for x in xs for y in ys]
+    expected = min(np.dot(prices, [eval(shape, at), at["x"], at["b"]]) for at in vertices_of)
     cost = "minimize {} * z + {} * x + {} * b".format(*prices)
     assert optimum(text, f"require law: z == {shape}", cost) == near(expected)
 

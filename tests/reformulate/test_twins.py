@@ -1,6 +1,6 @@
 import pytest
 
-from gridlang.reformulate.twins import order_twins
+from gridlang.reformulate.symmetry import break_symmetry
 from tests.reformulate.lowered import near, optimum_of, records, study, table
 
 MEMBERS = [
@@ -27,13 +27,15 @@ def plants(*more):
 
 
 def followers(model):
-    return {label for record in records(order_twins(model), "ordered twins") for label in record.origin.labels()["new"]}
+    return {
+        label for record in records(break_symmetry(model), "ordered twins") for label in record.origin.labels()["new"]
+    }
 
 
 def test_only_identical_candidates_are_ordered():
     model = plants()
     assert followers(model) == {"c", "e"}
-    assert optimum_of(order_twins(model)) == near(optimum_of(model))
+    assert optimum_of(break_symmetry(model)) == near(optimum_of(model))
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ def test_only_identical_candidates_are_ordered():
 def test_a_row_that_singles_one_out_sets_it_apart(row):
     model = plants(f"require special: {row}")
     assert followers(model) == {"e"}
-    assert optimum_of(order_twins(model)) == near(optimum_of(model))
+    assert optimum_of(break_symmetry(model)) == near(optimum_of(model))
 
 
 def test_a_row_or_a_report_that_treats_them_alike_does_not():

@@ -103,7 +103,7 @@ def test_stages_that_cannot_agree_are_infeasible():
 def test_years_with_budgets_of_their_own_get_roofs_of_their_own(seed, revealed):
     town = Town(seed)
     text = town.text(HIGH.format(revealed=revealed, budget="sum(high over state) <= 1"))
-    assert len(stages_of(elaborate_text(text)).roofs.columns) == YEARS
+    assert len(stages_of(elaborate_text(text)).epigraphs.columns) == YEARS
 
     assert solve(text, method="ccg").objective == near(town.optimum(ONE_HIGH))
 
@@ -111,5 +111,5 @@ def test_years_with_budgets_of_their_own_get_roofs_of_their_own(seed, revealed):
 def test_a_budget_across_years_keeps_them_under_one_roof():
     town = Town(5)
     text = town.text(HIGH.format(revealed="", budget="sum(high) <= 1"))
-    assert len(stages_of(elaborate_text(text)).roofs.columns) == 1
+    assert len(stages_of(elaborate_text(text)).epigraphs.columns) == 1
     assert solve(text, method="ccg").objective == near(town.optimum(ONE_HIGH, years_high=1))

@@ -31,7 +31,7 @@ from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE
 from gridlang.solvers.workers.executor import Workers
 from gridlang.uncertainty.kinds import eliminate
-from gridlang.uncertainty.sets.one_piece import needs_search
+from gridlang.uncertainty.sets.extensive_form import needs_search
 
 # Of the way from the best point so far to the master's. Box steps and level sets took more rounds and more pivots.
 _STEP = 0.2

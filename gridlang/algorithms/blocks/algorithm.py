@@ -145,17 +145,17 @@ class BlockSearch(ProgramAlgorithm):
     def _worth(self, centre: RelaxedOptimum) -> Floats:
         """Of each shared column, to one of the blocks that use it. Integers are not for sale."""
         shared, links = self._shared.program, np.concatenate(self._relaxations.links)
-        priced = np.bincount(links, np.abs(np.concatenate(centre.slopes)), shared.width)
+        priced = np.bincount(links, np.abs(np.concatenate(centre.duals)), shared.width)
         worth = np.maximum(np.abs(shared.cost), priced) / np.maximum(np.bincount(links, None, shared.width), 1)
         guess = 1e-3 * (abs(centre.cost) or 1.0) / len(self._parts) / self._lifted.scaling.columns[self._shared.own]
         return np.where(shared.integer, np.inf, np.where(worth > guess / 100, worth, guess))
 
     def _jobs(self, centre: RelaxedOptimum, x: Floats, penalty: Floats) -> list[tuple[int, Terms]]:
-        """Each block starts from the best plan's integers."""
-        best, blocks = self._best, zip(self._parts, self._relaxations.links, centre.slopes, strict=True)
+        """Each block starts from the incumbent's integers."""
+        best, blocks = self._best, zip(self._parts, self._relaxations.links, centre.duals, strict=True)
         return [
-            (number, Terms(x[part.links], slopes, penalty[links], None if best is None else best[part.own]))
-            for number, (part, links, slopes) in enumerate(blocks)
+            (number, Terms(x[part.links], duals, penalty[links], None if best is None else best[part.own]))
+            for number, (part, links, duals) in enumerate(blocks)
         ]
 
     def _seconds(self, jobs: int) -> float:

@@ -29,7 +29,7 @@ _DEARER = 4.0
 class RelaxedOptimum:
     x: Floats
     cost: float
-    slopes: list[Floats]  # Of each block's cost in its links.
+    duals: list[Floats]  # Of each block's cost in its links.
 
 
 class Relaxations:
@@ -51,11 +51,11 @@ class Relaxations:
         return CutMaster(self._shared.program, self.links, sizes, endless, Options(self._solver))
 
     def cuts_at(self, optimum: RelaxedOptimum, costs: Sequence[float]) -> list[tuple[int, Cut]]:
-        """For each block whose cost there is finite, the cut through that cost with the optimum's slopes."""
-        blocks = enumerate(zip(self._parts, costs, optimum.slopes, strict=True))
+        """For each block whose cost there is finite, the cut through that cost with the optimum's duals."""
+        blocks = enumerate(zip(self._parts, costs, optimum.duals, strict=True))
         return [
-            (number, Cut(cost - float(slopes @ optimum.x[part.links]), slopes))
-            for number, (part, cost, slopes) in blocks
+            (number, Cut(cost - float(duals @ optimum.x[part.links]), duals))
+            for number, (part, cost, duals) in blocks
             if math.isfinite(cost)
         ]
 
@@ -108,10 +108,10 @@ class Relaxations:
             self.bound = dual_bound(relaxed, answer.x, answer.duals, task.scaling.columns)
         x = answer.x[: program.width]
         by_block = self._partition.by_block(
-            tuple(slopes[: len(part)] for slopes, part in zip(answer.duals, program.parts, strict=True))
+            tuple(duals[: len(part)] for duals, part in zip(answer.duals, program.parts, strict=True))
         )
-        slopes = [by_block[[number]].toarray()[0, part.links] for number, part in enumerate(self._parts)]
-        optimum = RelaxedOptimum(x, program.objective_at(x), slopes)
+        duals = [by_block[[number]].toarray()[0, part.links] for number, part in enumerate(self._parts)]
+        optimum = RelaxedOptimum(x, program.objective_at(x), duals)
         self._guide.add(self.cuts_at(optimum, [float(program.cost[part.own] @ x[part.own]) for part in self._parts]))
         return optimum
 

@@ -22,10 +22,10 @@ _NEARLY_TIGHT = 0.3  # A cone with less than this share of its radius spare.
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The block's copies of the shared columns may leave `point`: at the `slopes`, and for a `penalty` either way."""
+    """The block's copies of the shared columns may leave `point`: at the `duals`, and for a `penalty` either way."""
 
     point: Floats
-    slopes: Floats
+    duals: Floats
     penalty: Floats  # Where it is infinite, the copy stays.
     start: Floats | None = None  # For the block's own columns.
 
@@ -44,7 +44,7 @@ class BlockSubproblem:
             self._linear = self._linear.with_rows(rows)
 
     def search(self, terms: Terms, gap: float, seconds: float, deadline: Deadline) -> Floats | None:
-        """Good values for the block's own columns, with whole numbers where they belong."""
+        """Good values for the block's own columns, with integers where they belong."""
         program = with_distance_priced(self._priced(terms), self._copies, terms.point, terms.penalty)
         answer = self._solved(program, terms, gap, deadline.within(seconds))
         if answer.status == "stopped":
@@ -56,13 +56,13 @@ class BlockSubproblem:
         return answer.x[: self._own]
 
     def lower_bound(self, terms: Terms, gap: float, seconds: float, deadline: Deadline) -> float:
-        """With its links at any x, it costs at least this plus `slopes @ (x - point)`, whatever the slopes are."""
+        """With its links at any x, it costs at least this plus `duals @ (x - point)`, whatever the duals are."""
         answer = self._solved(self._priced(terms), terms, gap, deadline.within(seconds))
         return -math.inf if answer.status == "unbounded" else answer.bound
 
     def _priced(self, terms: Terms) -> Program:
-        cost = np.concatenate([self._linear.cost[: self._own], -terms.slopes])
-        return replace(self._linear, cost=cost, offset=float(terms.slopes @ terms.point))
+        cost = np.concatenate([self._linear.cost[: self._own], -terms.duals])
+        return replace(self._linear, cost=cost, offset=float(terms.duals @ terms.point))
 
     def _solved(self, program: Program, terms: Terms, gap: float, deadline: Deadline) -> Answer:
         options = Options(self._solver, gap=gap)

@@ -35,7 +35,7 @@ from gridlang.solvers.solution import Solution
 from gridlang.solvers.state import SolveState, is_within
 from gridlang.solvers.task import Task
 from gridlang.solvers.workers.executor import Workers
-from gridlang.uncertainty.sets.one_piece import at_every_corner
+from gridlang.uncertainty.sets.extensive_form import at_every_vertex
 from gridlang.uncertainty.sets.separation.oracle import SupportFunction
 from gridlang.uncertainty.sets.separation.separator import SetSeparator, Tactics
 from gridlang.uncertainty.sets.stages import Stages
@@ -75,19 +75,19 @@ class CaseGeneration(Generation[CasePlan]):
         self._is_unbounded = False  # Of the last master.
         self._over_every_vertex: Solution | None = None
         self._decided = decided = stages.model.is_kind(Variables) & ~stages.moving
-        decided[stages.roofs.columns] = False
+        decided[stages.epigraphs.columns] = False
         self._integers = decided & stages.model.is_integer()
         self._may_restrict = 0 < self._integers.sum() < decided.sum() and not stages.has_integer_recourse
         # The nominal outcome is seldom the worst, and its integers would slow every master. It joins when they stall.
         self._with_nominal = not stages.has_integer_recourse or bool(Survey(stages.model).of_op(Op.NOMINAL))
-        relaxed = MasterKind.ROUGH if len(stages.roofs.columns) > 1 else MasterKind.RELAXED
+        relaxed = MasterKind.ROUGH if len(stages.epigraphs.columns) > 1 else MasterKind.RELAXED
         self._kind = self._fullest = MasterKind.EXACT if self._with_nominal else relaxed
 
     @classmethod
     def preview(cls, model: Model) -> Model:
         stages = stages_of(model)
         return (
-            at_every_corner(stages) if stages.foresight() else stages.master(np.zeros((0, len(stages.nominal)))).model
+            at_every_vertex(stages) if stages.foresight() else stages.master(np.zeros((0, len(stages.nominal)))).model
         )
 
     @classmethod
@@ -97,7 +97,7 @@ class CaseGeneration(Generation[CasePlan]):
         """`search` solves each master."""
         if not (stages := stages_of(model)).foresight():
             return cls(stages, options, deadline, workers, search)
-        direct = Direct(Task.of(Compiled.of(at_every_corner(stages)), options, deadline), workers)
+        direct = Direct(Task.of(Compiled.of(at_every_vertex(stages)), options, deadline), workers)
         direct.state.notes.append(_OVER_EVERY_VERTEX)
         return direct
 
@@ -160,7 +160,7 @@ class CaseGeneration(Generation[CasePlan]):
             state.stall = "No case that was found bounds the objective, so the study may be unbounded."
             with suppress(GridError):
                 self._over_every_vertex = solve_certain(
-                    at_every_corner(self.stages), self.options, deadline=self.deadline
+                    at_every_vertex(self.stages), self.options, deadline=self.deadline
                 )
         elif self.deadline.interrupted and state.incumbent is None and self._latest is not None:
             self._examine(self._latest, insist=True, deadline=settling_deadline(self.deadline))
@@ -235,7 +235,7 @@ class CaseGeneration(Generation[CasePlan]):
     def _examine(self, candidate: CasePlan, insist: bool = False, deadline: Deadline | None = None) -> bool:
         """Tells whether the master grows. A proof is dear, so it waits until it can end the search, or time presses."""
         deadline, self._latest, gap = deadline or self.deadline, candidate, self.options.gap * _PROOF_SHARE
-        verdict = self._separator.glance(candidate.values, self.cases.points, deadline)
+        verdict = self._separator.search_locally(candidate.values, self.cases.points, deadline)
         reached = self._candidate(verdict.reached, candidate.resolution)
 
         def costly() -> list[Floats]:

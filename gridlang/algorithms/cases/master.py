@@ -84,7 +84,7 @@ def with_copies_relaxed(master: Model, first_copy: int) -> Model:
         firm[expression.matrix.indices] = True
     for entries in reversed(list(survey.live)):
         op, columns = entries.node.op, entries.columns
-        convex = op is Op.SUM or (op is Op.LARGEST and not survey.pressure.up[columns].any())
+        convex = op is Op.SUM or (op is Op.LARGEST and not survey.monotonicity.up[columns].any())
         for expression in entries.operands if firm[columns].any() or not convex else ():
             firm[expression.matrix.indices] = True
     blocks = (

@@ -56,7 +56,8 @@ def _searched(
     assert node.sense is not None
     goal = Objective(node.origin, total((Affine.of_columns(node.columns) * node.sense).take(wanted)))
     blocks = tuple(
-        replace(each, sights=(), conditions=()) if isinstance(each, Variables) else each for each in stages.model.blocks
+        replace(each, information=(), conditions=()) if isinstance(each, Variables) else each
+        for each in stages.model.blocks
     )
     try:
         alone = Stages.of(replace(stages.model, blocks=blocks, rows=(), cones=(), objective=goal), stages.sources)

@@ -15,7 +15,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import intervals, with_nodes
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_bounds
 from gridlang.reformulate.lowering.survey import Survey
@@ -67,7 +67,7 @@ def shown_forms(
             yield replace(plan, model=model, values=values, duals=duals, notes=tuple(notes))
     if (master := plan.master) is not None and master.values is not None:
         values = master.values.copy()
-        values[stages.roofs.columns] = plan.values[stages.roofs.columns]
+        values[stages.epigraphs.columns] = plan.values[stages.epigraphs.columns]
         unknown = with_dependents(stages.model.blocks, Survey(stages.model).is_op(Op.WORST))
         pairs = zip(master.model.outputs, stages.model.outputs, strict=True)
         outputs = tuple(
@@ -94,8 +94,8 @@ def _dispatched(
     held, slack = expansion.copy_of(stated, 0), room * column_sizes(stages.model, plan) * ~stages.model.is_integer()
     model = with_bounds(expansion.model, held, (plan - slack)[stated], (plan + slack)[stated])
     is_open = with_dependents(model.blocks, model.is_kind(Variables) & np.less(*intervals(model.blocks)))
-    # Where each case keeps under the roofs by being dispatched well, the cases fall apart without them.
-    is_spared = np.isin(np.arange(model.width), stages.roofs.columns) & stages.roofs_stand_alone
+    # Where each case keeps under the epigraphs by being dispatched well, the cases fall apart without them.
+    is_spared = np.isin(np.arange(model.width), stages.epigraphs.columns) & stages.epigraphs_stand_alone
     rows = tuple(each.take(each.mentions(is_open) & ~each.mentions(is_spared)) for each in model.rows)
     cost, count = _running_cost(stages), len(expansion.tree.outcomes)
     summed = total(expansion.image(cost.take(np.zeros(count, np.int64)), np.arange(count)))
@@ -114,9 +114,9 @@ def _over_cases(stages: Stages, cases: Cases) -> Expansion:
     blocks = tuple(
         replace(
             block,
-            sights=tuple(
+            information=tuple(
                 replace(each, steps=np.minimum(each.steps, 0)) if each.source in names else each
-                for each in block.sights
+                for each in block.information
             ),
         )
         if isinstance(block, Variables)
@@ -131,10 +131,10 @@ def _over_cases(stages: Stages, cases: Cases) -> Expansion:
 
 def _running_cost(stages: Stages) -> Affine:
     """What an operator would minimise once the outcome is known."""
-    roofs, model = stages.roofs, stages.model
-    cost = total(roofs.rows * roofs.weights)
+    epigraphs, model = stages.epigraphs, stages.model
+    cost = total(epigraphs.rows * epigraphs.weights)
     weights = model.objective.cost.widened(model.width).toarray()[0]
-    for node in model.of_kind(Node) if not len(roofs.columns) else ():
+    for node in model.of_kind(Node) if not len(epigraphs.columns) else ():
         if node.op is Op.NOMINAL:
             cost = cost + total(node.operands[0] * weights[node.place])
     reacting = with_dependents(model.blocks, model.is_kind(Variables) & stages.moving) & stages.moving

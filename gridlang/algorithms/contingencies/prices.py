@@ -27,7 +27,7 @@ _SAME_COST = 1e-4
 def duals_of(
     search: SecuritySearch, best: SecurePlan, shown: Expansion, outcomes: Ints, deadline: Deadline
 ) -> dict[str, Floats]:
-    """Of a master with the plan's whole numbers, and with the parts whose cuts are tight in place of the cuts.
+    """Of a master with the plan's integers, and with the parts whose cuts are tight in place of the cuts.
 
     A contingency outside it does not bind, so its rows have duals of zero.
     """
@@ -36,8 +36,8 @@ def duals_of(
     held = pool.marked({pair for pair in pool.held | tight if pair[0] in outcomes})
     master = master_of(pool.two_stage, pool.outcomes, held, Affine.of_constants([]))
     values = _decisions(master, held, best)
-    whole = np.flatnonzero(master.model.is_integer() & np.isfinite(values))
-    compiled = with_signs_at(Compiled.of(with_fixed(master.model, whole, values[whole].round())), values)
+    integer = np.flatnonzero(master.model.is_integer() & np.isfinite(values))
+    compiled = with_signs_at(Compiled.of(with_fixed(master.model, integer, values[integer].round())), values)
     priced = solve_certain(compiled, replace(search.options, gap=SETTLING_GAP), deadline=deadline)
     if priced.objective is None or relative_gap(best.objective, priced.objective) > _SAME_COST:
         return {}

@@ -44,7 +44,7 @@ def ranking(search: SecuritySearch, master: ContingencyMaster, values: Floats) -
 
 
 def _costs(search: SecuritySearch, certain: Model) -> Floats:
-    """Whole numbers are relaxed, since the figures only rank."""
+    """Integers are relaxed, since the figures only rank."""
     entries, options = search.pool.two_stage.source.columns, search.options
 
     def subproblem_of(model: Model) -> Subproblem:

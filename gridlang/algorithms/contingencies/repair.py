@@ -12,7 +12,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.signs import Signs
-from gridlang.solvers.verify import TOLERANCE, is_whole
+from gridlang.solvers.verify import TOLERANCE, is_integral
 from gridlang.uncertainty.outages.separation.check import Survival
 from gridlang.uncertainty.outages.separation.screening import Pair
 
@@ -72,7 +72,7 @@ class _Rounding:
             if (x[self._built] > self._kept + TOLERANCE).any():
                 self._cutting.search.state.report("repair")
                 x = self._rounded_up(x[self._built])
-            elif not is_whole(x[self._others]):
+            elif not is_integral(x[self._others]):
                 x = self._at_fair_prices() if self._fix_others() else None
             else:
                 break
@@ -81,17 +81,17 @@ class _Rounding:
 
     def _rounded_up(self, built: Floats) -> Floats | None:
         """The larger fractions, or failing that the largest. A line can do harm, so even that may have to be barred."""
-        whole = np.floor(built + TOLERANCE)
-        share, before = built - whole, self._kept
+        rounded = np.floor(built + TOLERANCE)
+        share, before = built - rounded, self._kept
         larger = np.flatnonzero(share > max(share.max() * _ROUNDED_UP, TOLERANCE))
         largest = larger[np.argsort(-share[larger])[:1]]
         for chosen in (larger, largest) if len(larger) > 1 else (larger,):
-            self._keep(whole + np.isin(np.arange(len(whole)), chosen))
+            self._keep(rounded + np.isin(np.arange(len(rounded)), chosen))
             if (x := self._at_fair_prices()) is not None:
                 return x
         if not len(largest):
             return None
-        self._most[largest] = whole[largest]
+        self._most[largest] = rounded[largest]
         self._keep(before)
         return self._at_fair_prices()
 
@@ -117,7 +117,7 @@ class _Rounding:
             self._prices[too_cheap] = fair[too_cheap]
 
     def _fix_others(self) -> bool:
-        """Searches for the whole numbers that are neither built nor signs, such as commitments."""
+        """Searches for the integers that are neither built nor signs, such as commitments."""
         cutting, search = self._cutting, self._cutting.search
         upper = self._session.program.upper.copy()
         upper[self._built] = self._kept

@@ -12,7 +12,7 @@ from gridlang.algorithms.contingencies.search import SecurePlan, SecuritySearch
 from gridlang.errors import listing
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import with_nodes
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
 from gridlang.reformulate.outcomes.expansion import expand
 from gridlang.solvers.certain import asks_for_prices

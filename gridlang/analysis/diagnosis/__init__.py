@@ -14,9 +14,9 @@ from gridlang.analysis.diagnosis.places import each_place, extent
 from gridlang.analysis.diagnosis.unbounded_ray import unbounded_ray
 from gridlang.model.axes import Origin
 from gridlang.model.columns import BLIND, Variables
-from gridlang.model.knowledge import column_steps
+from gridlang.model.information import column_steps
 from gridlang.model.model import Model
-from gridlang.reformulate.twins import without_order
+from gridlang.reformulate.symmetry import without_order
 from gridlang.resources import short_place
 from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.options import Options
@@ -67,7 +67,7 @@ def _why_infeasible(
     names = ranges | {rows.origin.name for rows in model.rows}
     demands = Demands(without_order(solution.model), names)
     search = SubsystemSearch(demands, replace(options, method=None), deadline.within(deadline.remaining / 2))
-    conflict = [] if (found := search.run()) is None else demands.origins(found)
+    subsystem = [] if (found := search.run()) is None else demands.origins(found)
 
     def relaxed_at(moving: Iterable[str], share: float) -> FeasibilityRelaxation | None:
         def solved(eased: Model) -> Solution:
@@ -76,7 +76,7 @@ def _why_infeasible(
         return None if deadline.is_over else least_relaxation(model, set(moving), solved)
 
     equalities = {rows.origin.name for rows in model.rows if rows.equal}
-    suspects = sorted(dict.fromkeys(origin.name for origin in conflict), key=equalities.__contains__)
+    suspects = sorted(dict.fromkeys(origin.name for origin in subsystem), key=equalities.__contains__)
     relaxations = [relaxation for name in suspects[:_MOST_TRIED_ALONE] if (relaxation := relaxed_at([name], 0.5))]
     relaxations = relaxations or list(filter(None, [relaxed_at(names, 1)]))
 
@@ -88,14 +88,14 @@ def _why_infeasible(
 
     changes = [(way, change) for way, relaxation in enumerate(relaxations, 1) for change in relaxation.changes]
     tables: dict[str, list[dict[str, Any]]] = {
-        "conflict": [named(each) | {"where": extent(each)} for each in conflict],
+        "conflict": [named(each) | {"where": extent(each)} for each in subsystem],
         "mends": [
             {"way": way, **named(each.origin), "change": each.what, "where": extent(each.origin)}
             | {"by up to": each.amounts.max() / each.origin.unit.scale}
             | {"in all": each.amounts.sum() / each.origin.unit.scale, "unit": str(each.origin.unit)}
             for way, each in changes
         ],
-        "conflict_entries": [named(each) | {"where": place} for each in conflict for place in each_place(each)],
+        "conflict_entries": [named(each) | {"where": place} for each in subsystem for place in each_place(each)],
         "mend_entries": [
             {"way": way, **named(each.origin), "change": each.what, "where": place}
             | {"by": amount / each.origin.unit.scale, "unit": str(each.origin.unit)}
@@ -103,7 +103,7 @@ def _why_infeasible(
             for place, amount in zip(each_place(each.origin), each.amounts, strict=True)
         ],
     }
-    notes = [*_nothing_adapts(model), *_notes(conflict, search.is_least, relaxations, deadline)]
+    notes = [*_nothing_adapts(model), *_notes(subsystem, search.is_least, relaxations, deadline)]
     return {name: _columns(rows) for name, rows in tables.items() if rows}, notes
 
 
@@ -115,17 +115,17 @@ def _nothing_adapts(model: Model) -> Iterator[str]:
 
 
 def _notes(
-    conflict: Sequence[Origin], is_least: bool, relaxations: Sequence[FeasibilityRelaxation], deadline: Deadline
+    subsystem: Sequence[Origin], is_least: bool, relaxations: Sequence[FeasibilityRelaxation], deadline: Deadline
 ) -> list[str]:
-    if not conflict:
-        about_conflict = "No small conflict was found in the time allowed."
+    if not subsystem:
+        about_subsystem = "No small conflict was found in the time allowed."
     elif is_least:
-        about_conflict = "The conflict's entries cannot all hold, though without any one of them the rest can."
+        about_subsystem = "The conflict's entries cannot all hold, though without any one of them the rest can."
     else:
-        about_conflict = "The conflict's entries cannot all hold. Some of them may be beside the point."
+        about_subsystem = "The conflict's entries cannot all hold. Some of them may be beside the point."
     if not relaxations:
         return [
-            about_conflict,
+            about_subsystem,
             f"No change of limits that gives a plan was found{' in time' if deadline.is_over else ''}.",
         ]
     least = (
@@ -133,7 +133,7 @@ def _notes(
         if all(relaxation.is_least for relaxation in relaxations)
         else "may be more than is needed"
     )
-    return [about_conflict, f"Each way to mend gives the whole study a plan, and {least}."]
+    return [about_subsystem, f"Each way to mend gives the whole study a plan, and {least}."]
 
 
 def _columns(rows: Sequence[dict[str, Any]]) -> dict[str, list]:

@@ -1,4 +1,4 @@
-"""The least change to a study's limits that gives it a plan. Each is found by solving the study so changed."""
+"""Feasibility relaxation: the least change to a study's limits that gives it a plan, found by solving it so changed."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from gridlang.model.draft import Draft
 from gridlang.model.model import Model, Output
 from gridlang.model.rows import Objective, Rows
 from gridlang.model.units import Dimension
-from gridlang.reformulate.slack import cone_roofs, takes_slack, with_slack
+from gridlang.reformulate.slack import cone_epigraphs, takes_slack, with_slack
 from gridlang.solvers.solution import Solution
 
 # A row that can be switched off needs bounded slack. The farthest is so many times the study's largest such figure.
@@ -65,13 +65,13 @@ class _Easing:
 
     def of(self, names: Collection[str]) -> Model:
         draft, model = self.draft, self.draft.base
-        roofs = cone_roofs(model, np.flatnonzero(model.is_kind(Variables)))
+        epigraphs = cone_epigraphs(model, np.flatnonzero(model.is_kind(Variables)))
         stated = list(model.rows)
         for block in (block for block in model.of_kind(Variables) if block.origin.name in names):
             stated += self._range_as_rows(block)
         draft.rows = []
         for rows in stated:
-            easy = rows.origin.name in names and takes_slack(rows, roofs)
+            easy = rows.origin.name in names and takes_slack(rows, epigraphs)
             draft.rows += self._eased(rows) if easy else [rows]
         cost = Affine.of_constants([0])
         for slack, _, equal in self.slacks:
@@ -82,7 +82,7 @@ class _Easing:
             Output(slack.origin.named(f"slack {number}"), Affine.of_columns(slack.columns), "expression")
             for number, (slack, _, _) in enumerate(self.slacks)
         ]
-        return draft.finish(fleets=())  # Twins would be told apart by their slack.
+        return draft.finish(fleets=())  # Identical candidates would be told apart by their slack.
 
     def changes(self, solution: Solution) -> Iterator[Change]:
         assert solution.values is not None

@@ -1,4 +1,4 @@
-"""Finds few demands that cannot all be met."""
+"""Finds an irreducible infeasible subsystem: demands that cannot all be met, though any fewer can."""
 
 from __future__ import annotations
 
@@ -24,18 +24,18 @@ class SubsystemSearch:
         """Demands that are proved to conflict. None if the model as a whole is not."""
         suspects = in_a_proof(self.demands, self.options, self.deadline.within(self.deadline.remaining / 2))
         groups = self._by_family(suspects)
-        if not (groups and self._conflict(groups)):
+        if not (groups and self._is_infeasible(groups)):
             groups, self.is_least = groups + self._by_family(np.setdiff1d(np.arange(len(self.demands)), suspects)), True
-            if not (groups and self._conflict(groups)):
+            if not (groups and self._is_infeasible(groups)):
                 return None
-        suspects = np.concatenate(irreducible(groups, self._conflict))
-        return np.concatenate(irreducible(list(suspects[:, None]), self._conflict))
+        suspects = np.concatenate(irreducible(groups, self._is_infeasible))
+        return np.concatenate(irreducible(list(suspects[:, None]), self._is_infeasible))
 
     def _by_family(self, demands: Ints) -> list[Ints]:
         family_of = self.demands.family_of[demands]
         return [demands[family_of == family] for family in dict.fromkeys(family_of.tolist())]
 
-    def _conflict(self, groups: list[Ints]) -> bool:
+    def _is_infeasible(self, groups: list[Ints]) -> bool:
         """Lowered afresh, since an M that came from a demand would go on enforcing it."""
         if self.deadline.is_over:
             self.is_least = False

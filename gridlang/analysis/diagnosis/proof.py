@@ -1,4 +1,4 @@
-"""The demands that take part in a proof that a model is infeasible even without whole numbers.
+"""The demands that take part in a proof that a model is infeasible even without integers.
 
 All demands are eased by one amount, which is made least. Those with a dual then conflict, and at a vertex none of
 them is spare (Gleeson and Ryan, 1990).

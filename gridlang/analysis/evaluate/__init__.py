@@ -10,7 +10,7 @@ from gridlang.analysis.evaluate.draws import draws_of
 from gridlang.analysis.evaluate.envelopes import WithinEnvelopes, at_nominal, has_envelopes
 from gridlang.analysis.evaluate.plan import Plan, named_to_shed
 from gridlang.analysis.evaluate.tally import Examiner
-from gridlang.analysis.evaluate.trial import Evaluation, Trial
+from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
 from gridlang.analysis.evaluate.world import World
 from gridlang.data.saved import SavedResult
 from gridlang.errors import Span, fault, listing
@@ -24,7 +24,7 @@ from gridlang.uncertainty.outages.two_stage import is_separable
 _MARGIN = 10
 
 
-def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, at: Span) -> Evaluation:
+def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, at: Span) -> EvaluationRecord:
     """`model` may differ from the study that the plan was made for. `at` is where the plan comes from."""
     if not model.uncertainties:
         hint = "declare what is `uncertain`; if a param switches that on, add `--set`"
@@ -53,4 +53,4 @@ def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, a
         notes.append("The objective holds no price for what a requirement falls short by.")
     if world.untested:
         notes.append(f"No one draw can test or heed a requirement on a statistic: {listing(world.untested)}.")
-    return Evaluation(len(outcomes), unserved, f"{drawn}; {policy.how}", tables, tuple(notes))
+    return EvaluationRecord(len(outcomes), unserved, f"{drawn}; {policy.how}", tables, tuple(notes))

@@ -8,12 +8,12 @@ import numpy as np
 
 from gridlang.algorithms.contingencies.algorithm import ContingencyGeneration
 from gridlang.analysis.evaluate.nominal import nominal_plan
-from gridlang.analysis.evaluate.trial import Evaluation, Trial
+from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
 from gridlang.data.saved import Columns, SavedResult
 from gridlang.errors import Span, fault, listing
 from gridlang.model.arrays import Floats
 from gridlang.model.evaluation import with_nodes
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
 from gridlang.reformulate.bounds.ranges import implied_bounds
 from gridlang.reformulate.fixing import with_bounds, with_fixed
@@ -33,7 +33,7 @@ from gridlang.uncertainty.outages.two_stage import BEFORE, OutageStages, separat
 _WORDS = {False: "no", None: "unknown", True: "yes"}
 
 
-def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: Span) -> Evaluation:
+def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: Span) -> EvaluationRecord:
     for flag, given in (("--hold", trial.hold), ("--shed", trial.shed)):
         if given:
             hint = "`adapt` says what may react to a loss, and `--redispatch` frees all but the investments"
@@ -77,7 +77,7 @@ def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: 
         notes.append(f"The solvers could not settle {listing(pool.names(unknown))}.")
     notes += _broken_before(two_stage, plan, needed, saved)
     islands, remarks = named_islands(model, OUTAGES.sources(model), values)
-    return Evaluation(len(survives), len(pool.names(failing)), how, tables | islands, (*notes, *remarks))
+    return EvaluationRecord(len(survives), len(pool.names(failing)), how, tables | islands, (*notes, *remarks))
 
 
 def _dispatched(two_stage: OutageStages, values: Floats, options: Options, deadline: Deadline) -> Floats | None:

@@ -21,7 +21,7 @@ from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.fixing import with_fixed
-from gridlang.reformulate.slack import cone_roofs, takes_slack, with_slack
+from gridlang.reformulate.slack import cone_epigraphs, takes_slack, with_slack
 from gridlang.solvers.certain import monolithic
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
@@ -86,8 +86,8 @@ class _Attempt:
     """The cheapest dispatch with the least slack. The slack of the last group of rows is made least first."""
 
     def __init__(self, model: Model, free: Ints, groups: Sequence[Collection[str]], options: Options) -> None:
-        draft, roofs = Draft(model), cone_roofs(model, free)
-        self.sums = np.array([_summed_slack(draft, names, roofs) for names in groups][::-1], np.int64)
+        draft, epigraphs = Draft(model), cone_epigraphs(model, free)
+        self.sums = np.array([_summed_slack(draft, names, epigraphs) for names in groups][::-1], np.int64)
         self.model, self.options = draft.finish(), options
         self.session: Session | None = None
 
@@ -113,11 +113,11 @@ class _Attempt:
         return self.session.solve().x
 
 
-def _summed_slack(draft: Draft, names: Collection[str], roofs: Flags) -> int:
+def _summed_slack(draft: Draft, names: Collection[str], epigraphs: Flags) -> int:
     """Gives slack to the named rows. Returns a column that is at least their sum."""
     kept, columns = [], [np.zeros(0, np.int64)]
     for rows in draft.rows:
-        if rows.origin.name in names and takes_slack(rows, roofs):
+        if rows.origin.name in names and takes_slack(rows, epigraphs):
             loosened, slacks = with_slack(draft, rows)
             kept += loosened
             columns += [each.columns for each in slacks]

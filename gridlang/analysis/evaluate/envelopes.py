@@ -19,15 +19,15 @@ from gridlang.model.columns import ALL_STEPS, Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.solvers.options import Options
-from gridlang.uncertainty.sets.dependence import earliness, last_steps, moving, sights_on
+from gridlang.uncertainty.sets.dependence import earliness, information_on, last_steps, moving
 from gridlang.uncertainty.sets.envelopes import with_envelopes
-from gridlang.uncertainty.sets.roofs import with_roofs
+from gridlang.uncertainty.sets.epigraphs import with_epigraphs
 from gridlang.uncertainty.sets.shape import regions_of
 from gridlang.uncertainty.sets.stages import NOMINAL
 
 
 def has_envelopes(model: Model) -> bool:
-    return any(sight.mode == "envelope" for _, sight in sights_on(model, regions_of(model)))
+    return any(info.mode == "envelope" for _, info in information_on(model, regions_of(model)))
 
 
 def at_nominal(saved: SavedResult) -> SavedResult:
@@ -50,13 +50,13 @@ class WithinEnvelopes(Dispatch):
         self, world: World, plan: Plan, shed: Collection[str], options: Options, saved: SavedResult, at: Span
     ) -> None:
         stated, sources = world.stated, regions_of(world.stated)
-        roofed, roofs = with_roofs(stated)
-        model, edges = with_envelopes(roofed, sources, roofs.in_objective)
+        epigraph_form, epigraphs = with_epigraphs(stated)
+        model, edges = with_envelopes(epigraph_form, sources, epigraphs.in_objective)
         for block in model.of_kind(Variables):
             if block.start in edges.columns:
                 model = with_fixed(model, block.columns, saved_values(block.origin, saved, at))
-        is_roof = np.isin(np.arange(model.width), roofs.in_objective)
-        rows = tuple(each.take(~each.mentions(is_roof)) for each in model.rows)
+        is_epigraph = np.isin(np.arange(model.width), epigraphs.in_objective)
+        rows = tuple(each.take(~each.mentions(is_epigraph)) for each in model.rows)
         stepwise = World.of(replace(model, rows=rows, objective=stated.objective))
         helpers = model.is_kind(Variables) & moving(model, sources) & (np.arange(model.width) >= stated.width)
         plan = replace(plan, free=np.append(plan.free, np.flatnonzero(helpers)))
@@ -74,9 +74,8 @@ class WithinEnvelopes(Dispatch):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (
-            f"Costs that join one `{self._axis}` to another are paid, but do not steer the dispatch.",
-        ) * self._unheeded
+        note = f"Costs that join one `{self._axis}` to another are paid, but do not steer the dispatch."
+        return (note,) if self._unheeded else ()
 
     def answers(self, outcomes: Floats) -> Iterator[Floats | None]:
         return (None if each is None else each[: self._stated.model.width] for each in super().answers(outcomes))

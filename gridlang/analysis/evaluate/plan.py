@@ -86,16 +86,16 @@ def _held(model: Model, trees: Sequence[Uncertainty], trial: Trial) -> Flags:
     held = np.zeros(model.width, bool)
     for block in blocks:
         reacts, is_known = np.zeros(len(block), bool), np.ones(len(block), bool)
-        for sight in block.sights:
-            reacts |= sight.steps >= forks.get(sight.source, 0)
-            is_known &= (sight.steps == BLIND) | (sight.mode == "affine" or sight.source in forks)
+        for info in block.information:
+            reacts |= info.steps >= forks.get(info.source, 0)
+            is_known &= (info.steps == BLIND) | (info.mode == "affine" or info.source in forks)
         if block.origin.name in named and not is_known.all():
             message = f"`{block.origin.name}` adapts freely, so the plan has no value of it for a new draw"
             raise fault(Span("--hold"), message, "leave it out")
         if block.role == "plan" or block.origin.name in named:
             held[block.place] = is_known
         elif not trial.hold and block.origin.name not in shed:
-            off_the_tree = trial.table is not None and any(sight.source in forks for sight in block.sights)
+            off_the_tree = trial.table is not None and any(info.source in forks for info in block.information)
             held[block.place] = is_known & ~reacts if trial.redispatch or off_the_tree else is_known
     return held
 

@@ -24,7 +24,7 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class EvaluationRecord:
     draws: int
     unserved: int  # The draws for which no dispatch was found.
     how: str  # Where the draws came from, and how the plan answered them.

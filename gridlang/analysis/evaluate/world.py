@@ -8,7 +8,7 @@ import numpy as np
 
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import Op
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model, Output
 from gridlang.reformulate.fixing import OVERALL, computed_from, once_known
 

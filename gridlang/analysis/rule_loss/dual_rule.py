@@ -9,7 +9,7 @@ from gridlang.analysis.scenario_values import Solve
 from gridlang.errors import fault
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.model import Model
-from gridlang.model.pressure import pressure_on
+from gridlang.model.monotonicity import monotonicity_of
 from gridlang.solvers.solution import Solution, relative_gap
 from gridlang.uncertainty.kinds import eliminate
 from gridlang.uncertainty.laws.counterpart import laws_of, under_dual_rules
@@ -19,7 +19,7 @@ from gridlang.uncertainty.sets.kind import SETS
 
 def require_rules(model: Model) -> None:
     laws = {source.name for source in laws_of(model)}
-    if not any(sight.source in laws for block in model.of_kind(Variables) for sight in block.sights):
+    if not any(info.source in laws for block in model.of_kind(Variables) for info in block.information):
         message = "`--rule-loss` needs a decision that adapts `by affine` to a `normal` or `moments` uncertainty"
         hint = "add such an `adapt` statement, or leave out `--rule-loss`"
         raise fault(model.objective.origin.span, f"{message}; this study has none", hint)
@@ -55,7 +55,7 @@ def _why_no_bound(model: Model, solution: Solution) -> str | None:
     cautious = {record.rule for record in solution.model.records if record.effect == "conservative"} - {"affine rule"}
     if cautious or SETS.sources(model):
         return "the dual rule's own problem may be rewritten cautiously"
-    live = pressure_on(model).live
+    live = monotonicity_of(model).live
     if any(node.op is Op.CVAR and live[node.place].any() for node in model.of_kind(Node)):
         return "a rule of another shape can have a thinner tail than its affine part"
     return None

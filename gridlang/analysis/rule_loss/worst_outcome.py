@@ -17,7 +17,7 @@ from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import Op, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.evaluation import with_nodes
-from gridlang.model.knowledge import column_steps
+from gridlang.model.information import column_steps
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.fixing import computed_from, once_known, with_fixed

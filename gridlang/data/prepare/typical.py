@@ -17,7 +17,7 @@ _PROFILES = ("mean", "medoid")
 
 
 @dataclass(frozen=True)
-class Request:
+class TypicalRequest:
     count: int
     length: int = 24
     series: Sequence[str] | None = None
@@ -26,7 +26,7 @@ class Request:
     profile: str = "mean"
 
 
-def typical_periods(table: Table, request: Request, at: Span) -> Prepared:
+def typical_periods(table: Table, request: TypicalRequest, at: Span) -> Prepared:
     columns = series_of(table, request.series, at)
     remarks = check_order(table)
     whole = len(table) // request.length
@@ -60,7 +60,7 @@ def typical_periods(table: Table, request: Request, at: Span) -> Prepared:
     return Prepared(tables, [*remarks, note(at, summary)])
 
 
-def _check(request: Request, columns: list[Column], rows: int, at: Span) -> None:
+def _check(request: TypicalRequest, columns: list[Column], rows: int, at: Span) -> None:
     whole = rows // request.length
     if request.profile not in _PROFILES:
         raise fault(at, f"`profile` cannot be `{request.profile}`", f"the choices are {listing(_PROFILES)}")
@@ -77,7 +77,7 @@ def _check(request: Request, columns: list[Column], rows: int, at: Span) -> None
             raise fault(column.span, f"a series cannot be named `{column.name}`", "rename the column")
 
 
-def _clustered(periods: np.ndarray, extremes: np.ndarray, request: Request) -> tuple[np.ndarray, np.ndarray]:
+def _clustered(periods: np.ndarray, extremes: np.ndarray, request: TypicalRequest) -> tuple[np.ndarray, np.ndarray]:
     """Each period's group and each group's profile, from the highest in the first series down."""
     span = np.ptp(periods, axis=(0, 1))
     points = ((periods - periods.min(axis=(0, 1))) / np.where(span > 0, span, 1)).reshape(len(periods), -1)

@@ -193,11 +193,11 @@ def is_binary(scope: Scope, value: Value) -> bool:
     if value.kind != "number" or (value.unit and value.unit.dimension):
         return False
     draft = scope.study.draft
-    whole = draft.finish().is_integer()
+    integer = draft.finish().is_integer()
 
-    def is_whole(expression: Affine) -> bool:
+    def is_integral(expression: Affine) -> bool:
         figures = np.concatenate([expression.matrix.data, expression.constant])
-        return not expression.mentions(~whole).any() and bool((figures == np.round(figures)).all())
+        return not expression.mentions(~integer).any() and bool((figures == np.round(figures)).all())
 
     def is_within_one(expression: Affine) -> Flags:
         least, most = expression.interval(*bounds)
@@ -206,8 +206,8 @@ def is_binary(scope: Scope, value: Value) -> bool:
     bounds, plain = intervals(draft.blocks), value.affine
     for block in draft.blocks:
         if isinstance(block, Node) and block.op in (Op.PRODUCT, Op.SQUARE, Op.LARGEST):
-            whole[block.place] = all(map(is_whole, block.operands))
-            if block.op is Op.SQUARE and whole[block.start] and is_within_one(block.operands[0]).all():
+            integer[block.place] = all(map(is_integral, block.operands))
+            if block.op is Op.SQUARE and integer[block.start] and is_within_one(block.operands[0]).all():
                 # A binary is its own square, which intervals cannot see in `(1 - b) * b`.
                 plain += (
                     plain.substituted(
@@ -215,7 +215,7 @@ def is_binary(scope: Scope, value: Value) -> bool:
                     )
                     - plain.constant
                 )
-    return is_whole(plain) and bool(is_within_one(plain)[value.is_defined].all())
+    return is_integral(plain) and bool(is_within_one(plain)[value.is_defined].all())
 
 
 def condition(scope: Scope, span: Span, value: Value) -> Value:

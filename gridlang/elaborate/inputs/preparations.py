@@ -12,7 +12,7 @@ from gridlang.data.options import ReadOptions
 from gridlang.data.prepare.prepared import Prepared
 from gridlang.data.prepare.reduction import Solved, reduced_network
 from gridlang.data.prepare.routes import Land, least_cost_routes
-from gridlang.data.prepare.typical import Request, typical_periods
+from gridlang.data.prepare.typical import TypicalRequest, typical_periods
 from gridlang.data.raster import Raster, raster_of_table
 from gridlang.data.table import Table
 from gridlang.elaborate.expressions.declared_types import Type, evaluate_as
@@ -82,7 +82,7 @@ class _Arguments:
 def _typical(read: _Arguments) -> Prepared:
     source, count = read.call.arguments
     options = read.given(length=read.count, series=read.names, peak=read.names, trough=read.names, profile=read.text)
-    return typical_periods(read.table(source), Request(read.count(count), **options), read.call.span)
+    return typical_periods(read.table(source), TypicalRequest(read.count(count), **options), read.call.span)
 
 
 def _routes(read: _Arguments) -> Prepared:

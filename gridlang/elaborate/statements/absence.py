@@ -23,7 +23,7 @@ _MIXED, _NEUTRAL = -1.0, np.nan
 
 @dataclass(frozen=True)
 class _Ownership:
-    """For each column. A key is a whole number, `_MIXED` for none, or `_NEUTRAL` for whatever its neighbours have."""
+    """For each column. A key is an integer, `_MIXED` for none, or `_NEUTRAL` for whatever its neighbours have."""
 
     gate: Floats  # The gate that settles its value when shut: that gate's column, or with outages alone its member.
     shut_value: Floats

@@ -31,15 +31,15 @@ def plan_axes(scope: MemberScope) -> Axes:
     return (scope.axis, *axes)
 
 
-def plan(scope: MemberScope, name: str, span: Span, limit: Value, unit: Unit, whole: bool) -> Value:
+def plan(scope: MemberScope, name: str, span: Span, limit: Value, unit: Unit, integer: bool) -> Value:
     """What stands at each stage: it never shrinks but by retirement, and stays within `limit`."""
     origin = Origin.whole(scope.prefix + name, span, plan_axes(scope), unit)
-    may_fail = reactions.range_may_fail(scope, name, reactions.sights(scope, name, origin, is_plan=True))
+    may_fail = reactions.range_may_fail(scope, name, reactions.information(scope, name, origin, is_plan=True))
     lower, upper = (NO_FLOOR, ENDLESS) if may_fail else (ZERO, limit)
-    standing = decide(scope, name, origin, Domain(span, lower, upper, whole, binary=whole), role="plan")
+    standing = decide(scope, name, origin, Domain(span, lower, upper, integer, binary=integer), role="plan")
     rows = scope.decisions[name].ranges
     if timings := scope.stated(st.Timing):
-        entering = _ordered_ahead(scope, name, origin, standing, timings, whole)
+        entering = _ordered_ahead(scope, name, origin, standing, timings, integer)
     else:
         entering = _rise(standing, span)
         first = positions_on(origin.axes[-1], origin.axes) == 0 if origin.axes[1:] else np.ones(len(origin), bool)
@@ -70,7 +70,7 @@ def _binding(limit: Value, origin: Origin) -> Flags:
 
 
 def _ordered_ahead(
-    scope: MemberScope, name: str, origin: Origin, standing: Value, timings: list[st.Timing], whole: bool
+    scope: MemberScope, name: str, origin: Origin, standing: Value, timings: list[st.Timing], integer: bool
 ) -> Value:
     """Orders become the decisions, and what stands follows from them. Returns what enters service."""
     if len(origin.axes) == 1:
@@ -86,9 +86,9 @@ def _ordered_ahead(
     enters = entry[:, None, :] == now  # Members, stages, orders.
     serves = (entry[:, None, :] <= now) & (clock[now] < (entered + lifetime)[:, None, :] - slack)
 
-    useful = Value.of(np.where(serves.any(axis=1), 1.0 if whole else np.inf, 0.0), origin.axes, None)
+    useful = Value.of(np.where(serves.any(axis=1), 1.0 if integer else np.inf, 0.0), origin.axes, None)
     orders = decide(
-        scope, name, origin.derived("ordered"), Domain(origin.span, ZERO, useful, whole, whole), role="plan"
+        scope, name, origin.derived("ordered"), Domain(origin.span, ZERO, useful, integer, integer), role="plan"
     )
     scope.decisions[name].ranges += scope.decisions[f"{name}.ordered"].ranges
 

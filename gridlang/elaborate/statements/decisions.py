@@ -18,9 +18,9 @@ from gridlang.errors import Span, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin, size_of
-from gridlang.model.columns import BLIND, Sight, Variables
+from gridlang.model.columns import BLIND, InformationSet, Variables
 from gridlang.model.evaluation import intervals
-from gridlang.model.knowledge import column_steps, row_steps, with_dependents
+from gridlang.model.information import column_steps, row_steps, with_dependents
 from gridlang.model.model import Output
 from gridlang.model.uncertainty import Uncertainty
 
@@ -59,16 +59,16 @@ def decide(
 ) -> Value:
     """`name` is what `adapt` and `chance` call it."""
     gate, draft = gate or Gate(), scope.study.draft
-    sights = reactions.sights(scope, name, origin, role == "plan")
-    _check_sights(scope, origin, domain, gate, sights)
-    may_fail = reactions.range_may_fail(scope, name, sights)
+    information = reactions.information(scope, name, origin, role == "plan")
+    _check_information(scope, origin, domain, gate, information)
+    may_fail = reactions.range_may_fail(scope, name, information)
     present = None if gate.present is None else gate.present.to(origin.axes).affine
     # A rule cannot be switched off but by a range that closes to nothing.
-    closing = may_fail and gate.present is not None and all(sight.mode == "affine" for sight in sights)
+    closing = may_fail and gate.present is not None and all(info.mode == "affine" for info in information)
     if closing:
         domain, gate = _closed_when_absent(scope, origin, domain, gate), Gate(None, gate.standing)
 
-    blind = {source: _steps(sights, source, len(origin)) == BLIND for source in gate.standing}
+    blind = {source: _steps(information, source, len(origin)) == BLIND for source in gate.standing}
     conditions = [] if present is None or closing else [present]
     for source, standing in gate.standing.items():
         if not blind[source].all():
@@ -82,7 +82,7 @@ def decide(
     if not conditions:
         _check_order(origin, domain, lower, upper)
     block = draft.variables(
-        origin, lower, upper, integer=domain.integer, conditions=tuple(conditions), sights=sights, role=role
+        origin, lower, upper, integer=domain.integer, conditions=tuple(conditions), information=information, role=role
     )
 
     value = Value(origin.axes, Affine.of_columns(block.columns), origin.unit.coherent)
@@ -116,20 +116,24 @@ def _while_standing(scope: Scope, domain: Domain, gate: Gate, blind: dict[Uncert
             yield gate.standing[source]
 
 
-def _steps(sights: tuple[Sight, ...], source: Uncertainty, size: int) -> np.ndarray:
-    return np.maximum.reduce([np.full(size, BLIND), *(sight.steps for sight in sights if sight.source == source.name)])
+def _steps(information: tuple[InformationSet, ...], source: Uncertainty, size: int) -> np.ndarray:
+    return np.maximum.reduce(
+        [np.full(size, BLIND), *(info.steps for info in information if info.source == source.name)]
+    )
 
 
-def _check_sights(scope: Scope, origin: Origin, domain: Domain, gate: Gate, sights: tuple[Sight, ...]) -> None:
-    for sight in sights:
-        if domain.integer and sight.mode != "free":
-            message = f"`{origin.name}` is a whole number, so it cannot adapt `by {sight.mode}`"
-            raise fault(sight.span, message, f"decide it here and now: leave it out, or add `except {origin.name}`")
+def _check_information(
+    scope: Scope, origin: Origin, domain: Domain, gate: Gate, information: tuple[InformationSet, ...]
+) -> None:
+    for info in information:
+        if domain.integer and info.mode != "free":
+            message = f"`{origin.name}` is a whole number, so it cannot adapt `by {info.mode}`"
+            raise fault(info.span, message, f"decide it here and now: leave it out, or add `except {origin.name}`")
     draft = scope.study.draft
     for source in draft.uncertainties if gate.present is not None else []:
         assert gate.present is not None
         needed = row_steps([gate.present.to(origin.axes).affine], column_steps(draft.blocks, source))
-        for entry in np.flatnonzero(needed > _steps(sights, source, len(origin)))[:1]:
+        for entry in np.flatnonzero(needed > _steps(information, source, len(origin)))[:1]:
             message = (
                 f"whether the member is present adapts to `{source.name}`, but `{origin.describe(entry)}` does not"
             )

@@ -26,13 +26,13 @@ _ROOM = 10  # Times a larger miss.
 
 
 @dataclass(frozen=True)
-class Request:
+class FixRequest:
     span: Span
     names: tuple[str, ...]
     folder: Path
 
 
-def with_fixings(model: Model, requests: list[Request]) -> Model:
+def with_fixings(model: Model, requests: list[FixRequest]) -> Model:
     """What differs between the outcomes of a saved tree stays in `fixings`, until the study's own tree is made."""
     if not requests:
         return model
@@ -60,7 +60,7 @@ def _scenario_axis(model: Model) -> str:
 def _fixing(block: Variables, saved: SavedResult, tree: str, at: Span) -> Fixing:
     origin, table = block.origin, table_for(block.origin, saved, at)
     trees = [axis for axis in table.axes if axis.outcomes and axis.name.removesuffix(" outcome") == tree]
-    nodes = trees[0] if trees and block.sights else None
+    nodes = trees[0] if trees and block.information else None
     outcomes = Axis("", (0,)) if nodes is None else Axis(nodes.name, nodes.labels[: max(map(max, nodes.outcomes)) + 1])
     if nodes is not None:
         entry, outcome = np.divmod(np.arange(len(origin) * len(outcomes)), len(outcomes))
@@ -94,7 +94,7 @@ def _by_outcome(table: SavedTable, nodes: SavedAxis) -> SavedTable:
 
 
 def _hold(draft: Draft, block: Variables, fixing: Fixing) -> None:
-    """By rows, so that the range and the presence of a decision still count. Whole numbers leave the search too."""
+    """By rows, so that the range and the presence of a decision still count. Integers leave the search too."""
     values = fixing.values[:, 0]
     draft.rows += rows_holding(fixing.origin, Affine.of_columns(block.columns) - values, fixing.room)
     if block.integer:

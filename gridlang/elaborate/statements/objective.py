@@ -79,8 +79,8 @@ def _refuse_unless_investment(study: Study, cost: Affine, source: Uncertainty, s
     reacts[source.columns[-1]] = True
     for block in study.draft.blocks:
         if isinstance(block, Variables):
-            for sight in (sight for sight in block.sights if sight.source == source.name):
-                reacts[block.place] |= sight.steps > BLIND
+            for info in (info for info in block.information if info.source == source.name):
+                reacts[block.place] |= info.steps > BLIND
         elif isinstance(block, Node) and source.name not in block.sources:
             reacts[block.place] = any(operand.mentions(reacts).any() for operand in block.operands)
     if not isinstance(source.form, Outage) or cost.mentions(reacts).any():

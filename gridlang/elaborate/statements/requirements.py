@@ -149,11 +149,11 @@ def _selectors(scope: Scope, origin: Origin, choice: _Choice, wanted: Flags, con
     """A binary for each alternative, of which exactly one is 1. Two alternatives share a single binary."""
     draft, count = scope.study.draft, len(choice.alternatives)
     values = [*conditions, *(side for each in _inequalities([choice]) for side in (each.low, each.high))]
-    sights = draft.sights_of(*(value.to(origin.axes).affine.take(wanted) for value in values))
+    information = draft.information_of(*(value.to(origin.axes).affine.take(wanted) for value in values))
     chosen = Origin(origin.name, choice.span, origin.axes, np.flatnonzero(wanted))
     selectors = []
     for number in range(1 if count == 2 else count):
-        block = draft.variables(chosen.derived(f"choice{number + 1}"), 0, 1, integer=True, sights=sights)
+        block = draft.variables(chosen.derived(f"choice{number + 1}"), 0, 1, integer=True, information=information)
         selectors.append(Value(origin.axes, Affine.of_columns(block.columns).sum_into(chosen.points, len(origin))))
     draft.records.append(Record("disjunction", chosen, "exact", f"a binary chooses among {count} alternatives"))
     if count == 2:

@@ -78,5 +78,5 @@ def define_param(symbol: Symbol) -> Value:
     limit = fit_axes(param_value(symbol, last_resort=ENDLESS).numeric(span), plan_axes(scope), scope.axis.name, span)
     spelling = next((each.type for each in symbol.lineage() if each.type is not None), None)
     return plan(
-        scope, symbol.name, span, limit, scope.study.unit(spelling) if spelling else limit.unit or PURE, whole=False
+        scope, symbol.name, span, limit, scope.study.unit(spelling) if spelling else limit.unit or PURE, integer=False
     )

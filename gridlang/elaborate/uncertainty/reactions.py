@@ -13,10 +13,10 @@ from gridlang.elaborate.expressions.declared_types import Type, evaluate_as, fit
 from gridlang.elaborate.expressions.functions.statistics import dependence
 from gridlang.elaborate.expressions.indexing import Axes, points_in, positions_on, sets_of, within
 from gridlang.elaborate.names.scopes import Scope, Study
-from gridlang.elaborate.statements.fixings import Request
+from gridlang.elaborate.statements.fixings import FixRequest
 from gridlang.errors import did_you_mean, fault, listing, note
 from gridlang.model.axes import Origin, size_of
-from gridlang.model.columns import BLIND, Basis, Mode, Sight, Uncertain
+from gridlang.model.columns import BLIND, Basis, InformationSet, Mode, Uncertain
 from gridlang.model.uncertainty import Chance, Law, Outage, Region, Scenarios, Uncertainty
 from gridlang.syntax import expressions as ex
 from gridlang.syntax import statements as st
@@ -53,26 +53,26 @@ def _named(study: Study, path: ex.Expression, what: str, requirements: bool = Fa
     return found
 
 
-def sights(scope: Scope, name: str, origin: Origin, is_plan: bool = False) -> tuple[Sight, ...]:
+def information(scope: Scope, name: str, origin: Origin, is_plan: bool = False) -> tuple[InformationSet, ...]:
     """How the decision `name` reacts to each uncertainty."""
     study, found = scope.study, []
     for adapt in study.stated(st.Adapt):
         everything = any(_is_word(study, path, "all") for path in adapt.targets)
         swept = everything and within(study.distinct_axes(adapt.over), origin.axes) and (adapt.over or not is_plan)
         if (swept or _names(scope, name, adapt.targets)) and not _names(scope, name, adapt.exceptions):
-            found += [sight for source in adapt.sources for sight in _sights(scope, adapt, source, origin)]
-    merged: dict[tuple[str, Basis | None], Sight] = {}
-    for sight in found:
+            found += [info for source in adapt.sources for info in _information(scope, adapt, source, origin)]
+    merged: dict[tuple[str, Basis | None], InformationSet] = {}
+    for info in found:
         for other in found:
-            if other.source == sight.source and other.mode != sight.mode:
-                message = f"`{origin.name}` adapts to `{sight.source}` in two ways"
-                raise fault(other.span, message, None, note(sight.span, "the other is here"))
-        earlier = merged.get((sight.source, sight.basis), sight)
-        merged[sight.source, sight.basis] = replace(earlier, steps=np.maximum(earlier.steps, sight.steps))
-    return tuple(sight for sight in merged.values() if (sight.steps > BLIND).any())
+            if other.source == info.source and other.mode != info.mode:
+                message = f"`{origin.name}` adapts to `{info.source}` in two ways"
+                raise fault(other.span, message, None, note(info.span, "the other is here"))
+        earlier = merged.get((info.source, info.basis), info)
+        merged[info.source, info.basis] = replace(earlier, steps=np.maximum(earlier.steps, info.steps))
+    return tuple(info for info in merged.values() if (info.steps > BLIND).any())
 
 
-def _sights(scope: Scope, adapt: st.Adapt, seen: ex.Expression, origin: Origin) -> Iterator[Sight]:
+def _information(scope: Scope, adapt: st.Adapt, seen: ex.Expression, origin: Origin) -> Iterator[InformationSet]:
     study = scope.study
     sources, basis = _seen(study, adapt, seen)
     chosen = np.ones(len(origin), bool)
@@ -86,7 +86,7 @@ def _sights(scope: Scope, adapt: st.Adapt, seen: ex.Expression, origin: Origin) 
         steps = (
             positions_on(axis, origin.axes) if axis is not None and axis in origin.axes else source.steps.max(initial=0)
         )
-        yield Sight(source.name, np.where(chosen, steps, BLIND), _mode(adapt, source), adapt.span, basis, keys)
+        yield InformationSet(source.name, np.where(chosen, steps, BLIND), _mode(adapt, source), adapt.span, basis, keys)
 
 
 def _per(study: Study, adapt: st.Adapt, origin: Origin) -> Axes:
@@ -150,14 +150,12 @@ def check_adapt(study: Study, adapt: st.Adapt) -> None:
             _mode(adapt, source)
 
 
-def range_may_fail(scope: Scope, name: str, seen: tuple[Sight, ...]) -> bool:
+def range_may_fail(scope: Scope, name: str, seen: tuple[InformationSet, ...]) -> bool:
     """Whether a `chance` covers this decision's range, which must then be rows and not bounds."""
     study = scope.study
     laws = [source.name for source in study.draft.uncertainties if isinstance(source.form, Law)]
     paths = [path for chance in study.stated(st.ChanceStatement) for path in chance.targets]
-    among_others = any(sight.source in laws for sight in seen) and any(
-        _is_word(study, path, "others") for path in paths
-    )
+    among_others = any(info.source in laws for info in seen) and any(_is_word(study, path, "others") for path in paths)
     return bool(seen) and (among_others or _names(scope, name, paths))
 
 
@@ -207,9 +205,9 @@ def _row_names(study: Study, path: ex.Expression, taken: dict[str, Chance]) -> l
     return [tuple(group) for group in groups.values()]
 
 
-def fixing(study: Study, fix: st.Fix) -> Request:
+def fixing(study: Study, fix: st.Fix) -> FixRequest:
     named = [found for path in fix.targets for found in _named(study, path, "a decision")]
     folder = evaluate_as(study, fix.folder, Type("text", is_path=True)).scalar(fix.folder.span, "a folder")
-    return Request(
+    return FixRequest(
         fix.span, tuple(scope.decisions[name].block.origin.name for scope, name in named), Path(folder.array[0])
     )

@@ -66,7 +66,7 @@ def _check_values(symbol: Symbol, domain: Domain, law: Law | Scenarios) -> None:
 
 
 def _nominal(
-    study: Study, declaration: st.UncertainDeclaration, origin: Origin, lower: Floats, upper: Floats, whole: bool
+    study: Study, declaration: st.UncertainDeclaration, origin: Origin, lower: Floats, upper: Floats, integer: bool
 ) -> Floats:
     for entry in np.flatnonzero(lower > upper)[:1]:
         raise fault(origin.span, f"the set is empty: the range of `{origin.describe(entry)}` runs backwards")
@@ -75,7 +75,7 @@ def _nominal(
             raise fault(setting.name.span, "only `nominal` can be assigned here", "write `==` for an equality")
         return stated_figures(study, setting.value, origin, origin.axes, origin.unit)
     middle = np.where(np.isfinite(lower) & np.isfinite(upper), (lower + upper) / 2, np.clip(0, lower, upper))
-    return np.floor(middle) if whole else middle
+    return np.floor(middle) if integer else middle
 
 
 def add_region(symbol: Symbol) -> None:

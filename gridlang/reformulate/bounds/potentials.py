@@ -15,7 +15,7 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max, group_sum
 from gridlang.model.columns import Node, Variables
-from gridlang.model.knowledge import column_steps
+from gridlang.model.information import column_steps
 from gridlang.model.model import Model
 from gridlang.reformulate.bounds.differences import Chains, graph_of, pairs_in
 from gridlang.reformulate.bounds.inequalities import Inequalities, may_fail

@@ -19,20 +19,20 @@ _ROUNDING = 4 * np.finfo(float).eps
 
 
 class Box:
-    """Bounds that every feasible point meets. `floor` and `ceiling` are a variable's bounds while it is present."""
+    """Bounds that every feasible point meets. `own_lower` and `own_upper` hold while a variable is present."""
 
     def __init__(self, model: Model, nodes: list[Node], presence: Presence) -> None:
         self._nodes, self._presence = nodes, presence
         self._decided, self._integer = model.is_kind(Variables), model.is_integer()
         self._optional = np.zeros(model.width, bool)
-        self.floor, self.ceiling = np.full(model.width, -np.inf), np.full(model.width, np.inf)
+        self.own_lower, self.own_upper = np.full(model.width, -np.inf), np.full(model.width, np.inf)
         doubtful = may_fail(model)
         for block in model.blocks:
             if isinstance(block, Variables | Uncertain) and block.origin.name not in doubtful:
-                self.floor[block.place], self.ceiling[block.place] = block.lower, block.upper
+                self.own_lower[block.place], self.own_upper[block.place] = block.lower, block.upper
             for condition in block.conditions if isinstance(block, Variables) else ():
                 self._optional[block.place] |= ~condition.is_constant | (condition.constant != 1)
-        self.lower, self.upper = self.floor.copy(), self.ceiling.copy()
+        self.lower, self.upper = self.own_lower.copy(), self.own_upper.copy()
         self._allow_absence(np.flatnonzero(self._optional))
         self._follow_nodes()
 
@@ -80,8 +80,8 @@ class Box:
 
     def _impose(self, columns: Ints, limits: Floats, from_above: Flags, eager: bool) -> Ints:
         """Returns the columns whose bounds moved enough to matter to other rows."""
-        moved = np.zeros(len(self.floor), bool)
-        for sign, side, opposite in ((1, self.ceiling, self.floor), (-1, self.floor, self.ceiling)):
+        moved = np.zeros(len(self.own_lower), bool)
+        for sign, side, opposite in ((1, self.own_upper, self.own_lower), (-1, self.own_lower, self.own_upper)):
             better = (from_above == (sign > 0)) & (sign * limits < sign * side[columns])
             at, limit = columns[better], sign * limits[better]
             limit = np.where(self._integer[at], np.floor(limit + _NOTABLE), limit)
@@ -95,9 +95,9 @@ class Box:
         return np.flatnonzero(moved)
 
     def _allow_absence(self, columns: Ints) -> None:
-        floor, ceiling, optional = self.floor[columns], self.ceiling[columns], self._optional[columns]
-        self.lower[columns] = np.where(optional, np.minimum(floor, 0), floor)
-        self.upper[columns] = np.where(optional, np.maximum(ceiling, 0), ceiling)
+        own_lower, own_upper, optional = self.own_lower[columns], self.own_upper[columns], self._optional[columns]
+        self.lower[columns] = np.where(optional, np.minimum(own_lower, 0), own_lower)
+        self.upper[columns] = np.where(optional, np.maximum(own_upper, 0), own_upper)
 
     def _follow_nodes(self) -> list[Ints]:
         moved = []

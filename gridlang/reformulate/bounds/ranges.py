@@ -13,7 +13,7 @@ from gridlang.model.arrays import Floats, Ints, group_max
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Node, Uncertain, Variables
 from gridlang.model.model import Model
-from gridlang.model.pressure import pressure_on
+from gridlang.model.monotonicity import monotonicity_of
 from gridlang.reformulate.bounds.differences import Chains, pairs_in
 from gridlang.reformulate.bounds.inequalities import Inequalities, certain_inequalities
 from gridlang.reformulate.bounds.potentials import Potentials, potentials_of
@@ -141,7 +141,7 @@ class Ranges:
     @cached_property
     def _nodes(self) -> list[Node]:
         nodes = list(self.model.of_kind(Node))
-        live = pressure_on(self.model).live if nodes else np.empty(0, bool)
+        live = monotonicity_of(self.model).live if nodes else np.empty(0, bool)
         return [node for node in nodes if live[node.place].any()]
 
     @cached_property
@@ -178,7 +178,7 @@ class Ranges:
 
     def _across_differences(self, box: Box) -> Inequalities:
         """Conditional rows with their difference replaced by its bound: what limits the flow on an unrated line."""
-        endless = np.isinf(box.floor) | np.isinf(box.ceiling)
+        endless = np.isinf(box.own_lower) | np.isinf(box.own_upper)
         if not any(endless[block.place].any() for block in self.model.of_kind(Variables) if block.conditions):
             return Inequalities.stack([])
         chains = Chains(self._system, self._continuous, box.lower, box.upper)

@@ -157,7 +157,7 @@ class _Switching:
         """`lower * present <= x <= upper * present`."""
         conditions = self.ranges.presence.essential(block.conditions)
         optional = np.any([~condition.is_constant for condition in conditions], axis=0)
-        floor, ceiling = self.ranges.box.floor[block.place], self.ranges.box.ceiling[block.place]
+        floor, ceiling = self.ranges.box.own_lower[block.place], self.ranges.box.own_upper[block.place]
         if not block.integer:
             floor, ceiling = -with_room(-floor), with_room(ceiling)
         lower, upper = np.maximum(block.lower, floor), np.minimum(block.upper, ceiling)

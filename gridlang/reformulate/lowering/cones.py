@@ -67,11 +67,11 @@ def magnitudes(draft: Rewrite, origin: Origin, operand: Affine) -> Affine:
     least, most = operand.interval(*survey.declared)
     nested = curved & ((least >= 0) | (most <= 0))
     size = (operand * np.where(least >= 0, 1, -1)).take(nested)
-    roof = draft.helper(origin.take(nested), size, 0)
-    draft.define(origin.take(nested), size - roof)
+    epigraph = draft.helper(origin.take(nested), size, 0)
+    draft.define(origin.take(nested), size - epigraph)
     detail = "a variable that is at least the convex expression stands for it"
     draft.record("epigraph", origin.take(nested), detail, draft.effect_of_following(size))
-    return operand * ~nested + roof.sum_into(np.flatnonzero(nested), len(operand))
+    return operand * ~nested + epigraph.sum_into(np.flatnonzero(nested), len(operand))
 
 
 def _signs(survey: Survey, expression: Affine) -> Floats:
@@ -127,9 +127,9 @@ def _quotient(survey: Survey, body: Affine) -> _Match | None:
 def _under_one(survey: Survey, body: Affine, op: Op) -> tuple[Ints, Affine, Ints, Floats]:
     """The rows `squares + constant <= weight * node`: their numbers, left sides, node columns and weights."""
     squares, rest = _squares(survey, body)
-    roofs, rest = _terms(rest, survey.is_op(op), -1)
-    rows = np.flatnonzero(~squares.is_constant & (roofs.term_counts == 1) & rest.is_constant & (rest.constant >= 0))
-    _, columns, weight = roofs.take(rows).terms()
+    epigraphs, rest = _terms(rest, survey.is_op(op), -1)
+    rows = np.flatnonzero(~squares.is_constant & (epigraphs.term_counts == 1) & rest.is_constant & (rest.constant >= 0))
+    _, columns, weight = epigraphs.take(rows).terms()
     return rows, (squares + rest).take(rows), columns, -weight
 
 

@@ -20,7 +20,7 @@ _CANCELLED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class Eliminated:
     columns: Ints
     images: Affine
 
@@ -33,7 +33,7 @@ def eliminate_coefficients(survey: Survey) -> Model:
     model = survey.model
     free = np.zeros(model.width, bool)
     for block in model.of_kind(Variables):
-        if block.rule_of and not (block.conditions or block.sights):
+        if block.rule_of and not (block.conditions or block.information):
             free[block.place] = np.isinf(block.lower) & np.isinf(block.upper)
     if not free.any() or model.uncertainties or survey.live:
         return model
@@ -52,7 +52,7 @@ def eliminate_coefficients(survey: Survey) -> Model:
         if holds_any(old.body, gone):
             draft.rows[draft.rows.index(old)] = _substituted(old.take(~used), gone, images)
             draft.record("elimination", old.origin.take(used), "the row is solved for a coefficient of a rule")
-    draft.recoveries.append(Solved(columns, images.take(columns)))
+    draft.recoveries.append(Eliminated(columns, images.take(columns)))
     return draft.finish()
 
 

@@ -67,7 +67,7 @@ def _expanded(draft: Rewrite, rows: Rows, largest: Flags) -> list[Rows]:
 def lower_epigraphs(survey: Survey) -> Model:
     draft = Rewrite(survey)
     for entries in survey.outermost(Op.LARGEST, Op.NORM, Op.SQUARE, Op.TAIL, Op.FORMULA):
-        convex = ~survey.pressure.up[entries.columns]
+        convex = ~survey.monotonicity.up[entries.columns]
         if entries.node.op is Op.FORMULA:
             convex &= convex_quotients(survey)[entries.columns]
         if convex.any():
@@ -84,18 +84,18 @@ def _lower(draft: Rewrite, entries: Entries) -> None:
     if (switched := _in_conditional_rows(survey)[entries.columns]).any():
         # An M will be drawn from the variable, so it must not stray above what the node can be.
         upper = np.where(switched, survey.ranges.peak(node).value, np.inf)
-    roof = draft.helper(origin, node, lower, upper)
-    draft.replace(entries.columns, roof)
+    epigraph = draft.helper(origin, node, lower, upper)
+    draft.replace(entries.columns, epigraph)
     effect = draft.effect_of_following(node)
     match entries.node.op:
         case Op.LARGEST:
-            draft.define(origin.take(entries.owners), entries.operands[0] - roof.take(entries.owners))
+            draft.define(origin.take(entries.owners), entries.operands[0] - epigraph.take(entries.owners))
         case Op.TAIL:
-            draft.define(origin, _tail_bound(draft, entries) - roof)
+            draft.define(origin, _tail_bound(draft, entries) - epigraph)
             draft.record("tail mean", origin, "a threshold plus the mean excess over it (Rockafellar-Uryasev)", effect)
             return
         case _:
-            draft.define(origin, node - roof)
+            draft.define(origin, node - epigraph)
     draft.record("epigraph", origin, "a variable that is at least the convex expression stands for it", effect)
 
 

@@ -17,7 +17,7 @@ from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Op, Variables
 from gridlang.model.evaluation import product_interval
-from gridlang.model.knowledge import column_steps
+from gridlang.model.information import column_steps
 from gridlang.model.model import Model
 from gridlang.reformulate.bounds.inequalities import may_fail
 from gridlang.reformulate.bounds.presence import complement, waived

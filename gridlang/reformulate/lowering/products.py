@@ -1,4 +1,4 @@
-"""Products with binaries and integers, and the largest of binaries: all exact."""
+"""McCormick's rows for products with binaries and integers, and the largest of binaries. All are exact."""
 
 from __future__ import annotations
 
@@ -24,10 +24,10 @@ def lower_products(survey: Survey) -> Model:
     for entries in survey.outermost(Op.PRODUCT):
         _lower(draft, entries.take(~survey.bilinear[entries.columns]))
     for entries in survey.outermost(Op.SQUARE):
-        concave = survey.pressure.up[entries.columns] & ~entries.mentions(~survey.discrete)
+        concave = survey.monotonicity.up[entries.columns] & ~entries.mentions(~survey.discrete)
         _lower(draft, replace(entries, operands=entries.operands * 2).take(concave))
     for entries in survey.outermost(Op.LARGEST):
-        _lower_any_of(draft, entries.take(survey.discrete[entries.columns] & survey.pressure.up[entries.columns]))
+        _lower_any_of(draft, entries.take(survey.discrete[entries.columns] & survey.monotonicity.up[entries.columns]))
     return draft.finish()
 
 
@@ -101,7 +101,7 @@ def _lower_binary(draft: Rewrite, products: Entries) -> None:
     uncertain, foreign = value.keep_terms(~own).linear.split(survey.uncertain)
     image = image + draft.node_where(~uncertain.is_constant, origin, Op.PRODUCT, gate, uncertain)
 
-    down, up = survey.pressure.down[products.columns], survey.pressure.up[products.columns]
+    down, up = survey.monotonicity.down[products.columns], survey.monotonicity.up[products.columns]
     one_sided = foreign.mentions(survey.curved) & (down != up)
     image = image + gated(draft, origin, [gate], foreign * ~one_sided, foreign.interval(*survey.declared))
     if one_sided.any():
@@ -122,21 +122,21 @@ def _expand_in_binary(draft: Rewrite, products: Entries) -> None:
         return
     ranges = draft.survey.ranges
     _, first, which = np.unique(products.operands[0].matrix.indices, return_index=True, return_inverse=True)
-    whole, origin = products.operands[0].take(first), products.origin.take(first)
-    least, most = ranges.interval(whole)
-    for signed, limit in ((whole, most), (-whole, -least)):
+    integer, origin = products.operands[0].take(first), products.origin.take(first)
+    least, most = ranges.interval(integer)
+    for signed, limit in ((integer, most), (-integer, -least)):
         if len(endless := np.flatnonzero(np.isinf(limit))):
             need = "a product with an integer needs that integer's range"
             raise GridError(ranges.unbounded(signed.take(endless[:1]), origin, endless[0], need))
     least, most = np.ceil(least), np.floor(most)
     counts = np.ceil(np.log2(np.maximum(most - least, 1) + 1)).astype(np.int64)
     owner, place = ragged_range(counts)
-    digits = draft.helper(origin.take(owner), whole.take(owner), 0, 1, integer=True)
-    spelled = (digits * 2.0**place).sum_into(owner, len(whole)) + least
-    draft.define(origin, whole - spelled, equal=True)
+    digits = draft.helper(origin.take(owner), integer.take(owner), 0, 1, integer=True)
+    spelled = (digits * 2.0**place).sum_into(owner, len(integer)) + least
+    draft.define(origin, integer - spelled, equal=True)
     distribute(draft, replace(products, operands=(spelled.take(which), products.operands[1])))
     detail = "the integer is written in binary digits"
-    draft.record("integer product", origin, detail, draft.effect_of_following(whole), digits=counts)
+    draft.record("integer product", origin, detail, draft.effect_of_following(integer), digits=counts)
 
 
 def _lower_any_of(draft: Rewrite, largest: Entries) -> None:

@@ -64,14 +64,14 @@ class Rewrite(Draft):
         self, origin: Origin, follows: Affine, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, **details: Any
     ) -> Affine:
         """New variables that know as much of the uncertainty as `follows` does."""
-        sights = self.sights_of(follows)
+        information = self.information_of(follows)
         if details.get("integer"):
-            sights = tuple(sight for sight in sights if sight.mode == "free")
-        return Affine.of_columns(self.variables(origin, lower, upper, sights=sights, **details).columns)
+            information = tuple(info for info in information if info.mode == "free")
+        return Affine.of_columns(self.variables(origin, lower, upper, information=information, **details).columns)
 
     def effect_of_following(self, expression: Affine) -> Effect:
         """A helper that is held to a decision rule may be unable to follow a function that is not affine."""
-        return "conservative" if any(sight.mode != "free" for sight in self.sights_of(expression)) else "exact"
+        return "conservative" if any(info.mode != "free" for info in self.information_of(expression)) else "exact"
 
     def record(self, rule: str, origin: Origin, detail: str, effect: Effect = "exact", **figures: NDArray) -> None:
         if len(origin):

@@ -14,7 +14,7 @@ from gridlang.model.axes import Origin
 from gridlang.model.columns import STATISTICS, Node, Op, Uncertain, Variables
 from gridlang.model.evaluation import intervals
 from gridlang.model.model import Model
-from gridlang.model.pressure import Pressure, pressure_on
+from gridlang.model.monotonicity import Monotonicity, monotonicity_of
 from gridlang.reformulate.bounds.ranges import Ranges
 
 
@@ -77,8 +77,8 @@ class Survey:
         self.ranges = Ranges(model)
 
     @cached_property
-    def pressure(self) -> Pressure:
-        return pressure_on(self.model)
+    def monotonicity(self) -> Monotonicity:
+        return monotonicity_of(self.model)
 
     @cached_property
     def declared(self) -> tuple[Floats, Floats]:
@@ -89,7 +89,7 @@ class Survey:
         is_node = self.model.is_kind(Node)
         if not any(holds_any(expression, is_node) for expression in expressions_of(self.model)):
             return []
-        live = self.pressure.live
+        live = self.monotonicity.live
         return [Entries.of(node).take(live[node.place]) for node in self.model.of_kind(Node) if live[node.place].any()]
 
     def of_op(self, *ops: Op) -> list[Entries]:
@@ -147,12 +147,12 @@ class Survey:
         """Integer columns, and the nodes of them that have an exact linear form with whole values."""
         marked = self.model.is_integer()
         for entries in self.of_op(Op.SUM, Op.PRODUCT, Op.SQUARE, Op.LARGEST):
-            whole = ~entries.any(~np.all([_is_whole(operand, marked) for operand in entries.operands], axis=0))
+            integer = ~entries.any(~np.all([_is_integral(operand, marked) for operand in entries.operands], axis=0))
             if entries.node.op is Op.LARGEST:
                 least, most = entries.operands[0].interval(*self.declared)
                 top = group_max(most, entries.owners, len(entries), -np.inf)
-                whole &= ~entries.any(least < top[entries.owners] - 1) & np.isfinite(top)
-            marked[entries.columns] = whole
+                integer &= ~entries.any(least < top[entries.owners] - 1) & np.isfinite(top)
+            marked[entries.columns] = integer
         return marked
 
     @cached_property
@@ -182,7 +182,7 @@ class Survey:
 
     def is_binary(self, expression: Affine) -> Flags:
         least, most = expression.interval(*self.declared)
-        return _is_whole(expression, self.discrete) & (least >= 0) & (most <= 1)
+        return _is_integral(expression, self.discrete) & (least >= 0) & (most <= 1)
 
     @cached_property
     def _exposed(self) -> Flags:
@@ -196,7 +196,7 @@ class Survey:
         return np.zeros(self.model.width, bool)
 
 
-def _is_whole(expression: Affine, whole_columns: Flags) -> Flags:
+def _is_integral(expression: Affine, integer_columns: Flags) -> Flags:
     rows, columns, coefficients = expression.terms()
-    broken = ~whole_columns[columns] | (coefficients != np.rint(coefficients))
+    broken = ~integer_columns[columns] | (coefficients != np.rint(coefficients))
     return ~group_max(broken, rows, len(expression), False) & (expression.constant == np.rint(expression.constant))

@@ -138,11 +138,13 @@ class _Expander:
 
     def _variables(self, block: Variables) -> None:
         levels = self.tree.column_level[block.place]
-        blind, sights = levels == 0, tuple(sight for sight in block.sights if sight.source not in self.names)
+        blind, information = levels == 0, tuple(info for info in block.information if info.source not in self.names)
         if blind.any():
             conditions = tuple(self.images.anywhere(each * blind + ~blind) for each in block.conditions)
             lower, upper = np.where(blind, block.lower, 0), np.where(blind, block.upper, 0)
-            self.draft.swap(block, replace(block, lower=lower, upper=upper, conditions=conditions, sights=sights))
+            self.draft.swap(
+                block, replace(block, lower=lower, upper=upper, conditions=conditions, information=information)
+            )
         else:
             self.draft.swap(block, Block(block.origin, block.start))
         if blind.all():
@@ -158,7 +160,7 @@ class _Expander:
             lower=block.lower[entry],
             upper=block.upper[entry],
             conditions=tuple(self.images.at(each, entry, outcome) for each in block.conditions),
-            sights=tuple(sight.take(entry) for sight in sights),
+            information=tuple(info.take(entry) for info in information),
         )
         columns[new] = self.draft.add(copies).columns
         self.images.put(block, Affine.of_columns(columns))

@@ -12,7 +12,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Ints, ragged_range
 from gridlang.model.axes import Axis
 from gridlang.model.columns import BLIND
-from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model
 from gridlang.reformulate.outcomes.finite import Outcomes
 

@@ -11,7 +11,7 @@ from gridlang.errors import fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_members, ragged_range
 from gridlang.model.axes import Axis
-from gridlang.model.columns import BLIND, Basis, Sight, Variables
+from gridlang.model.columns import BLIND, Basis, InformationSet, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Record
 from gridlang.reformulate.rules.factors import Factors
@@ -23,14 +23,14 @@ def rules_for(
 ) -> Forms:
     """The block's own columns stand for the rules' values at the nominal point. Only `free` entries react."""
     names = [source.name for source in factors.sources]
-    sights = [sight for sight in block.sights if sight.source in names]
-    for sight in (sight for sight in sights if sight.mode != "affine"):
-        message = f"`{block.origin.name}` cannot react freely to `{sight.source}` here, which has endless outcomes"
-        raise fault(sight.span, message, f"add `by affine`, or give `{sight.source}` as `scenarios`")
+    information = [info for info in block.information if info.source in names]
+    for info in (info for info in information if info.mode != "affine"):
+        message = f"`{block.origin.name}` cannot react freely to `{info.source}` here, which has endless outcomes"
+        raise fault(info.span, message, f"add `by affine`, or give `{info.source}` as `scenarios`")
     rules = Forms.certain(Affine.of_columns(block.columns))
     nothing = Affine.of_constants(np.zeros(len(block)))
-    for basis in dict.fromkeys(sight.basis for sight in sights):
-        using = [sight for sight in sights if sight.basis is basis]
+    for basis in dict.fromkeys(info.basis for info in information):
+        using = [info for info in information if info.basis is basis]
         if basis is None:
             entry, factor = _seen_factors(draft, block, using, free, factors)
             slopes = _coefficients(draft, block, entry, factors.axis, factor, names)
@@ -44,38 +44,40 @@ def rules_for(
             entry, factor, slopes = entry[seen.rows], seen.factors, weights.take(seen.rows) * seen.slopes.constant
         rules = rules + Forms.of_terms(nothing, entry, factor, slopes)
     if block.role != "helper" and rules.varies.any():
-        origin = replace(block.origin.take(rules.varies), span=sights[0].span)
+        origin = replace(block.origin.take(rules.varies), span=information[0].span)
         detail = "the decision is an affine function of what it sees; a rule of another shape may do better"
         draft.records.append(Record("affine rule", origin, "conservative", detail))
     return rules
 
 
-def _check_size(draft: Draft, block: Variables, sight: Sight, factors: Factors, count: int) -> None:
+def _check_size(draft: Draft, block: Variables, info: InformationSet, factors: Factors, count: int) -> None:
     """Refuses rules that would bring the study's terms past the limit, before their memory is taken."""
     count += sum(len(each) for each in draft.blocks if isinstance(each, Variables) and each.rule_of)
     if count > MAX_SLOPES:
-        source = next(each for each in factors.sources if each.name == sight.source)
+        source = next(each for each in factors.sources if each.name == info.source)
         common = [axis for axis in block.origin.axes if axis in source.origin.axes]
         hint = f"follow fewer entries of `{source.name}`, or adapt fewer decisions"
-        if common and sight.basis is None:
+        if common and info.basis is None:
             axis = max(common, key=len).name
             hint = f"let each rule follow only the entries of its own `{axis}`: `by affine per {axis}`"
         message = f"with those of `{block.origin.name}`, the affine rules have {count:,} terms"
-        raise fault(sight.span, f"{message}; the limit is {MAX_SLOPES:,}", hint)
+        raise fault(info.span, f"{message}; the limit is {MAX_SLOPES:,}", hint)
 
 
 def _seen_factors(
-    draft: Draft, block: Variables, sights: Sequence[Sight], free: Flags, factors: Factors
+    draft: Draft, block: Variables, information: Sequence[InformationSet], free: Flags, factors: Factors
 ) -> tuple[Ints, Ints]:
     """Each pair of a decision and a factor that is revealed by then."""
     entries: list[Ints] = []
     seen = []
     for position, source in enumerate(factors.sources):
         own = np.flatnonzero(factors.owners == position)
-        steps = np.max([np.full(len(free), BLIND), *(each.steps for each in sights if each.source == source.name)], 0)
+        steps = np.max(
+            [np.full(len(free), BLIND), *(each.steps for each in information if each.source == source.name)], 0
+        )
         counts = np.searchsorted(factors.steps[own], steps, side="right") * free
-        for sight in (each for each in sights if each.source == source.name):
-            _check_size(draft, block, sight, factors, counts.sum() + sum(map(len, entries)))
+        for info in (each for each in information if each.source == source.name):
+            _check_size(draft, block, info, factors, counts.sum() + sum(map(len, entries)))
         entry, offset = ragged_range(counts)
         entries.append(entry)
         seen.append(own[offset])
@@ -84,23 +86,25 @@ def _seen_factors(
 
 
 def _seen_aggregates(
-    draft: Draft, block: Variables, basis: Basis, sights: Sequence[Sight], free: Flags, factors: Factors
+    draft: Draft, block: Variables, basis: Basis, information: Sequence[InformationSet], free: Flags, factors: Factors
 ) -> tuple[Ints, Ints]:
     """Each pair of a decision and an entry of the basis that serves it, and all of which is revealed by then."""
-    for other in (each for each in block.sights if each.basis is basis and each not in sights):
-        message = f"`{basis.origin.name}` adds up `{sights[0].source}` and `{other.source}`, which are of two kinds"
+    for other in (each for each in block.information if each.basis is basis and each not in information):
+        message = (
+            f"`{basis.origin.name}` adds up `{information[0].source}` and `{other.source}`, which are of two kinds"
+        )
         raise fault(other.span, message, "name them apart after `to`")
-    assert sights[0].keys is not None
+    assert information[0].keys is not None
     order = np.argsort(basis.keys, kind="stable")
-    served = np.bincount(basis.keys, minlength=sights[0].keys.max(initial=0) + 1)[sights[0].keys]
-    _check_size(draft, block, sights[0], factors, served.sum())
-    entry, term = group_members(basis.keys[order], sights[0].keys)
+    served = np.bincount(basis.keys, minlength=information[0].keys.max(initial=0) + 1)[information[0].keys]
+    _check_size(draft, block, information[0], factors, served.sum())
+    entry, term = group_members(basis.keys[order], information[0].keys)
     term = order[term]
-    seen = free[entry] & np.any([sight.steps > BLIND for sight in sights], axis=0)[entry]
+    seen = free[entry] & np.any([info.steps > BLIND for info in information], axis=0)[entry]
     for source in factors.sources:
         steps = np.full(max(basis.expression.width, source.columns[-1] + 1), BLIND)
         steps[source.columns] = source.steps
-        reached = next((each.steps for each in sights if each.source == source.name), np.full(len(free), BLIND))
+        reached = next((each.steps for each in information if each.source == source.name), np.full(len(free), BLIND))
         seen &= basis.expression.largest_of(steps, BLIND)[term] <= reached[entry]
     return entry[seen], term[seen]
 
@@ -111,6 +115,8 @@ def _coefficients(draft: Draft, block: Variables, entry: Ints, axis: Axis, term:
         block.origin.derived("rule").take(entry).along(axis, term),
         rule_of=block.origin.name,
         conditions=tuple(condition.take(entry) for condition in block.conditions),
-        sights=tuple(each.take(entry) for each in block.sights if each.source not in names and each.mode == "free"),
+        information=tuple(
+            each.take(entry) for each in block.information if each.source not in names and each.mode == "free"
+        ),
     )
     return Affine.of_columns(made.columns)

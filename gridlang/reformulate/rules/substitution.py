@@ -163,8 +163,8 @@ class Rules:
         subject = f"whether `{block.origin.name}` is present"
         conditions = tuple(self._certain(each, block.origin.span, subject) for each in block.conditions)
         certain = replace(block, conditions=conditions)
-        others = tuple(sight for sight in block.sights if sight.source not in self.names)
-        if len(others) == len(block.sights):
+        others = tuple(info for info in block.information if info.source not in self.names)
+        if len(others) == len(block.information):
             self.draft.swap(block, certain)
             return None
         pinned = self._pinned[block.place]
@@ -179,7 +179,7 @@ class Rules:
         upper = np.where(ruled, np.inf, np.where(free, block.upper, pinned))
         if block.conditions:
             lower, upper = np.where(free, lower, block.lower), np.where(free, upper, block.upper)
-        self.draft.swap(block, replace(certain, lower=lower, upper=upper, sights=others))
+        self.draft.swap(block, replace(certain, lower=lower, upper=upper, information=others))
         return rules
 
     def _sort(self, rows: Rows) -> None:

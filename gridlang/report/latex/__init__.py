@@ -14,7 +14,7 @@ from gridlang.model.axes import Axis
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Chance
 from gridlang.report.latex.calls import big, call
-from gridlang.report.latex.formulas import Binding, Notation, Writer, within
+from gridlang.report.latex.formulas import Binding, Symbols, Writer, within
 from gridlang.report.latex.spelling import code, escaped, number, words
 from gridlang.resources import shipped
 from gridlang.syntax import expressions as ex
@@ -40,7 +40,7 @@ _Item = tuple[str, str]  # A label in text, and what follows it.
 
 def latex_text(model: Model, scopes: list[Scope]) -> str:
     """`scopes` are those of the elaboration that made the model, the study's first."""
-    notation, study = Notation(call), scopes[0].study
+    notation, study = Symbols(call), scopes[0].study
     scopes = [scope for scope in scopes if all(map(len, scope.own_axes))]
     goals = [(goal.keyword, _math(Writer(notation, study).text(goal.value))) for goal in study.stated(st.Goal)]
     requirements = list(_requirements(notation, model, scopes))
@@ -90,7 +90,7 @@ def _merged(own: Axes, others: Axes) -> Axes:
     return (*own, *(axis for axis in others if not any(related(axis, each) for each in own)))
 
 
-def _requirements(notation: Notation, model: Model, scopes: list[Scope]) -> Iterator[_Item]:
+def _requirements(notation: Symbols, model: Model, scopes: list[Scope]) -> Iterator[_Item]:
     """Those that make no row, such as a limit that is infinite throughout, are left out."""
     made = {each.origin.name for each in model.rows if len(each)} | {each.origin.name for each in model.cones}
     for found in (found for scope in scopes for found in scope.requirements.values() if found.qualified in made):
@@ -151,7 +151,7 @@ def _uncertainty(outer: Writer) -> Iterator[_Item]:
                 yield label, _math(f"{words(row.name.text)} = {writer.text(row.value)}", ranges)
 
 
-def _definitions(notation: Notation, scopes: list[Scope]) -> tuple[list[_Item], list[_Item]]:
+def _definitions(notation: Symbols, scopes: list[Scope]) -> tuple[list[_Item], list[_Item]]:
     """Of every symbol in use, which may use more. What the standard library works out from data counts as data."""
     definitions, data, done = [], [], set()
     while waiting := [found for found in notation.used if found not in done]:
@@ -221,7 +221,7 @@ def _as_written(scopes: list[Scope]) -> Iterator[_Item]:
             yield escaped(scope.prefix.rstrip(".")), code(statement.span.source_line.partition("#")[0].strip())
 
 
-def _range(notation: Notation, axis: Axis) -> str:
+def _range(notation: Symbols, axis: Axis) -> str:
     labels = [escaped(str(label)) for label in axis.labels]
     if len(labels) > _MOST_LABELS:
         labels[_MOST_LABELS - 2 : -1] = [r"\dots"]

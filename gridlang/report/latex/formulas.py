@@ -38,7 +38,7 @@ def within(formula: Formula, needed: Binding) -> str:
 
 
 @dataclass
-class Notation:
+class Symbols:
     """The letter of each axis, and the symbols that the formulas have used, in order."""
 
     call: Callable[[Writer, ex.Call], Formula]
@@ -61,7 +61,7 @@ class Notation:
 class Writer:
     """Writes in one scope, with the index that stands for each axis so far."""
 
-    notation: Notation
+    notation: Symbols
     scope: Scope
     at: Mapping[Axis, str] = field(default_factory=dict)
 

@@ -9,7 +9,7 @@ from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.report.page.charts import stacks
 from gridlang.report.page.markup import Content, note, table, tabs, tag
 from gridlang.report.page.series import stacked
-from gridlang.report.plan import Branch, are_means, branches, built_tables, decision_tree, traces
+from gridlang.report.plan import TreeNode, are_means, branches, built_tables, decision_tree, traces
 from gridlang.report.snapshot import additions
 from gridlang.report.text import percent, titled
 
@@ -52,7 +52,7 @@ def tree(result: SavedResult) -> Iterator[Content]:
         yield tag("div.scroll", tag("ul.tree", _branch(decision_tree(result))))
 
 
-def _branch(branch: Branch) -> Element:
+def _branch(branch: TreeNode) -> Element:
     builds = [tag("span.build", each) for each in branch.builds[:_MOST_BUILDS]] or [tag("span.idle", "nothing new")]
     if (more := len(branch.builds) - _MOST_BUILDS) > 0:
         builds.append(tag("span.idle", f"and {more:,} more"))

@@ -22,14 +22,14 @@ from gridlang.report.page.plot import (
     side_by_side,
     size_for,
 )
-from gridlang.report.sweep import Trial, cautions, sweep_columns
+from gridlang.report.sweep import SweepRun, cautions, sweep_columns
 from gridlang.report.text import figure, titled
 
 _QUANTITY = re.compile(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
 _MOST_CHARTS = 12
 
 
-def sweep_html(title: str, trials: Sequence[Trial]) -> str:
+def sweep_html(title: str, trials: Sequence[SweepRun]) -> str:
     columns, (*others, along) = sweep_columns(trials, brief=True), trials[0].settings
     curves: dict[str, list[int]] = {}
     for number, trial in enumerate(trials):

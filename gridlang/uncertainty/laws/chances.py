@@ -155,15 +155,15 @@ def _shared(rules: Rules, rows: Rows, margin: Affine) -> Affine:
     if rows.conditions or not needed.any():
         return margin
     rows = rows.take(needed)
-    roof = _helper(rules, rows, "margin")
-    rules.draft.rows.append(Rows(rows.origin, margin.take(needed) - roof))
-    return margin * ~needed + roof.sum_into(np.flatnonzero(needed), len(needed))
+    epigraph = _helper(rules, rows, "margin")
+    rules.draft.rows.append(Rows(rows.origin, margin.take(needed) - epigraph))
+    return margin * ~needed + epigraph.sum_into(np.flatnonzero(needed), len(needed))
 
 
 def _helper(rules: Rules, rows: Rows, name: str) -> Affine:
     origin = rows.origin.derived(name)
-    sights = tuple(sight for sight in rules.draft.sights_of(rows.body) if sight.mode == "free")
-    return Affine.of_columns(rules.draft.variables(origin, sights=sights, conditions=rows.conditions).columns)
+    information = tuple(info for info in rules.draft.information_of(rows.body) if info.mode == "free")
+    return Affine.of_columns(rules.draft.variables(origin, information=information, conditions=rows.conditions).columns)
 
 
 def _by_effect(rules: Rules, forms: Forms, wanted: Flags) -> list[tuple[Effect, Flags]]:

@@ -60,9 +60,9 @@ def _with_choices_made(model: Model) -> Model:
     """The binaries of an `or` would follow the outcome, which no affine rule can."""
     draft, laws = Draft(model), {source.name for source in laws_of(model)}
     for block in model.of_kind(Variables):
-        others = tuple(sight for sight in block.sights if sight.source not in laws)
-        if block.role == "helper" and block.integer and len(others) < len(block.sights):
-            draft.swap(block, replace(block, sights=others))
+        others = tuple(info for info in block.information if info.source not in laws)
+        if block.role == "helper" and block.integer and len(others) < len(block.information):
+            draft.swap(block, replace(block, information=others))
             detail = "the same alternative must serve at every outcome of the law"
             draft.records.append(Record("fixed choice", block.origin, "conservative", detail))
     return draft.finish()

@@ -12,7 +12,7 @@ from scipy import sparse
 from gridlang.errors import listing
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Axis
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Fleet, Model
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.outcomes.finite import MOST_LISTED, Outcomes, count_of, joint, outcomes_of, single_losses

@@ -90,7 +90,7 @@ def _link_variables(draft: Draft, two_stage: OutageStages, expansion: Expansion)
     origin = Origin(f"{source.name}.link", source.origin.span, (), np.zeros(len(nodes), np.int64))
     links[computed] = draft.variables(origin).columns
     beyond = expansion.image(Affine.of_columns(nodes), 0) - Affine.of_columns(links[computed])
-    down, up = two_stage.pressure.down[nodes], two_stage.pressure.up[nodes]
+    down, up = two_stage.monotonicity.down[nodes], two_stage.monotonicity.up[nodes]
     draft.rows.append(Rows(origin, beyond, equal=True).take(down & up))
     draft.rows.append(Rows(origin, beyond * np.where(down, 1, -1)).take(down != up))
     return links

@@ -15,9 +15,9 @@ from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import BLIND, Block, Node, Op, Uncertain, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.evaluation import intervals
-from gridlang.model.knowledge import column_steps, with_dependents
+from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.model import Model
-from gridlang.model.pressure import Pressure, pressure_on
+from gridlang.model.monotonicity import Monotonicity, monotonicity_of
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.lowering.survey import Survey
@@ -32,15 +32,15 @@ MOST_PARTS = 24  # More are bundled, since each solve has a cost whatever its si
 @dataclass(frozen=True, eq=False)
 class OutageStages:
     stated: Model  # With one uncertainty left: the outage.
-    model: Model  # The same, where each `worst` is a variable, its ceiling, that no contingency may pass.
+    model: Model  # The same, where each `worst` is a variable, its epigraph, that no contingency may pass.
     source: Uncertainty
     column_part: Ints  # For each decision that adapts; BEFORE for any other column.
     row_parts: tuple[Ints, ...]  # Along the model's rows.
     recourse: Model  # The rows of all parts. To them the outage and every statistic are variables.
     links: Ints
-    pressure: Pressure  # Of the recourse.
+    monotonicity: Monotonicity  # Of the recourse.
     epigraphs: Ints  # The links that stand for a `worst`, and that no part reads but to stay under them.
-    senses: Floats  # For each ceiling: +1 where large is bad.
+    senses: Floats  # For each epigraph: +1 where large is bad.
 
     @property
     def parts(self) -> int:
@@ -53,7 +53,7 @@ class OutageStages:
 
     @property
     def built(self) -> Ints:
-        """The whole numbers among those."""
+        """The integers among those."""
         return self.planned[self.model.is_integer()[self.planned]]
 
     def columns_of(self, part: int) -> Ints:
@@ -78,9 +78,9 @@ def separate(model: Model) -> OutageStages:
     later_rows = tuple(rows.take(marked) for rows, marked in zip(model.rows, touched, strict=True))
     idle = replace(model.objective, cost=Affine.of_constants([0.0]), squares=Affine.of_constants([]))
     recourse = Model(_with_figures_given(model), later_rows, idle)
-    pressure = pressure_on(recourse)
+    monotonicity = monotonicity_of(recourse)
 
-    ties = _ties(recourse, after, pressure.live)
+    ties = _ties(recourse, after, monotonicity.live)
     reads = Affine.stack([Affine.pattern(rows.body, *rows.conditions) for rows in later_rows] + [ties])
     read = np.bincount(reads.matrix.indices, minlength=model.width)
     lower, upper = intervals(recourse.blocks)
@@ -96,7 +96,7 @@ def separate(model: Model) -> OutageStages:
     if (read[epigraphs] > 1).any() or (with_dependents(model.blocks, is_epigraph) & ~is_epigraph)[links].any():
         epigraphs, senses = epigraphs[:0], senses[:0]
     column_part = np.where(adapted, part, BEFORE)
-    return OutageStages(stated, model, source, column_part, row_parts, recourse, links, pressure, epigraphs, senses)
+    return OutageStages(stated, model, source, column_part, row_parts, recourse, links, monotonicity, epigraphs, senses)
 
 
 def _with_one_outage(model: Model) -> Model:
@@ -107,7 +107,7 @@ def _with_one_outage(model: Model) -> Model:
 
 
 def _with_epigraphs(model: Model) -> tuple[Model, Ints, Floats]:
-    draft, live, (lower, upper) = Draft(model), pressure_on(model).live, intervals(model.blocks)
+    draft, live, (lower, upper) = Draft(model), monotonicity_of(model).live, intervals(model.blocks)
     columns, senses = [np.zeros(0, np.int64)], [np.zeros(0)]
     for node in model.of_kind(Node):
         if node.op is Op.WORST and (used := live[node.place]).any():
@@ -121,9 +121,9 @@ def _with_epigraphs(model: Model) -> tuple[Model, Ints, Floats]:
 
 
 def _with_figures_given(model: Model) -> tuple[Block, ...]:
-    (lower, upper), whole = intervals(model.blocks), Survey(model).discrete
+    (lower, upper), integer = intervals(model.blocks), Survey(model).discrete
     return tuple(
-        Variables(block.origin, block.start, lower[block.place], upper[block.place], bool(whole[block.place].all()))
+        Variables(block.origin, block.start, lower[block.place], upper[block.place], bool(integer[block.place].all()))
         if isinstance(block, Uncertain) or (isinstance(block, Node) and block.sources)
         else block
         for block in model.blocks

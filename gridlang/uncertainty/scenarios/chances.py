@@ -10,9 +10,9 @@ import numpy as np
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.model.axes import Axis, Origin
-from gridlang.model.columns import BLIND, Op, Sight
+from gridlang.model.columns import BLIND, InformationSet, Op
 from gridlang.model.draft import Draft
-from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model, Record
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Chance, Law
@@ -103,13 +103,15 @@ class _Counter:
         self, events: Origin, counted: Flags, family: Sequence[Rows], event_of: Sequence[Ints], level: float
     ) -> Affine:
         """For each event, a binary that sees as much as its rows do; zero for those that are not counted."""
-        origin, event, sights = events.take(counted), np.concatenate(event_of), []
+        origin, event, information = events.take(counted), np.concatenate(event_of), []
         if not len(origin):
             return Affine.of_constants(np.zeros(len(events)))
         for name, steps in self.steps.items():
             seen = np.concatenate([row_steps([rows.body, *rows.conditions], steps) for rows in family])
-            sights.append(Sight(name, group_max(seen, event, len(events), BLIND)[counted], "free", events.span))
-        block = self.draft.variables(origin.derived("holds"), 0, 1, integer=True, sights=tuple(sights))
+            information.append(
+                InformationSet(name, group_max(seen, event, len(events), BLIND)[counted], "free", events.span)
+            )
+        block = self.draft.variables(origin.derived("holds"), 0, 1, integer=True, information=tuple(information))
         holds = Affine.of_columns(block.columns)
         share = self.draft.node(origin, Op.EXPECTED, holds, sources=tuple(self.steps))
         self.draft.rows.append(Rows(origin.derived("chance"), -share + _least_share(level)))

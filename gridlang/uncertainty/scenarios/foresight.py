@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.arrays import Flags, Floats, group_max
-from gridlang.model.columns import BLIND, Block, Node, Op, Sight, Variables
+from gridlang.model.columns import BLIND, Block, InformationSet, Node, Op, Variables
 from gridlang.model.draft import Draft
-from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios, Uncertainty
 from gridlang.reformulate.fixing import at_outcome, with_fixed
@@ -49,7 +49,9 @@ def with_two_stages(model: Model) -> Model:
     """All investments are decided here and now, and only the other decisions adapt."""
     names, draft = [source.name for source in scenario_sources(model)], Draft(model)
     for block in investments(model):
-        draft.swap(block, replace(block, sights=tuple(each for each in block.sights if each.source not in names)))
+        draft.swap(
+            block, replace(block, information=tuple(each for each in block.information if each.source not in names))
+        )
     return draft.finish(outputs=())
 
 
@@ -58,9 +60,11 @@ def with_perfect_information(model: Model) -> Model:
     sources, draft = scenario_sources(model), Draft(model)
     names = tuple(source.name for source in sources)
     for block in model.of_kind(Variables):
-        others = tuple(sight for sight in block.sights if sight.source not in names)
-        everything = (Sight(s.name, np.full(len(block), s.steps.max()), "free", s.origin.span) for s in sources)
-        draft.swap(block, replace(block, sights=(*others, *everything)))
+        others = tuple(info for info in block.information if info.source not in names)
+        everything = (
+            InformationSet(s.name, np.full(len(block), s.steps.max()), "free", s.origin.span) for s in sources
+        )
+        draft.swap(block, replace(block, information=(*others, *everything)))
     objective = model.objective
     draft.objective = replace(objective, cost=draft.node(objective.origin, Op.EXPECTED, objective.cost, sources=names))
     return draft.finish(outputs=())
@@ -93,7 +97,7 @@ def with_first_decisions(model: Model, plan: Floats) -> Model:
 
 def _is_settled(block: Block, earlier: Flags, scenario_names: list[str]) -> Flags | bool:
     if isinstance(block, Variables):
-        return block.role != "helper" and all(sight.source in scenario_names for sight in block.sights)
+        return block.role != "helper" and all(info.source in scenario_names for info in block.information)
     if isinstance(block, Node):
         if block.sources or not block.operands:
             return False

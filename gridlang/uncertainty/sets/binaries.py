@@ -18,7 +18,7 @@ _ROUNDING = 1e-9
 
 
 def in_unit_columns(shape: Shape) -> Shape:
-    """The same set. Each bounded column runs from 0 to 1, and a whole one is written in binary digits."""
+    """The same set. Each bounded column runs from 0 to 1, and an integer one is written in binary digits."""
     program = shape.program
     bounded = np.isfinite(program.upper - program.lower)
     width = np.where(bounded, program.upper - program.lower, 1.0)
@@ -32,16 +32,16 @@ def in_unit_columns(shape: Shape) -> Shape:
     return Shape(with_rows(unit, images.take(spare) - program.upper[spare]), shape.entries.substituted(images))
 
 
-def by_its_corners(unit: Shape) -> Shape:
-    """A subset that holds every corner, and is discrete in each part that is a box or is cut by budgets."""
+def by_its_vertices(unit: Shape) -> Shape:
+    """A subset that holds every vertex, and is discrete in each part that is a box or is cut by budgets."""
     program = unit.program
     rows, counting = _as_counts(program)
     part = rows.largest_of(unit.part, -1)
-    whole = np.abs(rows.constant - np.rint(rows.constant)) <= _ROUNDING * np.maximum(np.abs(rows.constant), 1)
-    counts = whole_parts(unit, discrete=False)
+    integral = np.abs(rows.constant - np.rint(rows.constant)) <= _ROUNDING * np.maximum(np.abs(rows.constant), 1)
+    counts = integral_parts(unit, discrete=False)
     alone = (np.bincount(part, minlength=unit.width)[part] == 1) & (np.arange(len(rows)) >= len(program.equalities))
-    # One budget of 2.4 has corners with two columns at 1, and one at 0.4.
-    fractional = alone & counting & ~whole & (rows.constant < 0) & np.isin(part, unit.part[_is_plain(unit)])
+    # One budget of 2.4 has vertices with two columns at 1, and one at 0.4.
+    fractional = alone & counting & ~integral & (rows.constant < 0) & np.isin(part, unit.part[_is_plain(unit)])
     fractional &= rows.linear.at(np.ones(unit.width)) > 0
     row, column, _ = rows.take(fractional).terms()
     budget = -rows.constant[fractional]
@@ -50,7 +50,7 @@ def by_its_corners(unit: Shape) -> Shape:
 
     tidy = counts[rows.largest_of(np.arange(unit.width), 0)]
     stated = Affine.stack(program.parts[:2]) * ~(tidy | fractional)
-    stated = stated + (rows.linear + np.where(whole, np.rint(rows.constant), np.ceil(rows.constant))) * (
+    stated = stated + (rows.linear + np.where(integral, np.rint(rows.constant), np.ceil(rows.constant))) * (
         tidy | fractional
     )
     equal = np.arange(len(rows)) < len(program.equalities)
@@ -64,19 +64,19 @@ def by_its_corners(unit: Shape) -> Shape:
     return Shape(replace(program, integer=integer), unit.entries.substituted(images))
 
 
-def whole_parts(unit: Shape, discrete: bool) -> Flags:
-    """The columns of the discrete parts, or of the others, whose rows allow no corner but those of the unit box.
+def integral_parts(unit: Shape, discrete: bool) -> Flags:
+    """The columns of the discrete parts, or of the others, whose rows allow no vertex but those of the unit box.
 
-    That is so if all rows are counts with whole limits, and fall into two families in which none cross.
+    That is so if all rows are counts with integer limits, and fall into two families in which none cross.
     """
     rows, counting = _as_counts(unit.program)
-    whole = np.abs(rows.constant - np.rint(rows.constant)) <= _ROUNDING * np.maximum(np.abs(rows.constant), 1)
-    spoiled = rows.largest_of(unit.part, -1)[~(counting & whole) | _in_odd_crossings(rows)]
+    integral = np.abs(rows.constant - np.rint(rows.constant)) <= _ROUNDING * np.maximum(np.abs(rows.constant), 1)
+    spoiled = rows.largest_of(unit.part, -1)[~(counting & integral) | _in_odd_crossings(rows)]
     return _is_plain(unit, discrete) & ~np.isin(unit.part, spoiled)
 
 
 def _is_plain(unit: Shape, discrete: bool = False) -> Flags:
-    """The columns of parts that are bounded, have no cone, and are all whole or not at all."""
+    """The columns of parts that are bounded, have no cone, and are all integer or not at all."""
     program = unit.program
     odd = (program.integer != discrete) | (program.lower != 0) | (program.upper != 1)
     for part in program.parts[2:]:

@@ -23,9 +23,9 @@ from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED
 from gridlang.reformulate.rules.substitution import Exposed, Rules
-from gridlang.uncertainty.sets.binaries import in_unit_columns, whole_parts
-from gridlang.uncertainty.sets.dependence import conditions_of, moving, sights_on
-from gridlang.uncertainty.sets.roofs import with_roofs
+from gridlang.uncertainty.sets.binaries import in_unit_columns, integral_parts
+from gridlang.uncertainty.sets.dependence import conditions_of, information_on, moving
+from gridlang.uncertainty.sets.epigraphs import with_epigraphs
 from gridlang.uncertainty.sets.shape import Shape
 from gridlang.uncertainty.sets.spelled_rules import varying_factors
 from gridlang.uncertainty.sets.support import kinds_of, support
@@ -46,14 +46,14 @@ class Extremes(Block):
     owners: Ints
     shape: Shape
     sources: tuple[Uncertainty, ...]
-    ceiling: Affine | None = None  # For the rows of a requirement: what the program holds at or below zero.
+    peak: Affine | None = None  # For the rows of a requirement: what the program holds at or below zero.
 
 
 def has_counterpart(model: Model, sources: Sequence[Uncertainty]) -> bool:
     """Whether every row is affine in the sets, and duality is exact for them."""
-    if any(sight.mode != "affine" for _, sight in sights_on(model, sources)):
+    if any(info.mode != "affine" for _, info in information_on(model, sources)):
         return False
-    model = with_pieces_apart(with_roofs(model)[0])
+    model = with_pieces_apart(with_epigraphs(model)[0])
     degree = degrees(model, sources)
     if any(each.mentions(degree > 0).any() for each in conditions_of(model)):
         return False
@@ -63,7 +63,7 @@ def has_counterpart(model: Model, sources: Sequence[Uncertainty]) -> bool:
         return True
     shape = Shape.of(model, sources)
     cut = in_unit_columns(shape.with_only(shape.is_constrained))
-    return bool(whole_parts(cut, discrete=True)[cut.program.integer].all())
+    return bool(integral_parts(cut, discrete=True)[cut.program.integer].all())
 
 
 def degrees(model: Model, sources: Sequence[Uncertainty]) -> Ints:
@@ -92,7 +92,7 @@ class _Counterpart:
     def __init__(self, model: Model, sources: Sequence[Uncertainty]) -> None:
         self.stated, self.sources, self.shape = model, tuple(sources), Shape.of(model, sources)
         self.factors = varying_factors(model, sources)
-        self.model = self._without_switches(with_pieces_apart(with_roofs(model)[0]))
+        self.model = self._without_switches(with_pieces_apart(with_epigraphs(model)[0]))
 
     def _without_switches(self, model: Model) -> Model:
         """An M comes from the bounds of a decision. Its rule's coefficients and a row's multipliers have none."""
@@ -144,10 +144,10 @@ class _Counterpart:
         forms = in_shape(
             replace(forms, centre=forms.centre * sign, slopes=forms.slopes * sign), self.factors, self.shape
         )
-        ceiling = support(draft, origin, forms, self.shape)
+        peak = support(draft, origin, forms, self.shape)
         rise = None if rows.rise is None else rows.rise * sign
-        draft.rows.append(replace(rows, body=ceiling, equal=False, rise=rise))
-        draft.add(Extremes(rows.origin, draft.width, forms, np.arange(len(rows)), self.shape, self.sources, ceiling))
+        draft.rows.append(replace(rows, body=peak, equal=False, rise=rise))
+        draft.add(Extremes(rows.origin, draft.width, forms, np.arange(len(rows)), self.shape, self.sources, peak))
         kinds = kinds_of(self.shape)[forms.factors]
         for kind, (rule, detail) in _RULES.items():
             if (used := forms.any(kinds == kind)).any() and sign > 0:

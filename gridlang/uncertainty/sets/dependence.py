@@ -8,8 +8,8 @@ import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max
-from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Sight, Uncertain, Variables
-from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.columns import ALL_STEPS, BLIND, Block, InformationSet, Node, Uncertain, Variables
+from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
 
@@ -37,9 +37,9 @@ def earliness(model: Model, last: Ints, among: Flags) -> Ints:
     return through_nodes(model.blocks, np.where(leaves, ALL_STEPS - last, BLIND))
 
 
-def sights_on(model: Model, sources: Sequence[Uncertainty]) -> list[tuple[Variables, Sight]]:
+def information_on(model: Model, sources: Sequence[Uncertainty]) -> list[tuple[Variables, InformationSet]]:
     names = {source.name for source in sources}
-    return [(block, sight) for block in model.of_kind(Variables) for sight in block.sights if sight.source in names]
+    return [(block, info) for block in model.of_kind(Variables) for info in block.information if info.source in names]
 
 
 def conditions_of(model: Model) -> list[Affine]:

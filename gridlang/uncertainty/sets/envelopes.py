@@ -12,14 +12,14 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints
 from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Variables
 from gridlang.model.draft import Draft
-from gridlang.model.knowledge import row_steps
+from gridlang.model.information import row_steps
 from gridlang.model.model import Model, Output, Record
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.bounds.presence import waived
 from gridlang.reformulate.lowering.epigraphs import expand_largest, lower_sums
 from gridlang.reformulate.lowering.survey import Survey
-from gridlang.uncertainty.sets.dependence import earliness, last_steps, moving, sights_on
+from gridlang.uncertainty.sets.dependence import earliness, information_on, last_steps, moving
 
 SIDES = {-1: "lower", 1: "upper"}
 
@@ -35,7 +35,7 @@ class Edges:
 
 def with_envelopes(model: Model, sources: Sequence[Uncertainty], costs: Ints) -> tuple[Model, Edges]:
     """The rows under the epigraph variables `costs` get no envelope: each step makes its own share of them least."""
-    stepped = {sight.source for _, sight in sights_on(model, sources) if sight.mode == "envelope"}
+    stepped = {info.source for _, info in information_on(model, sources) if info.mode == "envelope"}
     if not stepped:
         return model, Edges(*(np.zeros(0, np.int64),) * 3)
     first, *others = (source for source in sources if source.name in stepped)
@@ -59,13 +59,13 @@ class _Enveloper:
         self.model, self.draft, self.moving = model, Draft(model), moving(model, sources)
         self.last = last_steps(model, clocked)
         chosen = np.zeros(model.width, bool)
-        for block, sight in sights_on(model, clocked):
-            chosen[block.place] |= (sight.mode == "envelope") & (sight.steps > BLIND)
+        for block, info in information_on(model, clocked):
+            chosen[block.place] |= (info.mode == "envelope") & (info.steps > BLIND)
         self.early = earliness(model, self.last, chosen)
         self.decided = self.early > BLIND
-        is_roof = np.isin(np.arange(model.width), costs)
+        is_epigraph = np.isin(np.arange(model.width), costs)
         self.linking = [
-            self._spans(rows) & ~rows.body.keep_terms(rows.body.matrix.data < 0).mentions(is_roof)
+            self._spans(rows) & ~rows.body.keep_terms(rows.body.matrix.data < 0).mentions(is_epigraph)
             for rows in model.rows
         ]
         self.edge = {sign: np.arange(model.width) for sign in SIDES}

@@ -37,8 +37,8 @@ def with_extremes(solution: Solution) -> Solution:
         forms = block.forms
         rows = Affine.of_terms(forms.rows, forms.factors, forms.slopes.at(values), forms.centre.at(values))
         least, most = rows.interval(shape.program.lower, shape.program.upper)
-        if block.ceiling is not None:
-            binds = (block.ceiling.at(values) > -_BINDS * (most - least)) & (most - least > 1e-9 * np.abs(most))
+        if block.peak is not None:
+            binds = (block.peak.at(values) > -_BINDS * (most - least)) & (most - least > 1e-9 * np.abs(most))
             binding += [
                 (block.origin.describe(row), rows.take(np.array([row]))) for row in np.flatnonzero(binds)[:_MOST_LISTED]
             ]

@@ -10,8 +10,8 @@ from gridlang.model.uncertainty import Region, Uncertainty
 from gridlang.solvers.solution import Solution
 from gridlang.uncertainty.base import Distribution, UncertaintyKind
 from gridlang.uncertainty.sets.checks import with_checked_sets
+from gridlang.uncertainty.sets.extensive_form import without_sets
 from gridlang.uncertainty.sets.extremes import with_extremes
-from gridlang.uncertainty.sets.one_piece import without_sets
 
 if TYPE_CHECKING:
     from numpy.random import Generator

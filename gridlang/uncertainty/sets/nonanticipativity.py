@@ -18,7 +18,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints, group_max, group_members
 from gridlang.model.columns import ALL_STEPS, BLIND, Node, Op, Variables
 from gridlang.model.hashing import joint_keys
-from gridlang.model.knowledge import column_steps, with_dependents
+from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.lowering.survey import Survey
@@ -60,7 +60,7 @@ class InformationStructure:
             ties, costs = self._ties_and_costs(epigraphs)
             group = components(ties, self.shared)
             if not self._compete(costs, group):
-                return self._short_sighted(ties, group, costs_compete=number > 0)
+                return self._anticipating(ties, group, costs_compete=number > 0)
         raise AssertionError("with no epigraph there is no cost to compete")
 
     def _spans_steps(self, rows: Affine) -> Flags:
@@ -108,7 +108,7 @@ class InformationStructure:
                 return chosen
             free[column[alone]] = False
 
-    def _short_sighted(self, ties: Affine, group: Ints, costs_compete: bool) -> Diagnostic | None:
+    def _anticipating(self, ties: Affine, group: Ints, costs_compete: bool) -> Diagnostic | None:
         model, owner = self.model, ties.largest_of(group, SHARED)
         for source, seen in zip(self.sources, self.last, strict=True):
             steps = np.full(model.width, BLIND)
@@ -124,14 +124,14 @@ class InformationStructure:
 
 
 def _has_envelope(block: Variables, source: Uncertainty) -> bool:
-    return any(sight.source == source.name and sight.mode == "envelope" for sight in block.sights)
+    return any(info.source == source.name and info.mode == "envelope" for info in block.information)
 
 
 def _too_early(block: Variables, entry: int, source: Uncertainty, costs_compete: bool) -> Diagnostic:
     name = block.origin.stated_name if block.role == "helper" else block.origin.describe(entry)
     message = f"`{name}` reacts freely, but is tied to more of `{source.name}` than it sees"
     hint = "adapt `by envelope` or `by affine`; or drop `revealed by`, which grants foresight"
-    if not any(sight.source == source.name for sight in block.sights):
+    if not any(info.source == source.name for info in block.information):
         hint = f"adapt `{block.origin.stated_name}` to `{source.name}` too, or adapt `by affine`"
     elif _has_envelope(block, source):
         cause = (
@@ -141,4 +141,6 @@ def _too_early(block: Variables, entry: int, source: Uncertainty, costs_compete:
         )
         message = f"the best `{name}` within its envelope depends on later steps of `{source.name}`: {cause}"
         hint = "put one sum over the steps under one `worst`, as in `worst(sum(a + 2 * b))`; or adapt `by affine`"
-    return Diagnostic(block.sights[0].span, message, hint, related=(note(source.origin.span, "it is declared here"),))
+    return Diagnostic(
+        block.information[0].span, message, hint, related=(note(source.origin.span, "it is declared here"),)
+    )

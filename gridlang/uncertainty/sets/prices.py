@@ -9,14 +9,14 @@ import numpy as np
 
 from gridlang.errors import GridError
 from gridlang.model.affine import Affine
-from gridlang.model.columns import BLIND, Node, Op, Sight, Variables
-from gridlang.model.knowledge import column_steps, with_dependents
+from gridlang.model.columns import BLIND, InformationSet, Node, Op, Variables
+from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Region, Uncertainty
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.rules.substitution import Rules
 from gridlang.uncertainty.sets.counterpart import in_shape
-from gridlang.uncertainty.sets.dependence import sights_on
+from gridlang.uncertainty.sets.dependence import information_on
 from gridlang.uncertainty.sets.shape import Shape, regions_of
 from gridlang.uncertainty.sets.spelled_rules import varying_factors
 from gridlang.uncertainty.sets.support import support
@@ -34,16 +34,16 @@ def without_price_sets(model: Model) -> Model:
 
 def _only_prices(model: Model, source: Uncertainty) -> bool:
     """Whether it enters one `worst` and nothing else, multiplies recourse there, and that recourse is convex."""
-    seeing = sights_on(model, [source])
+    seeing = information_on(model, [source])
     nodes = [each for each in model.of_kind(Node) if source.name in each.sources]
-    if not seeing or any(block.integer or sight.mode != "free" for block, sight in seeing):
+    if not seeing or any(block.integer or info.mode != "free" for block, info in seeing):
         return False
     if len(nodes) != 1 or nodes[0].op is not Op.WORST or len(nodes[0]) != 1 or model.is_integer()[source.columns].any():
         return False
     priced = with_dependents(model.blocks, np.isin(np.arange(model.width), source.columns))
     reacting = np.zeros(model.width, bool)
-    for block, sight in seeing:
-        reacting[block.place] |= sight.steps > BLIND
+    for block, info in seeing:
+        reacting[block.place] |= info.steps > BLIND
     for other in (each for each in model.uncertainties if each is not source):
         steps = column_steps(model.blocks, other)
         matters = (steps[reacting] > BLIND).any() or nodes[0].operands[0].mentions(steps > BLIND).any()
@@ -58,7 +58,7 @@ def _only_prices(model: Model, source: Uncertainty) -> bool:
         for each in survey.of_op(Op.PRODUCT)
     )
     return bool(
-        survey.pressure.live[nodes[0].start] and not decided_twice and any(priced[each].any() for each in products)
+        survey.monotonicity.live[nodes[0].start] and not decided_twice and any(priced[each].any() for each in products)
     )
 
 
@@ -72,10 +72,11 @@ def _dualised(model: Model, source: Uncertainty) -> Model:
         most = support(draft, node.origin, forms, shape)
         others = [each for each in draft.uncertainties if each.name in node.sources]
         for block in (each for each in draft.blocks[first:] if isinstance(each, Variables)):
-            sights = (
-                Sight(each.name, np.full(len(block), each.steps.max()), "free", node.origin.span) for each in others
+            information = (
+                InformationSet(each.name, np.full(len(block), each.steps.max()), "free", node.origin.span)
+                for each in others
             )
-            draft.swap(block, replace(block, sights=tuple(sights)))
+            draft.swap(block, replace(block, information=tuple(information)))
         detail = (
             f"recourse that knows `{source.name}` does no better than the best against all of it, which is dualised"
         )
@@ -83,7 +84,7 @@ def _dualised(model: Model, source: Uncertainty) -> Model:
         return most * node.sense
 
     blind = tuple(
-        replace(block, sights=tuple(each for each in block.sights if each.source != source.name))
+        replace(block, information=tuple(each for each in block.information if each.source != source.name))
         if isinstance(block, Variables)
         else block
         for block in model.blocks

@@ -15,9 +15,9 @@ from gridlang.model.uncertainty import Uncertainty
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.uncertainty.sets.binaries import in_unit_columns
-from gridlang.uncertainty.sets.corners import corners
 from gridlang.uncertainty.sets.separation.oracle import SupportFunction
 from gridlang.uncertainty.sets.shape import Shape
+from gridlang.uncertainty.sets.vertices import vertices_of
 
 _MOST_LISTED = 20_000
 _LEAST_SWEEPS, _LEAST_MOVES = 40, 1_500
@@ -32,7 +32,7 @@ def draws_within(model: Model, source: Uncertainty, count: int, random: Generato
     if not shape.is_constrained.any():
         spread = program.lower + (program.upper - program.lower + program.integer) * random.random(size)
         points, how = np.where(program.integer, np.floor(spread), spread).T, "uniformly in its range"
-    elif program.integer.all() and (listed := corners(in_unit_columns(shape), _MOST_LISTED)) is not None:
+    elif program.integer.all() and (listed := vertices_of(in_unit_columns(shape), _MOST_LISTED)) is not None:
         return listed[random.integers(len(listed), size=count)], "uniformly among its points"
     else:
         points, how = _Walk(shape, count, random).run(), "by a random walk in its set"

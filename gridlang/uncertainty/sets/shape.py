@@ -133,13 +133,13 @@ def _of_region(model: Model, source: Uncertainty) -> Shape:
 
 
 def _with_signs_apart(alone: Model, source: Uncertainty) -> tuple[Model, Affine]:
-    """Under `abs(u - c)`, `u` becomes `c + rise - fall`. A budget is then one row, whose corners are easy to see."""
+    """Under `abs(u - c)`, `u` becomes `c + rise - fall`. A budget is then one row, whose vertices are easy to see."""
     survey = Survey(alone)
     draft, block = Rewrite(survey), alone.block_of(int(source.columns[0]))
     assert isinstance(block, Variables)
     centre, found = np.full(len(block), np.nan), []
     for largest in survey.of_op(Op.LARGEST):
-        pairs = largest.take((np.bincount(largest.owners) == 2) & ~survey.pressure.up[largest.columns])
+        pairs = largest.take((np.bincount(largest.owners) == 2) & ~survey.monotonicity.up[largest.columns])
         one, other = (pairs.operands[0].take(np.arange(side, 2 * len(pairs), 2)) for side in (0, 1))
         mirrored = (one + other).is_constant & (one.constant == -other.constant) & (one.term_counts == 1)
         mirrored &= one.mentions(alone.is_kind(Variables))

@@ -11,7 +11,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags
 from gridlang.model.columns import Op, Variables
 from gridlang.model.draft import Draft
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model, Output
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Uncertainty
@@ -39,7 +39,7 @@ def with_rules_spelled(model: Model, sources: Sequence[Uncertainty]) -> Model:
     model = _without_switches(_with_free_choices(model))
     draft = Rewrite(Survey(model))
     for block in model.of_kind(Variables):
-        names = {sight.source for sight in block.sights if sight.mode == "affine"}
+        names = {info.source for info in block.information if info.mode == "affine"}
         if followed := [source for source in sources if source.name in names]:
             _spell(draft, block, varying_factors(model, followed))
     return draft.finish()
@@ -49,8 +49,8 @@ def _with_free_choices(model: Model) -> Model:
     """The binaries of an `or` react freely, even where the decisions in its alternatives follow rules."""
     draft = Draft(model)
     for block in (each for each in model.of_kind(Variables) if each.integer):
-        sights = tuple(replace(each, mode="free") if each.mode == "affine" else each for each in block.sights)
-        draft.swap(block, replace(block, sights=sights))
+        information = tuple(replace(each, mode="free") if each.mode == "affine" else each for each in block.information)
+        draft.swap(block, replace(block, information=information))
     return draft.finish()
 
 
@@ -64,7 +64,7 @@ def _without_switches(model: Model) -> Model:
     while True:
         survey, follows_rule = Survey(model), np.zeros(model.width, bool)
         for block in model.of_kind(Variables):
-            follows_rule[block.place] = any(sight.mode == "affine" for sight in block.sights)
+            follows_rule[block.place] = any(info.mode == "affine" for info in block.information)
         if not follows_rule.any():
             return model
         ruled = with_dependents(model.blocks, follows_rule)
@@ -90,8 +90,8 @@ def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:
 
     # Absence leaves the rule free: its rows below see to it that the decision is then zero.
     rules = rules_for(draft, replace(block, conditions=()), block.lower < block.upper, factors, forms_of)
-    ruled, others = rules.varies, tuple(sight for sight in block.sights if sight.source not in names)
-    centre = draft.variables(origin.derived("nominal").take(ruled), sights=_taken(others, ruled))
+    ruled, others = rules.varies, tuple(info for info in block.information if info.source not in names)
+    centre = draft.variables(origin.derived("nominal").take(ruled), information=_taken(others, ruled))
     terms = origin.take(rules.rows).along(factors.axis, rules.factors)
     reaction = draft.product(terms, rules.slopes, (Affine.of_columns(columns) - nominal).take(rules.factors))
     rule = Affine.of_columns(centre.columns) + reaction.sum_into(rules.rows, len(block)).take(ruled)
@@ -104,12 +104,12 @@ def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:
     for condition in conditions:
         draft.rows.append(Rows(limits.take(ruled), rule, True, (-condition + 1,)))
     lower, upper = np.where(ruled, -np.inf, block.lower), np.where(ruled, np.inf, block.upper)
-    sights = tuple(
-        replace(sight, mode="free", steps=np.where(ruled, sight.steps, -1)) if sight.source in names else sight
-        for sight in block.sights
+    information = tuple(
+        replace(info, mode="free", steps=np.where(ruled, info.steps, -1)) if info.source in names else info
+        for info in block.information
     )
     waived = tuple(each * ~ruled + ruled for each in block.conditions)
-    draft.swap(block, replace(block, lower=lower, upper=upper, sights=sights, conditions=waived))
+    draft.swap(block, replace(block, lower=lower, upper=upper, information=information, conditions=waived))
     for source, first, stop in zip(factors.sources, factors.starts, factors.starts[1:], strict=False):
         entries = factors.entries[rules.factors]
         if (own := (entries >= first) & (entries < stop)).any():
@@ -117,5 +117,5 @@ def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:
             draft.outputs.append(Output(table, rules.slopes.take(own), "expression"))
 
 
-def _taken(sights: tuple, entries: np.ndarray) -> tuple:
-    return tuple(sight.take(entries) for sight in sights)
+def _taken(information: tuple, entries: np.ndarray) -> tuple:
+    return tuple(info.take(entries) for info in information)

@@ -15,7 +15,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Axis
 from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Op, Uncertain, Variables
-from gridlang.model.knowledge import column_steps, row_steps
+from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model
 from gridlang.model.rows import Objective, Rows
 from gridlang.model.uncertainty import Uncertainty
@@ -26,13 +26,13 @@ from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.reformulate.outcomes.finite import Outcomes
 from gridlang.uncertainty.sets.dependence import earliness, moving, through_nodes
 from gridlang.uncertainty.sets.envelopes import Edges, with_envelopes
+from gridlang.uncertainty.sets.epigraphs import Epigraphs, with_epigraphs, with_epigraphs_apart
 from gridlang.uncertainty.sets.nonanticipativity import InformationStructure, ties_of
-from gridlang.uncertainty.sets.roofs import Roofs, with_roofs, with_roofs_apart
 from gridlang.uncertainty.sets.shape import Shape, columns_of
 from gridlang.uncertainty.sets.spelled_rules import with_rules_spelled
 
 NOMINAL = "nominal"
-_MOST_ROOFS = 100
+_MOST_EPIGRAPHS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +42,20 @@ class Stages:
     model: Model
     sources: tuple[Uncertainty, ...]
     shape: Shape
-    roofs: Roofs
+    epigraphs: Epigraphs
     edges: Edges
 
     @staticmethod
     def of(model: Model, sources: Sequence[Uncertainty]) -> Stages:
-        roofed, roofs = with_roofs(with_rules_spelled(model, sources))
-        enveloped, edges = with_envelopes(roofed, sources, roofs.in_objective)
-        stages = Stages(enveloped, tuple(sources), Shape.of(model, sources), roofs, edges)
-        if enveloped is not roofed and len(roofs.in_objective) > len(roofs.columns) and stages.foresight():
-            enveloped, edges = with_envelopes(roofed, sources, roofs.columns)
+        epigraph_form, epigraphs = with_epigraphs(with_rules_spelled(model, sources))
+        enveloped, edges = with_envelopes(epigraph_form, sources, epigraphs.in_objective)
+        stages = Stages(enveloped, tuple(sources), Shape.of(model, sources), epigraphs, edges)
+        if (
+            enveloped is not epigraph_form
+            and len(epigraphs.in_objective) > len(epigraphs.columns)
+            and stages.foresight()
+        ):
+            enveloped, edges = with_envelopes(epigraph_form, sources, epigraphs.columns)
             message = "no dispatch suits all of these `worst` costs, so the objective may overstate the plan's cost"
             hint = "each is taken over all values within the envelopes; put one sum over the steps under one `worst`"
             warning = Diagnostic(model.objective.origin.span, message, hint, "warning")
@@ -60,20 +64,20 @@ class Stages:
         return stages
 
     def with_parts_apart(self) -> Stages:
-        """With a roof for each part that neither a row nor a set ties to another, such as a year."""
-        if not len(self.roofs.columns) or len(self.edges.columns) or not self.roofs_stand_alone:
+        """With an epigraph variable for each part that neither a row nor a set ties to another, such as a year."""
+        if not len(self.epigraphs.columns) or len(self.edges.columns) or not self.epigraphs_stand_alone:
             return self
-        is_roof = np.isin(np.arange(self.model.width), self.roofs.columns)
+        is_epigraph = np.isin(np.arange(self.model.width), self.epigraphs.columns)
         of_set = self.shape.entries.largest_of(self.shape.part, -1)
         entries, sets = columns_of(self.sources)[of_set >= 0], self.shape.width
         by_set = Affine.of_columns(entries).sum_into(of_set[of_set >= 0], sets)
-        part = components(Affine.stack([self._ties.take(~self._ties.mentions(is_roof)), by_set]), ~self.moving)
-        row, column, _ = self.roofs.rows.terms()
+        part = components(Affine.stack([self._ties.take(~self._ties.mentions(is_epigraph)), by_set]), ~self.moving)
+        row, column, _ = self.epigraphs.rows.terms()
         count = len(np.unique(np.column_stack([row, part[column]])[part[column] != SHARED], axis=0))
-        if not len(self.roofs.columns) < count <= _MOST_ROOFS:
+        if not len(self.epigraphs.columns) < count <= _MOST_EPIGRAPHS:
             return self
-        model, roofs = with_roofs_apart(self.model, self.roofs, part)
-        return replace(self, model=model, roofs=roofs)
+        model, epigraphs = with_epigraphs_apart(self.model, self.epigraphs, part)
+        return replace(self, model=model, epigraphs=epigraphs)
 
     @cached_property
     def has_integer_recourse(self) -> bool:
@@ -113,12 +117,12 @@ class Stages:
         return np.where(self.model.is_integer(), np.round(plan), plan)
 
     def recourse(self, plan: Floats, size_of: Callable[[Affine], Floats]) -> Program:
-        """The rows that move, at this plan. The entries that vary and the roofs are among its columns.
+        """The rows that move, at this plan. The entries that vary and the epigraphs are among its columns.
 
         Each row is divided by its size, so that what is left of terms that cancel is seen to be rounding.
         """
         open_ = self.moving.copy()
-        open_[self.roofs.columns] = True
+        open_[self.epigraphs.columns] = True
 
         def fixed(block: Block) -> Block:
             free, values = open_[block.place], plan[block.place]
@@ -137,7 +141,7 @@ class Stages:
 
         model = self._skeleton
         model = replace(model, blocks=tuple(map(fixed, model.blocks)), rows=tuple(map(measured, model.rows)))
-        given = np.append(columns_of(self.sources)[self.varies], self.roofs.columns)
+        given = np.append(columns_of(self.sources)[self.varies], self.epigraphs.columns)
         return assemble(lower_for_all(model, given), keep=given)
 
     @cached_property
@@ -149,7 +153,7 @@ class Stages:
                 return Variables(block.origin, block.start, block.lower, block.upper, block.integer)
             if isinstance(block, Node) and block.sources:
                 return Variables(block.origin, block.start, np.full(len(block), -np.inf), np.full(len(block), np.inf))
-            return replace(block, sights=()) if isinstance(block, Variables) else block
+            return replace(block, information=()) if isinstance(block, Variables) else block
 
         model = self.model
         rows = (each.take(each.mentions(self.moving)) for each in model.rows)
@@ -168,7 +172,7 @@ class Stages:
         return through_nodes(self.model.blocks, np.where(marked, 0, BLIND)) > BLIND
 
     def _require_convexity(self) -> None:
-        """The worst case is sought among corners, so the rows must be convex in the entries and the recourse."""
+        """The worst case is sought among vertices, so the rows must be convex in the entries and the recourse."""
         survey, loose = self._survey, self._continuous_entries
         for entries in survey.live:
             origin, (left, *others) = entries.origin, entries.operands
@@ -181,7 +185,7 @@ class Stages:
                     hint = "decide one factor here and now, or make the set discrete; or let it enter only `worst`"
                     raise fault(origin.span, message + origin.where(int(entry)), hint)
             elif entries.node.op is not Op.SUM:
-                for entry in np.flatnonzero((loose & survey.pressure.up)[entries.columns]):
+                for entry in np.flatnonzero((loose & survey.monotonicity.up)[entries.columns]):
                     message = f"the worst case of `{origin.span.text}` need not be a corner of the set"
                     hint = "bound `max`, `abs` and squares only from above, or make the set discrete"
                     raise fault(origin.span, message + origin.where(int(entry)), hint)
@@ -204,18 +208,18 @@ class Stages:
         return ties_of(self._skeleton, self.moving)
 
     @cached_property
-    def roofs_stand_alone(self) -> bool:
-        """Whether each group of recourse that must be chosen together is under one roof at most."""
+    def epigraphs_stand_alone(self) -> bool:
+        """Whether each group of recourse that must be chosen together is under one epigraph at most."""
         reacting = self.moving & self.model.is_kind(Variables)
         shared = through_nodes(self.model.blocks, np.where(reacting, 0, BLIND)) == BLIND
-        under_roof = self._ties.mentions(np.isin(np.arange(self.model.width), self.roofs.columns))
-        group = components(self._ties.take(~under_roof), shared)
-        row, column, _ = self._ties.take(under_roof).terms()
+        under_epigraph = self._ties.mentions(np.isin(np.arange(self.model.width), self.epigraphs.columns))
+        group = components(self._ties.take(~under_epigraph), shared)
+        row, column, _ = self._ties.take(under_epigraph).terms()
         pairs = np.unique(np.column_stack([group[column], row])[group[column] != SHARED], axis=0)
         return len(np.unique(pairs[:, 0])) == len(pairs)
 
     def foresight(self) -> GridError | None:
         """Why recourse that is chosen once the whole outcome is known would know too much, if it would."""
         information = InformationStructure(self.model, self._skeleton, self.sources)
-        reason = information.foresight(np.append(self.roofs.columns, self.roofs.others), self.roofs.columns)
+        reason = information.foresight(np.append(self.epigraphs.columns, self.epigraphs.others), self.epigraphs.columns)
         return None if reason is None else GridError(reason)

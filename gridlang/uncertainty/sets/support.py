@@ -95,7 +95,7 @@ def _priced_rows(draft: Draft, origin: Origin, forms: Forms, shape: Shape) -> Fo
         )
     pair, slot = group_members(part[order], pair_part)
     rows, priced = pair_row[pair], order[slot]
-    block = draft.variables(_numbered(origin, rows, "multiplier", priced, len(part)), dual.floor[priced])
+    block = draft.variables(_numbered(origin, rows, "multiplier", priced, len(part)), dual.lower[priced])
     weights = Affine.of_columns(block.columns)
 
     rank = np.argsort(order)

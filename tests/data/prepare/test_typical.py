@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import gridlang
 from gridlang.data.frames import from_frame
-from gridlang.data.prepare.typical import Request, typical_periods
+from gridlang.data.prepare.typical import TypicalRequest, typical_periods
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError, Span
 from tests.studies import faults, figures, near
@@ -46,7 +46,7 @@ minimize 0
 
 
 def prepared(frame, *arguments, **options):
-    found = typical_periods(from_frame(frame, "year"), Request(*arguments, **options), Span("study"))
+    found = typical_periods(from_frame(frame, "year"), TypicalRequest(*arguments, **options), Span("study"))
     return {name: {each.name: each.cells for each in table.columns} for name, table in found.tables.items()}
 
 

@@ -29,11 +29,11 @@ def rules_of(solved):
 
 @pytest.mark.parametrize("kind", SETS)
 def test_static_rows_hold_at_every_corner_and_no_more(kind):
-    declaration, corners = random_set(kind, np.random.default_rng(3))
-    outputs = YIELD + SWING * corners
+    declaration, vertices_of = random_set(kind, np.random.default_rng(3))
+    outputs = YIELD + SWING * vertices_of
     solved = solve(YIELDS.format(declaration=declaration))
     assert solved.solution.method == "direct"
-    assert solved.objective == near(linprog(np.ones(3), -outputs, np.full(len(corners), -50), bounds=(0, 60)).fun)
+    assert solved.objective == near(linprog(np.ones(3), -outputs, np.full(len(vertices_of), -50), bounds=(0, 60)).fun)
     assert solved["most"] == near([(outputs @ solved["contract"]).max()])
     assert set(solved.solution.tables["worst_cases"]["why"]) == {"deliver binds"}
 

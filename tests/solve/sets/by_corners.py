@@ -48,7 +48,7 @@ class Supply:
     """Plants are sized now. Then they send to towns over limited links, and each town gets exactly its demand."""
 
     declaration: str
-    corners: np.ndarray
+    vertices_of: np.ndarray
     capex: np.ndarray
     freight: np.ndarray
     link: np.ndarray
@@ -88,7 +88,7 @@ class Supply:
 
     def optimum(self, points=None, size=None):
         """None if there is no plan. Columns: the sizes, the worst cost, then what is sent and on at each point."""
-        points = self.corners if points is None else points
+        points = self.vertices_of if points is None else points
         width, rows = 3 + 8 * len(points), []
         for number, point in enumerate(points):
             send, on = 3 + 8 * number + np.arange(6).reshape(2, 3), 9 + 8 * number + np.arange(2)

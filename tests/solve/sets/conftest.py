@@ -10,7 +10,7 @@ from gridlang.uncertainty.sets.separation.certificate import Certificate
 @pytest.fixture
 def without_shortcuts(monkeypatch):
     """Leaves the search with integers to find and prove everything, as it must where the others fall short."""
-    monkeypatch.setattr(search, "corners", lambda *_: None)
+    monkeypatch.setattr(search, "vertices_of", lambda *_: None)
     monkeypatch.setattr(search, "by_affine_rule", lambda _, unit, *__: Certificate(math.inf, np.zeros((0, unit.width))))
     monkeypatch.setattr(
         search.WorstCaseSearch,
@@ -21,4 +21,4 @@ def without_shortcuts(monkeypatch):
 
 @pytest.fixture
 def without_corners(monkeypatch):
-    monkeypatch.setattr(search, "corners", lambda *_: None)
+    monkeypatch.setattr(search, "vertices_of", lambda *_: None)

@@ -19,7 +19,7 @@ from tests.studies import near, solve
 def test_over_a_discrete_set_it_agrees_with_all_points(request, seed, search):
     study = Supply.random(seed, "discrete", whole=True)
     study.declaration = study.declaration.replace("<= 2", "<= 1")
-    optimum = study.optimum(study.corners[np.abs(study.corners).sum(axis=1) <= 1])
+    optimum = study.optimum(study.vertices_of[np.abs(study.vertices_of).sum(axis=1) <= 1])
     if search:
         request.getfixturevalue(search)
     solution = solve_model(elaborate_text(study.text()), Options())

@@ -15,7 +15,7 @@ from gridlang.errors import did_you_mean, fault
 from gridlang.model.affine import Affine
 from gridlang.model.axes import Origin, size_of
 from gridlang.model.columns import BLIND, Op
-from gridlang.model.knowledge import column_steps
+from gridlang.model.information import column_steps
 from gridlang.model.uncertainty import Scenarios, Uncertainty
 from gridlang.syntax.expressions import Attribute, Call, Name
 from gridlang.syntax.statements import Goal

@@ -14,7 +14,7 @@ from gridlang.errors import Span, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags
 from gridlang.model.columns import BLIND, Node, Op
-from gridlang.model.knowledge import column_steps, with_dependents
+from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.uncertainty import Law, Outage, Region, Scenarios, Uncertainty
 from gridlang.syntax.expressions import Call
 

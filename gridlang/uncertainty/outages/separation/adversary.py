@@ -2,7 +2,7 @@
 
 The least shortfall of an elastic linear program is the most of its dual, in which an outage multiplies dual values.
 Those are at most the price of slack, so each product has an exact linear form, and no M is guessed. A recourse with
-whole numbers gets one dual for each choice of them that is offered, and the least of these counts.
+integers gets one dual for each choice of them that is offered, and the least of these counts.
 
 That alone would be weak: with tiny dual values, a fraction of an outage removes a whole member. So the dual's
 equations near each member, and the budgets, are multiplied by the outage too (as Sherali and Adams do).

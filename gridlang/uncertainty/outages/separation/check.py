@@ -21,12 +21,12 @@ from gridlang.solvers.options import Options
 from gridlang.solvers.session import Subproblem
 from gridlang.solvers.signs import Signs
 from gridlang.solvers.solution import Violation
-from gridlang.solvers.verify import TOLERANCE, is_whole, worst_violation
+from gridlang.solvers.verify import TOLERANCE, is_integral, worst_violation
 from gridlang.uncertainty.outages.separation.lean import MANY_LIMITS, LeanSubproblem
 from gridlang.uncertainty.outages.separation.recourse import elastic, recourse_of
 from gridlang.uncertainty.outages.two_stage import OutageStages
 
-# `relaxed` ignores whole numbers and verifies nothing. `rounded` can pass a plan or advise on it, but not fail it.
+# `relaxed` ignores integers and verifies nothing. `rounded` can pass a plan or advise on it, but not fail it.
 Effort = Literal["relaxed", "rounded", "exact"]
 
 NO_SHORTFALL = 1e-7  # In the units of `elastic`.
@@ -44,7 +44,7 @@ class RecourseModel:
     given: Ints
     own: Ints
     epigraphs: Ints
-    senses: Floats  # The cost of raising each ceiling by one. Below zero, it is a floor that may sink.
+    senses: Floats  # The cost of raising each epigraph by one. Below zero, it is a hypograph that may sink.
 
     @staticmethod
     def of(two_stage: OutageStages, part: int) -> RecourseModel:
@@ -67,8 +67,8 @@ class Survival:
     cut: Affine | None = None  # A row `<= 0` that this plan breaks, and no plan that survives.
     response: Floats | None = None
     violation: Violation = field(default_factory=Violation)
-    choice: Floats | None = None  # The whole numbers of the program's own.
-    local_cut: Affine | None = None  # Like the cut, but only for plans that answer with the same whole numbers.
+    choice: Floats | None = None  # The integers of the program's own.
+    local_cut: Affine | None = None  # Like the cut, but only for plans that answer with the same integers.
 
     @property
     def is_violated(self) -> bool:
@@ -128,7 +128,7 @@ class ElasticCheck:
         self._last_x = np.zeros(self.program.width)
 
     def verdict(self, given: Floats, deadline: Deadline, effort: Effort) -> Survival:
-        """Whole numbers are searched for last: those that served before, or a rounding, mostly settle it."""
+        """Integers are searched for last: those that served before, or a rounding, mostly settle it."""
         session, choices = self._session, self.choices
         session.fix(self.given, given[self.recourse.given])
         if not len(choices):
@@ -144,7 +144,7 @@ class ElasticCheck:
         found = self._with_rounding(given, deadline)
         if found.is_violated and effort == "exact":
             self._free_choices()
-            found = self._checked(given, deadline, whole=True)
+            found = self._checked(given, deadline, integer=True)
         if found.survives:
             self._last_choice = found.choice
         survives = found.survives or (None if effort == "rounded" else found.survives)
@@ -171,10 +171,10 @@ class ElasticCheck:
         return found
 
     def _rounded(self, deadline: Deadline) -> Floats:
-        """The whole numbers that suit the last answer's other decisions best."""
+        """The integers that suit the last answer's other decisions best."""
         x, program = self._last_x.copy(), self.program
         x[self._signs.columns] = self._signs.suiting(x)
-        if is_whole(x[self.choices]):
+        if is_integral(x[self.choices]):
             return x[self.choices].round()
         is_choice = np.isin(np.arange(program.width), self.choices)
         is_open = is_choice.copy()
@@ -186,11 +186,11 @@ class ElasticCheck:
         found = solve_program(near, Options(gap=0.01), deadline.quiet()).x
         return (x if found is None else found)[self.choices].round()
 
-    def _checked(self, given: Floats, deadline: Deadline, verify: bool = True, whole: bool = False) -> Survival:
+    def _checked(self, given: Floats, deadline: Deadline, verify: bool = True, integer: bool = False) -> Survival:
         recourse, epigraphs = self.recourse, self.epigraphs
-        answer = self._least_excess(given, 0.0, deadline, whole) if len(epigraphs) else None
+        answer = self._least_excess(given, 0.0, deadline, integer) if len(epigraphs) else None
         if answer is None or answer.x is None:
-            answer = self._least_shortfall(deadline, whole)
+            answer = self._least_shortfall(deadline, integer)
             if answer.x is None:
                 return Survival(None)
             shortfall = answer.objective
@@ -201,7 +201,7 @@ class ElasticCheck:
                 cut, violation = self._cut(answer, given), self._verified(answer, given)[1]
                 return Survival(False if answer.bound > 0 else None, shortfall, cut=cut, violation=violation)
             if len(epigraphs):
-                answer = self._least_excess(given, 2 * answer.x[self.slacks], deadline, whole)
+                answer = self._least_excess(given, 2 * answer.x[self.slacks], deadline, integer)
         if answer.x is None:
             return Survival(None)
         allowed, needed = given[recourse.epigraphs], answer.x[epigraphs]
@@ -216,15 +216,15 @@ class ElasticCheck:
             return Survival(None, violation=violation)
         return Survival(True, 0.0, excess, needed, cut, values[recourse.own], violation, answer.x[self.choices].round())
 
-    def _least_shortfall(self, deadline: Deadline, whole: bool) -> Answer:
+    def _least_shortfall(self, deadline: Deadline, integer: bool) -> Answer:
         session = self._session
         if len(self.epigraphs):
             session.set_bounds(self.epigraphs, self.program.lower[self.epigraphs], self.program.upper[self.epigraphs])
             session.set_bounds(self.slacks, 0, np.inf)
             session.set_costs(np.arange(self.program.width), self.program.cost)
-        return self._solved(deadline, whole, _ROUGH_GAP)
+        return self._solved(deadline, integer, _ROUGH_GAP)
 
-    def _least_excess(self, given: Floats, room: Floats | float, deadline: Deadline, whole: bool) -> Answer:
+    def _least_excess(self, given: Floats, room: Floats | float, deadline: Deadline, integer: bool) -> Answer:
         session, senses, allowed = self._session, self.recourse.senses, given[self.recourse.epigraphs]
         least, most = self.program.lower[self.epigraphs], self.program.upper[self.epigraphs]
         allowed = np.clip(allowed, least, most)
@@ -232,15 +232,16 @@ class ElasticCheck:
         session.set_bounds(self.slacks, 0, room)
         session.set_costs(self.slacks, 0)
         session.set_costs(self.epigraphs, senses)
-        return self._solved(deadline, whole, self.options.gap)
+        return self._solved(deadline, integer, self.options.gap)
 
-    def _solved(self, deadline: Deadline, whole: bool, gap: float) -> Answer:
-        if not whole:
+    def _solved(self, deadline: Deadline, integer: bool, gap: float) -> Answer:
+        if not integer:
             answer = self._session.solve(deadline)
             self._last_x = self._last_x if answer.x is None else answer.x
             return replace(answer, objective=answer.objective - _OFFSET, bound=answer.bound - _OFFSET)
-        integer = np.isin(np.arange(self.program.width), self.choices)
-        program = replace(self._session.program, integer=integer, offset=0.0)
+        program = replace(
+            self._session.program, integer=np.isin(np.arange(self.program.width), self.choices), offset=0.0
+        )
         return replace(solve_program(program, replace(self.options, gap=gap), deadline.quiet()), duals=None)
 
     def _verified(self, answer: Answer, given: Floats) -> tuple[Floats, Violation]:
@@ -259,7 +260,7 @@ class ElasticCheck:
             return None
         slope, height = group_sum(cut[1], recourse.given, len(given)), answer.bound
         if raised:
-            # Only a ceiling that rests on the plan's value passes a change of that on.
+            # Only an epigraph that rests on the plan's value passes a change of that on.
             resting = np.maximum(slope[recourse.epigraphs] * np.sign(recourse.senses), 0) * np.sign(recourse.senses)
             slope[recourse.epigraphs] = resting - recourse.senses
             height -= float(recourse.senses @ given[recourse.epigraphs])

@@ -11,7 +11,7 @@ from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import Op, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.evaluation import intervals
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.model.units import Dimension
@@ -57,7 +57,7 @@ def with_soft_limits(model: Model, own: Ints, unheeded: Ints) -> tuple[Model, In
 
 
 def _is_limit(rows: Rows, survey: Survey, is_own: Flags) -> Flags:
-    """A row of whole numbers alone, such as a budget of switches, is a rule. A cone would not survive a slack."""
+    """A row of integers alone, such as a budget of switches, is a rule. A cone would not survive a slack."""
     _, columns, coefficients = rows.body.terms()
     bent = survey.bilinear[columns] | (survey.is_op(Op.SQUARE)[columns] & (coefficients < 0))
     reacts = with_dependents(survey.model.blocks, is_own)

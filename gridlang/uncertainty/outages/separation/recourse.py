@@ -13,7 +13,7 @@ from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.model.columns import Block, Variables
 from gridlang.model.evaluation import intervals
 from gridlang.model.model import Model
-from gridlang.model.pressure import pressure_on
+from gridlang.model.monotonicity import monotonicity_of
 from gridlang.reformulate.bounds.presence import waived
 from gridlang.uncertainty.outages.two_stage import OutageStages
 
@@ -35,10 +35,10 @@ def recourse_of(two_stage: OutageStages, part: int) -> tuple[Model, Ints]:
         least = np.where(own[place], block.lower, np.where(stays[place], lower[place], 0))
         most = np.where(own[place], block.upper, np.where(stays[place], upper[place], 0))
         conditions = tuple(waived(each, ~own[place]) for each in block.conditions if own[place].any())
-        return replace(block, lower=least, upper=most, conditions=conditions, sights=())
+        return replace(block, lower=least, upper=most, conditions=conditions, information=())
 
     model = replace(model, blocks=tuple(map(restated, model.blocks)), rows=two_stage.rows_of(part))
-    read = np.flatnonzero(pressure_on(model).live & given)
+    read = np.flatnonzero(monotonicity_of(model).live & given)
     # What the objective mentions, no pass takes the liberty to choose.
     mentioned = Affine.of_columns(read).sum_into(np.zeros(len(read), np.int64), 1)
     return replace(model, objective=replace(model.objective, cost=mentioned)), np.setdiff1d(read, entries)

@@ -26,7 +26,7 @@ def suspect(
     check: SurvivalCheck, source: Uncertainty, plan: Floats, known: Flags, choices: Sequence[Floats], deadline: Deadline
 ) -> Flags | bool:
     """The members of a contingency outside `known` that may beat the plan in this part, whichever of these choices
-    of whole numbers answers it. Otherwise True if there is none, and False if that could not be proved."""
+    of integers answers it. Otherwise True if there is none, and False if that could not be proved."""
     elastic = check.warm
     assert elastic is not None and isinstance(source.form, Outage)
     responses, given = [], plan.copy()

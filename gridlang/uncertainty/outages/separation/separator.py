@@ -30,7 +30,7 @@ class Findings:
     violations: dict[Pair, Survival] = field(default_factory=dict)
     responses: dict[Pair, Floats] = field(default_factory=dict)
     violation: Violation = field(default_factory=Violation)  # The worst among the responses.
-    choices: dict[int, Floats] = field(default_factory=dict)  # For each part, the last whole numbers that served.
+    choices: dict[int, Floats] = field(default_factory=dict)  # For each part, the last integers that served.
 
     @property
     def proved(self) -> Floats | None:

@@ -43,7 +43,7 @@ def failing_vertex(recourses: Sequence[Recourse], unit: Shape, level: float, dea
 def failing_point(
     recourses: Sequence[Recourse], reaches: Sequence[Floats], unit: Shape, level: float, deadline: Deadline
 ) -> Floats | None:
-    """By the optimality conditions of each recourse, since here the outcome may lie between corners.
+    """By the optimality conditions of each recourse, since here the outcome may lie between vertices.
 
     A decision with no bound keeps within its reach. That can only make outcomes fail, so a proof still stands.
     """
@@ -65,11 +65,9 @@ def failing_point(
         weights = _complementary(builder, slack, most.max() - least, np.ones(len(rows)))
         matrix = sparse.csr_array(rows.widened(program.width)[:, :own].T)
         steepest, room = abs(matrix).max(axis=1).toarray().ravel() if own else np.zeros(0), (upper - lower)[:own]
-        at_floor = _complementary(builder, decisions - lower[:own], room, steepest)
-        at_ceiling = _complementary(builder, -decisions + upper[:own], room, steepest)
-        builder.require(
-            Affine.stack([weights.combined(matrix) - at_floor + at_ceiling, total(weights) - 1]), equal=True
-        )
+        at_lower = _complementary(builder, decisions - lower[:own], room, steepest)
+        at_upper = _complementary(builder, -decisions + upper[:own], room, steepest)
+        builder.require(Affine.stack([weights.combined(matrix) - at_lower + at_upper, total(weights) - 1]), equal=True)
         builder.require(miss - worst)
     return _searched(builder, miss, outcome, deadline)
 
@@ -103,7 +101,7 @@ def _least_miss(
     moves = len(program.equalities) + np.flatnonzero(give)
     if not len(moves):
         return Affine.of_constants([0.0])
-    weights = builder.columns(len(dual.floor), dual.floor)
+    weights = builder.columns(len(dual.lower), dual.lower)
     builder.cones += [mapped(cones, lambda part: part.substituted(weights)) for cones in dual.cones]
     on_own = sparse.csr_array(dual.rows.widened(program.width)[:, : recourse.own].T)
     builder.require(Affine.stack([weights.combined(on_own), total(weights.take(moves)) - 1]), equal=True)

@@ -1,6 +1,6 @@
 """A quick proof that a recourse serves a whole set: an affine rule that does, found by a linear program.
 
-No such rule need exist, and then the corners at which its rows bind are good places to look for a worse outcome.
+No such rule need exist, and then the vertices at which its rows bind are good places to look for a worse outcome.
 """
 
 from __future__ import annotations

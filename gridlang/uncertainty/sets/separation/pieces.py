@@ -35,18 +35,18 @@ class Piece:
     _search: WorstCaseSearch | None = field(default=None, repr=False)
 
 
-def glance(piece: Piece, deadline: Deadline) -> Finding:
+def search_locally(piece: Piece, deadline: Deadline) -> Finding:
     if deadline.is_over:
         return Finding(None)
     oracle = RecourseOracle(Recourse.of(piece.program, piece.entries), piece.gap)
     piece._search = WorstCaseSearch(oracle, piece.unit.around(piece.entries), piece.starts)
     with suppress(Inconclusive):
-        piece._search.glance(deadline)
+        piece._search.search_locally(deadline)
     return piece._search.finding
 
 
 def prove(piece: Piece, slack: float, nested: bool, deadline: Deadline) -> Finding:
-    """After a `glance`."""
+    """After a `search_locally`."""
     search = piece._search
     if search is None or search.is_settled or search.worst is None:
         return Finding(None) if search is None else search.finding
@@ -62,10 +62,10 @@ def prove(piece: Piece, slack: float, nested: bool, deadline: Deadline) -> Findi
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Its pieces' costs add up. If that comes to `c`, its roofs must be at `offsets + c`."""
+    """Its pieces' costs add up. If that comes to `c`, its epigraphs must be at `offsets + c`."""
 
     pieces: range
-    roofs: Ints  # Positions among the stages' roofs.
+    epigraphs: Ints  # Positions among the stages' epigraphs.
     offsets: Floats
 
 
@@ -74,32 +74,32 @@ def pieces_of(
 ) -> tuple[list[Piece], list[Group]]:
     sizes = column_sizes(stages.model, plan)
     program = _without_definitions(stages.recourse(plan, lambda rows: row_sizes(rows, sizes)), stages)
-    entry, roof = (np.full(program.width, -1) for _ in range(2))
+    entry, epigraph = (np.full(program.width, -1) for _ in range(2))
     entry[program.positions(columns_of(stages.sources)[stages.varies])] = np.flatnonzero(stages.varies)
-    roof[program.positions(stages.roofs.columns)] = np.arange(len(stages.roofs.columns))
+    epigraph[program.positions(stages.epigraphs.columns)] = np.arange(len(stages.epigraphs.columns))
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[entry >= 0], upper[entry >= 0] = unit.entries.take(entry[entry >= 0]).interval(
         unit.program.lower, unit.program.upper
     )
     program = replace(program, lower=lower, upper=upper, integer=program.integer & (entry < 0))
-    program, label = _labelled(program, entry >= 0, roof >= 0, apart)
-    entry, roof = (np.append(each, np.full(program.width - len(each), -1)) for each in (entry, roof))
+    program, label = _labelled(program, entry >= 0, epigraph >= 0, apart)
+    entry, epigraph = (np.append(each, np.full(program.width - len(each), -1)) for each in (entry, epigraph))
 
     pieces: list[Piece] = []
     groups = []
     for part in Partition(program, label).parts()[1:]:
-        roofs, entries = roof[part.columns], entry[part.columns]
-        heights = plan[stages.roofs.columns[roofs[roofs >= 0]]]
+        epigraphs, entries = epigraph[part.columns], entry[part.columns]
+        heights = plan[stages.epigraphs.columns[epigraphs[epigraphs >= 0]]]
         offsets = heights - heights[:1]
-        costed = _with_cost(part.program, roofs >= 0, offsets) if len(heights) else part.program
-        entries = np.append(entries[roofs < 0], np.full(costed.width - np.sum(roofs < 0), -1))
+        costed = _with_cost(part.program, epigraphs >= 0, offsets) if len(heights) else part.program
+        entries = np.append(entries[epigraphs < 0], np.full(costed.width - np.sum(epigraphs < 0), -1))
         first = len(pieces)
-        for each in _independent(costed, entries, unit) if len(heights) and apart else [_whole(costed)]:
+        for each in _independent(costed, entries, unit) if len(heights) and apart else [_unsplit(costed)]:
             given = entries[each.columns]
             order = np.argsort(given >= 0, kind="stable")
             ordered = narrowed(each.program, order, np.zeros(len(order)))[0]
             pieces.append(Piece(ordered, given[given >= 0], unit, starts, gap))
-        groups.append(Group(range(first, len(pieces)), roofs[roofs >= 0], offsets))
+        groups.append(Group(range(first, len(pieces)), epigraphs[epigraphs >= 0], offsets))
     return pieces, groups
 
 
@@ -107,16 +107,16 @@ def _without_definitions(program: Program, stages: Stages) -> Program:
     """An equality that only defines a column with no limits can always be met."""
     uses = np.bincount(Affine.stack(program.parts).matrix.indices, minlength=program.width)
     defined = (uses == 1) & np.isinf(program.lower) & np.isinf(program.upper) & ~program.integer
-    defined[program.positions(np.append(columns_of(stages.sources)[stages.varies], stages.roofs.columns))] = False
+    defined[program.positions(np.append(columns_of(stages.sources)[stages.varies], stages.epigraphs.columns))] = False
     return replace(program, equalities=program.equalities.take(~program.equalities.mentions(defined)))
 
 
-def _labelled(program: Program, is_entry: Flags, is_roof: Flags, apart: bool) -> tuple[Program, Ints]:
+def _labelled(program: Program, is_entry: Flags, is_epigraph: Flags, apart: bool) -> tuple[Program, Ints]:
     """Rows with no decision get a column that is fixed at zero, which gives them a piece to belong to."""
-    shared, rows = is_entry | is_roof, program.inequalities
+    shared, rows = is_entry | is_epigraph, program.inequalities
     program = replace(program, inequalities=rows.take(rows.interval(program.lower, program.upper)[1] > 0))
     patterns, width = constraints_of(program), program.width
-    keys = [each.largest_of(np.arange(width) + width * is_roof, -1) for each in patterns]
+    keys = [each.largest_of(np.arange(width) + width * is_epigraph, -1) for each in patterns]
     keys = [np.where(each.mentions(~shared), -1, key) for each, key in zip(patterns, keys, strict=True)]
     distinct = np.unique(np.concatenate([[-1], *keys]))[1:]
     marks = [Affine.of_columns(width + np.searchsorted(distinct, key)) * (key >= 0) for key in keys]
@@ -128,23 +128,23 @@ def _labelled(program: Program, is_entry: Flags, is_roof: Flags, apart: bool) ->
         cones=tuple(replace(each, head=each.head + mark) for each, mark in zip(program.cones, marks[2:], strict=True)),
     )
     ties = Affine.stack(constraints_of(program))
-    shared, is_roof = (np.append(each, np.zeros(len(distinct), bool)) for each in (shared, is_roof))
+    shared, is_epigraph = (np.append(each, np.zeros(len(distinct), bool)) for each in (shared, is_epigraph))
     label = components(ties, shared)
     owner = ties.largest_of(label, SHARED)
     # A piece that no outcome touches holds as it did in the master.
     label[~np.isin(label, owner[ties.mentions(shared)])] = SHARED
     if not apart:
-        unpriced = (label != SHARED) & ~np.isin(label, owner[ties.mentions(is_roof)])
+        unpriced = (label != SHARED) & ~np.isin(label, owner[ties.mentions(is_epigraph)])
         label[unpriced] = label[unpriced].max(initial=SHARED)
     return program, np.unique(np.append(label, SHARED), return_inverse=True)[1][:-1] - 1
 
 
-def _with_cost(program: Program, is_roof: Flags, offsets: Floats) -> Program:
-    """All its roofs rise together, as a last column that is the cost. Under a single row, that row is the cost."""
-    others = np.flatnonzero(~is_roof)
-    target = np.where(is_roof, len(others), np.cumsum(~is_roof) - 1)
+def _with_cost(program: Program, is_epigraph: Flags, offsets: Floats) -> Program:
+    """All its epigraphs rise together, as a last column that is the cost. Under a single row, that row is the cost."""
+    others = np.flatnonzero(~is_epigraph)
+    target = np.where(is_epigraph, len(others), np.cumsum(~is_epigraph) - 1)
     constant = np.zeros(program.width)
-    constant[is_roof] = offsets
+    constant[is_epigraph] = offsets
     images = Affine.of_terms(np.arange(program.width), target, np.ones(program.width), constant)
     columns = bare(np.append(program.lower[others], -math.inf), np.append(program.upper[others], math.inf))
     risen = rewritten(program, images, replace(columns, integer=np.append(program.integer[others], False)))
@@ -160,7 +160,7 @@ def _with_cost(program: Program, is_roof: Flags, offsets: Floats) -> Program:
     ]
 
 
-def _whole(program: Program) -> Part:
+def _unsplit(program: Program) -> Part:
     return Part(program, np.arange(program.width), np.zeros(0, np.int64))
 
 

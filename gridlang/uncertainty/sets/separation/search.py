@@ -1,4 +1,4 @@
-"""The worst outcome of a set for one recourse: a quick climb from corner to corner, and then a proof."""
+"""The worst outcome of a set for one recourse: a quick climb from vertex to vertex, and then a proof."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.solvers.deadline import Deadline
-from gridlang.uncertainty.sets.binaries import by_its_corners
-from gridlang.uncertainty.sets.corners import corners
+from gridlang.uncertainty.sets.binaries import by_its_vertices
 from gridlang.uncertainty.sets.separation.adversary import failing_point, failing_vertex
 from gridlang.uncertainty.sets.separation.certificate import by_affine_rule
 from gridlang.uncertainty.sets.separation.oracle import Inconclusive, Probe, RecourseOracle, SupportFunction
 from gridlang.uncertainty.sets.separation.recourse import Recourse
 from gridlang.uncertainty.sets.shape import Shape
+from gridlang.uncertainty.sets.vertices import vertices_of
 
 FEW_VERTICES, MANY_VERTICES = 16, 2048  # So few are tried at once; so many when a proof is wanted.
 
@@ -63,10 +63,10 @@ class WorstCaseSearch:
 
     @cached_property
     def candidates(self) -> Shape:
-        """Where the worst case lies: at a corner, unless integers make the cost jump."""
-        return self.unit if self.recourse.has_integers else by_its_corners(self.unit)
+        """Where the worst case lies: at a vertex, unless integers make the cost jump."""
+        return self.unit if self.recourse.has_integers else by_its_vertices(self.unit)
 
-    def glance(self, deadline: Deadline) -> None:
+    def search_locally(self, deadline: Deadline) -> None:
         """Quickly, and mostly with no proof."""
         if not self.recourse.has_cost and not self.recourse.give.any():
             self.worst, self.bound = None, self.recourse.program.offset
@@ -123,20 +123,20 @@ class WorstCaseSearch:
 
     def _tried_all(self, most: int, slack: float, deadline: Deadline) -> bool:
         """With integers, a known pattern of them that is cheap enough spares the search for the best."""
-        whole = self.recourse.has_integers
-        if whole and (self.unit.moves(self.recourse.entries) & ~self.unit.program.integer).any():
+        integer = self.recourse.has_integers
+        if integer and (self.unit.moves(self.recourse.entries) & ~self.unit.program.integer).any():
             return False
-        if (points := corners(self.candidates, most)) is None:
+        if (points := vertices_of(self.candidates, most)) is None:
             return False
-        bound, patterns = -math.inf, [self.worst.x] if whole and self.worst is not None else []
+        bound, patterns = -math.inf, [self.worst.x] if integer and self.worst is not None else []
         for point in points[::-1]:
             costs = (self.oracle.cost_with(x, point, deadline) for x in patterns[:_PATTERNS_TRIED] if x is not None)
             cost = next((each for each in costs if each <= self.level + slack), None)
             if cost is None:
                 probe = self.consider(point, deadline)
-                cost, patterns = probe.value, [probe.x, *patterns] if whole and probe.served else patterns
+                cost, patterns = probe.value, [probe.x, *patterns] if integer and probe.served else patterns
             bound = max(bound, cost)
-            if self._failures and (whole or most > FEW_VERTICES):
+            if self._failures and (integer or most > FEW_VERTICES):
                 break
         self.bound = bound
         return True
@@ -190,7 +190,7 @@ class WorstCaseSearch:
             self.consider(self._climb(attempt, point, deadline).point, deadline)
 
     def _climb(self, attempt: Callable[[Floats, Deadline], Probe], start: Floats, deadline: Deadline) -> Probe:
-        """The value is convex, so the corner that lies furthest up its slope is no better."""
+        """The value is convex, so the vertex that lies furthest up its slope is no better."""
         probe = attempt(start, deadline)
         while probe.slope is not None:
             further = attempt(self._support_function.outcome(self.recourse.entries, probe.slope, deadline), deadline)
@@ -201,12 +201,12 @@ class WorstCaseSearch:
 
     def _nested(self, slack: float, deadline: Deadline) -> None:
         """Nested generation: patterns of the integers are added until one serves every outcome."""
-        recourse, probe, whole = self.recourse, self.worst, self.recourse.program.integer
+        recourse, probe, integer = self.recourse, self.worst, self.recourse.program.integer
         patterns: dict[bytes, Recourse] = {}
         discrete, reach, asked = self.unit.program.integer[self.unit.moves(recourse.entries)].all(), _REACH, -math.inf
         while probe is not None and probe.served:
             assert probe.x is not None
-            key = np.round(probe.x[whole]).astype(np.int64).tobytes()
+            key = np.round(probe.x[integer]).astype(np.int64).tobytes()
             if key in patterns and self.level <= asked:
                 # A known pattern serves the outcome, so it was the reach that failed it.
                 reach *= _REACH
@@ -246,7 +246,7 @@ class WorstCaseSearch:
     def _searched(self, continuous: RecourseOracle, slack: float, hope: float, deadline: Deadline) -> Finding:
         """No proof is tried once the cost is known to be above `hope`."""
         search = WorstCaseSearch(continuous, self.unit, [] if self.worst is None else [self.worst.point])
-        search.glance(deadline)
+        search.search_locally(deadline)
         if search.worst is not None and search.level <= hope:
             search.prove(slack, deadline)
         return search.finding

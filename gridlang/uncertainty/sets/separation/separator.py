@@ -13,7 +13,7 @@ from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.workers.executor import Placed, Workers
 from gridlang.uncertainty.base import Separator
 from gridlang.uncertainty.sets.binaries import in_unit_columns
-from gridlang.uncertainty.sets.separation.pieces import Group, Piece, glance, pieces_of, prove
+from gridlang.uncertainty.sets.separation.pieces import Group, Piece, pieces_of, prove, search_locally
 from gridlang.uncertainty.sets.separation.search import Finding
 from gridlang.uncertainty.sets.stages import Stages
 
@@ -37,9 +37,9 @@ class Verdict:
     """Outcomes are NaN in the entries that do not matter to them."""
 
     failures: list[Floats]  # Outcomes that the plan cannot serve.
-    costliest: list[tuple[Floats, float]]  # The worst outcome found for each roof, and by how much it exceeds it.
-    reached: Floats  # The plan, with its roofs raised as far as those outcomes need.
-    proved: Floats | None  # The same, with its roofs so high that every outcome is served.
+    costliest: list[tuple[Floats, float]]  # The worst outcome found for each epigraph, and by how much it exceeds it.
+    reached: Floats  # The plan, with its epigraphs raised as far as those outcomes need.
+    proved: Floats | None  # The same, with its epigraphs so high that every outcome is served.
 
 
 class SetSeparator(Separator):
@@ -49,43 +49,45 @@ class SetSeparator(Separator):
         self._placed: Placed[Piece] | None = None
 
     def separate(self, plan: Floats, deadline: Deadline) -> Verdict:
-        self.glance(plan, np.zeros((0, len(self._stages.nominal))), deadline)
+        self.search_locally(plan, np.zeros((0, len(self._stages.nominal))), deadline)
         return self.prove(0.0, deadline)
 
-    def glance(self, plan: Floats, cases: Floats, deadline: Deadline) -> Verdict:
-        """Quickly. It proves the plan only where the corners are few."""
+    def search_locally(self, plan: Floats, cases: Floats, deadline: Deadline) -> Verdict:
+        """Quickly. It proves the plan only where the vertices are few."""
         starts = np.vstack([self._stages.nominal, cases[-_STARTS:]])
         pieces, self._groups = pieces_of(self._stages, plan, self._unit, starts, self._gap / 10, self._tactics.apart)
         if self._placed is not None:
             self._placed.discard()
         work = _SOLVES_OF_A_PIECE * sum(piece.program.counts["nonzeros"] for piece in pieces)
         executor = self._placed.executor if self._placed is not None else self._workers.executor(len(pieces), work)
-        self._placed, self._plan, self._heights = executor.place(pieces), plan, plan[self._stages.roofs.columns]
-        self._priced = sum(len(group.pieces) for group in self._groups if len(group.roofs))
-        return self._verdict(self._placed.call(glance, deadline))
+        self._placed, self._plan, self._heights = executor.place(pieces), plan, plan[self._stages.epigraphs.columns]
+        self._priced = sum(len(group.pieces) for group in self._groups if len(group.epigraphs))
+        return self._verdict(self._placed.call(search_locally, deadline))
 
     def prove(self, slack: float, deadline: Deadline) -> Verdict:
-        """The plan of the last glance. Its proved objective is at most `slack` above what an outcome reaches."""
+        """The plan of the last local search. Its proved objective is at most `slack` above what an outcome reaches."""
         assert self._placed is not None
-        share = slack / (self._stages.roofs.weights.sum() or 1) / max(self._priced, 1)
+        share = slack / (self._stages.epigraphs.weights.sum() or 1) / max(self._priced, 1)
         return self._verdict(self._placed.call(prove, share, self._tactics.nested, deadline))
 
     def _verdict(self, findings: Sequence[Finding]) -> Verdict:
         failures = [point for each in findings for point in each.failures[:_FAILURES_OF_A_PIECE]]
         reached, proved, costliest = np.full(len(self._heights), -math.inf), np.full(len(self._heights), -math.inf), []
-        for group in (each for each in self._groups if len(each.roofs)):
+        for group in (each for each in self._groups if len(each.epigraphs)):
             own = [findings[number] for number in group.pieces]
-            np.maximum.at(proved, group.roofs, group.offsets + sum(each.bound for each in own))
+            np.maximum.at(proved, group.epigraphs, group.offsets + sum(each.bound for each in own))
             if (found := self._costliest(group, own)) is not None:
-                np.maximum.at(reached, group.roofs, group.offsets + found[1])
-                excess = (found[1] - self._heights[group.roofs[0]]) * self._stages.roofs.weights[group.roofs].sum()
+                np.maximum.at(reached, group.epigraphs, group.offsets + found[1])
+                excess = (found[1] - self._heights[group.epigraphs[0]]) * self._stages.epigraphs.weights[
+                    group.epigraphs
+                ].sum()
                 costliest.append((found[0], excess))
         is_proved = all(each.bound < math.inf for each in findings)
         return Verdict(failures, costliest, self._raised(reached), self._raised(proved) if is_proved else None)
 
     def _raised(self, heights: Floats) -> Floats:
         plan = self._plan.copy()
-        plan[self._stages.roofs.columns] = np.maximum(heights, self._heights)
+        plan[self._stages.epigraphs.columns] = np.maximum(heights, self._heights)
         return plan
 
     def _costliest(self, group: Group, findings: list[Finding]) -> tuple[Floats, float] | None:

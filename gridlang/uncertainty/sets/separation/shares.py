@@ -39,7 +39,7 @@ class _BudgetedPiece:
         search = WorstCaseSearch(
             self.oracle, Shape(replace(program, inequalities=rows), self.shape.entries).with_only(self.owned).tidied()
         )
-        search.glance(deadline)
+        search.search_locally(deadline)
         search.prove(slack, deadline)
         self.findings[number] = search.finding
         smaller = (self.shares <= self.shares[number]).all(axis=1)

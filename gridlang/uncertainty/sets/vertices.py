@@ -1,4 +1,4 @@
-"""The corners of a set, or all the points of a discrete one, where they are few."""
+"""The vertices of a set, or all the points of a discrete one, where they are few."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _SPARE = 8  # Times the limit: how many points may be in hand on the way.
 _MOST_PAIRS = 2_000_000
 
 
-def corners(unit: Shape, most: int) -> Floats | None:
+def vertices_of(unit: Shape, most: int) -> Floats | None:
     """A row for each outcome, or None if there are more than `most`. The shape is in unit columns."""
     program = unit.program
     if (program.lower != 0).any() or (program.upper != 1).any() or unit.part.max(initial=0) > np.log2(most) + 8:
@@ -23,7 +23,7 @@ def corners(unit: Shape, most: int) -> Floats | None:
     for number in np.unique(unit.part):
         part = unit.with_only(unit.part == number)
         if part.program.integer.all():
-            points = _whole_points(part.program, most * _SPARE)
+            points = _integer_points(part.program, most * _SPARE)
         else:
             mixed = part.program.integer.any() or part.program.cones
             points = None if mixed else _vertices(part.program, most * _SPARE)
@@ -49,7 +49,7 @@ def _faces(program: Program) -> tuple[Floats, Floats]:
     return matrix / size[:, None], rows.constant / size
 
 
-def _whole_points(program: Program, most: int) -> Floats | None:
+def _integer_points(program: Program, most: int) -> Floats | None:
     """Sets one column after another, and keeps the beginnings that may still meet every row."""
     matrix, constant = _faces(program)
     points, least = np.zeros((1, 0), bool), (constant + np.minimum(matrix, 0).sum(axis=1))[None, :]

@@ -1,4 +1,4 @@
-"""Which way the objective and the rows push each column. Convexity, and what `worst` means, follow from it."""
+"""The monotonicity of the objective and the rows in each column. Curvature, and what `worst` means, follow from it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _EVEN = {Op.SQUARE, Op.NORM}
 
 
 @dataclass(frozen=True)
-class Pressure:
+class Monotonicity:
     """`down`: something gains if the column is smaller. `up`: if it is larger. Neither: only reports use it."""
 
     down: Flags
@@ -40,22 +40,22 @@ class Pressure:
                 self.push(expression, True, True)
 
 
-def pressure_on(model: Model) -> Pressure:
-    pressure = Pressure(np.zeros(model.width, bool), np.zeros(model.width, bool))
-    pressure.push(model.objective.cost, True, False)
-    pressure.push_both_ways([model.objective.squares])
+def monotonicity_of(model: Model) -> Monotonicity:
+    monotonicity = Monotonicity(np.zeros(model.width, bool), np.zeros(model.width, bool))
+    monotonicity.push(model.objective.cost, True, False)
+    monotonicity.push_both_ways([model.objective.squares])
     for rows in model.rows:
-        pressure.push(rows.body, True, rows.equal)
-        pressure.push_both_ways(rows.conditions)
+        monotonicity.push(rows.body, True, rows.equal)
+        monotonicity.push_both_ways(rows.conditions)
     for cones in model.cones:
-        pressure.push(cones.head, False, True)
-        pressure.push_both_ways([cones.tail, cones.partner])
+        monotonicity.push(cones.head, False, True)
+        monotonicity.push_both_ways([cones.tail, cones.partner])
     for variables in model.of_kind(Variables):
-        pressure.push_both_ways(variables.conditions)
+        monotonicity.push_both_ways(variables.conditions)
     nodes = list(model.of_kind(Node))
     lower, upper = intervals(model.blocks) if nodes else (np.empty(0), np.empty(0))
     for node in reversed(nodes):
-        down, up = pressure.down[node.place][node.owners], pressure.up[node.place][node.owners]
+        down, up = monotonicity.down[node.place][node.owners], monotonicity.up[node.place][node.owners]
         if not (down | up).any():
             continue
         signs = [operand.interval(lower, upper) for operand in node.operands]
@@ -63,5 +63,5 @@ def pressure_on(model: Model) -> Pressure:
             # The slope in one factor has the sign of the other; an even function's has the sign of its operand.
             least, most = signs[-1 - position] if node.op is Op.PRODUCT or node.op in _EVEN else (-1.0, 1.0)
             rises, falls = (True, False) if node.op in _RISING else (most > 0, least < 0)
-            pressure.push(operand, (down & rises) | (up & falls), (up & rises) | (down & falls))
-    return pressure
+            monotonicity.push(operand, (down & rises) | (up & falls), (up & rises) | (down & falls))
+    return monotonicity

@@ -1,4 +1,4 @@
-"""Identical candidates are built in order, so that the solver does not search their permutations.
+"""Symmetry breaking: identical candidates are built in order, so that no search permutes them.
 
 Two members are twins if exchanging their columns maps the model onto itself. That is so when their private rows,
 which mention no other member, read alike, and every other row gives both the same coefficients. One sweep over the
@@ -28,7 +28,7 @@ _NOBODY, _SEVERAL = -1, -2
 _RULE = "ordered twins"
 
 
-def order_twins(model: Model) -> Model:
+def break_symmetry(model: Model) -> Model:
     if model.fixings:
         return model
     draft = Rewrite(Survey(model))
@@ -52,7 +52,7 @@ def _order(draft: Rewrite, name: str, earlier: Ints, later: Ints) -> None:
     earlier, later = earlier.ravel(), later.ravel()
     for block in draft.base.of_kind(Variables):
         # A decision that waits for news may be in order on one path and not on another.
-        blind = np.all([np.ones(len(block), bool), *(sight.steps == BLIND for sight in block.sights)], axis=0)
+        blind = np.all([np.ones(len(block), bool), *(info.steps == BLIND for info in block.information)], axis=0)
         inside = np.isin(later, block.columns[blind])
         origin = block.origin.take(later[inside] - block.start).named(f"{name}.order")
         draft.define(origin, Affine.of_columns(later[inside]) - Affine.of_columns(earlier[inside]))
@@ -100,11 +100,11 @@ class _Signatures:
             return
         if block.conditions:
             self._read_rows([Affine.of_columns(columns), *block.conditions], _tag("conditions"))
-        for sight in block.sights:
-            keys = [] if sight.keys is None else [sight.keys]
-            self._read_traits(columns, _tag(sight.source, sight.mode), sight.steps, *keys)
-            if sight.basis is not None:
-                self._read_fixed(sight.basis.expression)
+        for info in block.information:
+            keys = [] if info.keys is None else [info.keys]
+            self._read_traits(columns, _tag(info.source, info.mode), info.steps, *keys)
+            if info.basis is not None:
+                self._read_fixed(info.basis.expression)
 
     def _read_uncertainty(self, source: Uncertainty) -> None:
         self._read_traits(source.columns, _tag(source.name), source.nominal, source.steps)

@@ -1,4 +1,4 @@
-"""`worst(e)` becomes a here-and-now roof, which `e` must stay under at every outcome."""
+"""`worst(e)` becomes a here-and-now epigraph, which `e` must stay under at every outcome."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import Op
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
-from gridlang.model.pressure import pressure_on
+from gridlang.model.monotonicity import monotonicity_of
 from gridlang.model.rows import Rows
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering.rewrite import Rewrite
@@ -20,64 +20,72 @@ from gridlang.reformulate.lowering.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
-class Roofs:
+class Epigraphs:
     """Those that only the objective holds down. A plan stays a plan if they are raised."""
 
     columns: Ints
     weights: Floats  # In the objective.
-    rows: Affine  # What must be at most zero: each one's expression, less the roof.
-    others: Ints  # The roofs that a row or a node holds down.
+    rows: Affine  # What must be at most zero: each one's expression, less the epigraph.
+    others: Ints  # The epigraphs that a row or a node holds down.
     in_objective: Ints  # Those of either kind that the objective holds down, if only through a node such as `cvar`.
 
 
-def with_roofs(model: Model) -> tuple[Model, Roofs]:
+def with_epigraphs(model: Model) -> tuple[Model, Epigraphs]:
     survey = Survey(model)
     draft, weights = Rewrite(survey), model.objective.cost.widened(model.width).toarray()[0]
-    nodes, roofs, senses = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
+    nodes, epigraphs, senses = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
     for worst in survey.of_op(Op.WORST):
         assert worst.node.sense is not None
         sense, made = worst.node.sense[worst.columns - worst.node.start], draft.variables(worst.origin).columns
         draft.rows.append(Rows(worst.origin, worst.operands[0] * sense - Affine.of_columns(made)))
         draft.replace(worst.columns, Affine.of_columns(made) * sense)
         nodes.append(worst.columns)
-        roofs.append(made)
+        epigraphs.append(made)
         senses.append(sense)
-    node, roof, sense = np.concatenate(nodes), np.concatenate(roofs), np.concatenate(senses)
+    node, epigraph, sense = np.concatenate(nodes), np.concatenate(epigraphs), np.concatenate(senses)
     priced = (weights[node] * sense > 0) & (survey.uses[node] == 1)
-    # The objective's parts add up only if they show the roof too.
-    shift = (Affine.of_columns(roof) * sense - Affine.of_columns(node)).take(priced).sum_into(node[priced], model.width)
+    # The objective's parts add up only if they show the epigraph too.
+    shift = (
+        (Affine.of_columns(epigraph) * sense - Affine.of_columns(node)).take(priced).sum_into(node[priced], model.width)
+    )
     draft.outputs = [
         replace(each, expression=each.expression + each.expression.linear.substituted(shift))
         for each in (model.outputs if priced.any() else ())
     ] or draft.outputs
-    roofed = draft.finish()
-    rows = Affine.stack([each.body for each in roofed.rows[len(model.rows) :]]) if len(roof) else shift.take(node)
-    wanted = pressure_on(replace(model, rows=(), cones=())).live[node]
-    return roofed, Roofs(roof[priced], (weights[node] * sense)[priced], rows.take(priced), roof[~priced], roof[wanted])
+    epigraph_form = draft.finish()
+    rows = (
+        Affine.stack([each.body for each in epigraph_form.rows[len(model.rows) :]])
+        if len(epigraph)
+        else shift.take(node)
+    )
+    wanted = monotonicity_of(replace(model, rows=(), cones=())).live[node]
+    return epigraph_form, Epigraphs(
+        epigraph[priced], (weights[node] * sense)[priced], rows.take(priced), epigraph[~priced], epigraph[wanted]
+    )
 
 
-def with_roofs_apart(model: Model, roofs: Roofs, part: Ints) -> tuple[Model, Roofs]:
+def with_epigraphs_apart(model: Model, epigraphs: Epigraphs, part: Ints) -> tuple[Model, Epigraphs]:
     """The worst of a sum of independent parts is the sum of their worsts. A column that does not move has part -1."""
-    row, column, coefficient = roofs.rows.terms()
+    row, column, coefficient = epigraphs.rows.terms()
     moves = part[column] >= 0
     pairs, piece = np.unique(np.column_stack([row, part[column]])[moves], axis=0, return_inverse=True)
     draft, owner = Draft(model), pairs[:, 0]
-    stated = model.block_of(int(roofs.columns[0])).origin
+    stated = model.block_of(int(epigraphs.columns[0])).origin
     origin = Origin.whole(stated.name, stated.span, (Axis("part", tuple(range(1, len(owner) + 1))),), stated.unit)
     made = draft.variables(origin).columns
     costs = Affine.of_terms(piece.ravel(), column[moves], coefficient[moves], np.zeros(len(made)))
     rows = costs - Affine.of_columns(made)
-    # Each old roof gives way to the new ones, and to the terms that do not move.
-    change = roofs.rows.keep_terms(~moves) + Affine.of_columns(made).sum_into(owner, len(roofs.columns))
-    change = change.sum_into(roofs.columns, model.width)
+    # Each old epigraph gives way to the new ones, and to the terms that do not move.
+    change = epigraphs.rows.keep_terms(~moves) + Affine.of_columns(made).sum_into(owner, len(epigraphs.columns))
+    change = change.sum_into(epigraphs.columns, model.width)
 
     def renewed(expression: Affine) -> Affine:
         return expression + expression.linear.substituted(change)
 
-    is_old = np.isin(np.arange(model.width), roofs.columns)
+    is_old = np.isin(np.arange(model.width), epigraphs.columns)
     kept = (each.take(~each.mentions(is_old)) for each in model.rows)
     draft.rows = [*filter(len, kept), Rows(origin, rows)]
     draft.objective = replace(model.objective, cost=renewed(model.objective.cost))
     draft.outputs = [replace(each, expression=renewed(each.expression)) for each in model.outputs]
-    finished = with_fixed(draft.finish(), roofs.columns, np.zeros(len(roofs.columns)))
-    return finished, replace(roofs, columns=made, weights=roofs.weights[owner], rows=rows)
+    finished = with_fixed(draft.finish(), epigraphs.columns, np.zeros(len(epigraphs.columns)))
+    return finished, replace(epigraphs, columns=made, weights=epigraphs.weights[owner], rows=rows)

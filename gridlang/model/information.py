@@ -1,4 +1,4 @@
-"""Which columns depend on which uncertainty, and on how much of it."""
+"""The information structure: which columns depend on which uncertainty, and on how many of its steps."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,9 +16,9 @@ def column_steps(blocks: Sequence[Block], source: Uncertainty) -> Ints:
     steps[source.columns] = source.steps
     for block in blocks:
         if isinstance(block, Variables):
-            for sight in block.sights:
-                if sight.source == source.name:
-                    steps[block.place] = np.maximum(steps[block.place], sight.steps)
+            for info in block.information:
+                if info.source == source.name:
+                    steps[block.place] = np.maximum(steps[block.place], info.steps)
         elif isinstance(block, Node) and block.operands and source.name not in block.sources:
             steps[block.place] = group_max(row_steps(block.operands, steps), block.owners, len(block), BLIND)
     return steps

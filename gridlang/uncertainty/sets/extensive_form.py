@@ -1,4 +1,4 @@
-"""Sets in one certain model: by duality, or with a copy of the recourse for every corner."""
+"""Sets in one certain model: by duality, or with a copy of the recourse for every vertex."""
 
 from __future__ import annotations
 
@@ -12,19 +12,19 @@ from gridlang.errors import Diagnostic, GridError, fault
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Node, Op, Uncertain, Variables
-from gridlang.model.knowledge import with_dependents
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Model, Record
 from gridlang.reformulate.lowering.passes import lower_nodes
 from gridlang.reformulate.outcomes.expansion import expand
 from gridlang.reformulate.rules.nodes import AFFINE
-from gridlang.uncertainty.sets.binaries import by_its_corners, in_unit_columns
-from gridlang.uncertainty.sets.corners import corners
+from gridlang.uncertainty.sets.binaries import by_its_vertices, in_unit_columns
 from gridlang.uncertainty.sets.counterpart import counterpart, degrees, has_counterpart
 from gridlang.uncertainty.sets.prices import without_price_sets
 from gridlang.uncertainty.sets.shape import regions_of
 from gridlang.uncertainty.sets.stages import Stages
+from gridlang.uncertainty.sets.vertices import vertices_of
 
-_MOST_CORNERS = 4096
+_MOST_VERTICES = 4096
 _MOST_COPIES = 2_000_000
 
 
@@ -39,23 +39,23 @@ def without_sets(model: Model) -> Model:
     if not sources:
         return model
     return (
-        counterpart(model, sources) if has_counterpart(model, sources) else at_every_corner(Stages.of(model, sources))
+        counterpart(model, sources) if has_counterpart(model, sources) else at_every_vertex(Stages.of(model, sources))
     )
 
 
-def at_every_corner(stages: Stages) -> Model:
-    points = _corners(stages)
+def at_every_vertex(stages: Stages) -> Model:
+    points = _vertices(stages)
     outcomes = stages.outcomes(
         points[~np.isclose(points, stages.nominal, rtol=1e-12, atol=0).all(axis=1)], word="corner"
     )
     origin = Origin.whole(outcomes.axis.name, stages.sources[0].origin.span, (outcomes.axis,))
     record = Record("every corner", origin, "exact", f"{len(outcomes)} outcomes, among which is every worst case")
     model = stages.model
-    remarks = (*model.remarks, *_worsts_between_corners(stages))
+    remarks = (*model.remarks, *_worsts_between_vertices(stages))
     return expand(replace(model, records=(*model.records, record), remarks=remarks), outcomes).model
 
 
-def _worsts_between_corners(stages: Stages) -> Iterator[Diagnostic]:
+def _worsts_between_vertices(stages: Stages) -> Iterator[Diagnostic]:
     """Rows and the objective are convex in the sets, but a report need not be."""
     model = stages.model
     curved, is_loose = degrees(model, stages.sources) > AFFINE, model.is_kind(Uncertain) & ~model.is_integer()
@@ -66,8 +66,8 @@ def _worsts_between_corners(stages: Stages) -> Iterator[Diagnostic]:
             yield Diagnostic(node.origin.span, message, "`gridlang evaluate` samples the whole set", "warning")
 
 
-def _corners(stages: Stages) -> Floats:
-    """A decision that sees only part of the outcome must be ready for any corner of the rest, after the nominal too."""
+def _vertices(stages: Stages) -> Floats:
+    """A decision that sees only part of the outcome must be ready for any vertex of the rest, after the nominal too."""
     unit, early = in_unit_columns(stages.shape), stages.foresight()
     loose = unit.entries.mentions(~unit.program.integer)
     if loose.any() and (block := _integer_recourse(stages)) is not None:
@@ -77,12 +77,12 @@ def _corners(stages: Stages) -> Floats:
     owner = np.repeat(np.arange(len(stages.sources)), [len(source.columns) for source in stages.sources])
     steps = np.concatenate([source.steps for source in stages.sources]) * loose
     news = np.unique(np.column_stack([owner, steps]), axis=0, return_inverse=True)[1].ravel() * (early is not None)
-    most = min(_MOST_CORNERS, max(_MOST_COPIES // max(int(stages.moving.sum()), 1), 2))
-    points, unit = stages.nominal[None, :], by_its_corners(unit)
+    most = min(_MOST_VERTICES, max(_MOST_COPIES // max(int(stages.moving.sum()), 1), 2))
+    points, unit = stages.nominal[None, :], by_its_vertices(unit)
     for number in np.unique(news):
         entries = np.flatnonzero(news == number)
         near = np.isin(unit.part, unit.part[unit.moves(entries)])
-        own = None if unit.entries.mentions(near)[news != number].any() else corners(unit.with_only(near), most)
+        own = None if unit.entries.mentions(near)[news != number].any() else vertices_of(unit.with_only(near), most)
         if own is None or len(points) * (len(own) + 1) > 2 * most:
             hint = "solve it with `--method ccg`, or adapt `by affine`"
             raise early or _no_single_problem(stages, f"it has no list of at most {most:,} corners", hint)
@@ -97,7 +97,7 @@ def _integer_recourse(stages: Stages) -> Variables | None:
     # The copies will be refused in the same words, unless filling in the outcomes mends it.
     with suppress(GridError):
         model = lower_nodes(model)
-    return next((block for block in model.of_kind(Variables) if block.integer and block.sights), None)
+    return next((block for block in model.of_kind(Variables) if block.integer and block.information), None)
 
 
 def _no_single_problem(stages: Stages, why: str, hint: str) -> GridError:
