@@ -13,6 +13,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from gridlang.analysis import diagnosis
 from tests.conformance.generator import Outcome, attempt, draw
 
 VERDICTS = ("agrees", "refused", "short", "undecided", "WRONG", "crashed")
@@ -20,6 +21,7 @@ GRACE = 30  # Seconds beyond the time limit: for imports, the last clean-up and 
 
 
 def serve(pipe, seconds):
+    diagnosis.LEAST_SECONDS = diagnosis.TIMES_THE_SOLVE = 0  # Only the status of an infeasible study is judged.
     while True:
         pipe.send(attempt(draw(pipe.recv()), seconds))
 

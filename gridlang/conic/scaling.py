@@ -132,7 +132,8 @@ def _likely_sizes(program: Program) -> Floats:
     largest = max(limit.max(initial=0), *(np.abs(part.constant).max(initial=0) for part in program.parts))
     for figures in (constant, limit):
         figures[figures < _DUST * min(1, largest)] = 0
-    guess = _first_guess(rows, constant, limit, program.integer)
+    balls = Affine.stack([_as_row(cones) for cones in program.cones if cones.partner is None])
+    guess = _first_guess(Affine.stack([rows, balls]), np.append(constant, balls.constant), limit, program.integer)
     limited = (limit > 0) & (limit < 2**guess * STAND_IN)
 
     matrix = _without_dust(rows, 2**guess)
@@ -146,6 +147,12 @@ def _likely_sizes(program: Program) -> Floats:
         levels = (row_logs + pattern @ sizes) / row_count
         sizes = np.where(settled, first, (levels @ pattern - column_logs) / np.maximum(column_count, 1))
     return _with_heads(program, 2**sizes, unknown=~program.integer & (column_count == 0))
+
+
+def _as_row(cones: Cones) -> Affine:
+    """Each cone as a row with all its terms, which are alike in size where it binds."""
+    legs = Affine.pattern(cones.tail).sum_into(np.arange(len(cones)).repeat(cones.arity), len(cones))
+    return Affine.pattern(cones.head, legs) + np.abs(cones.head.constant)
 
 
 def _first_guess(rows: Affine, constant: Floats, limit: Floats, integer: Flags) -> Floats:

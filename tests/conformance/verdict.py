@@ -50,6 +50,10 @@ def true_reasons(study, method):
         reasons["a search of a ball"] = r"\bball\b"
     if searched and any(each.way == "affine" for each in sets):
         reasons["a rule in one set that reacts freely to another"] = r"vary with the outcome|`by affine`"
+    is_partly_blind = len(sets) > 1 and len({tuple(study.reacting(each)) for each in sets}) > 1
+    is_a_game = any(each.revealed and each.way == "free" for each in searched) and study.commitment
+    if searched and (is_partly_blind or is_a_game):
+        reasons["recourse that sees only part of what it must serve"] = r"tied to more of"
     if method in ("ccg", "eccg") and not study.having(*SETS, "outage"):
         reasons["nothing for case generation to search"] = r"sets and outages"
     if method in ("contingencies", "stagewise") and (not study.having("outage") or study.having(*LAWS, *SETS)):

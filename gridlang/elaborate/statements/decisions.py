@@ -106,12 +106,11 @@ def decide(
 
 
 def _while_standing(scope: Scope, domain: Domain, gate: Gate, blind: dict[Uncertainty, np.ndarray]) -> Iterator[Value]:
-    """A limit that reacts to an outage vanishes with its member, and must then not hold a decision that does not."""
+    """A limit made of decisions vanishes while its member is out. It must not then hold one that keeps its setting."""
     blocks = scope.study.draft.blocks
     for source in (source for source in gate.standing if blind[source].any()):
-        reacting = column_steps(blocks, source) > BLIND
-        decided = np.concatenate([np.full(len(each), isinstance(each, Variables)) for each in blocks])
-        reacting = with_dependents(blocks, reacting & decided)
+        is_decision = np.concatenate([np.full(len(each), isinstance(each, Variables)) for each in blocks])
+        reacting = with_dependents(blocks, is_decision) & (column_steps(blocks, source) > BLIND)
         if any(limit.affine.mentions(reacting).any() for limit in (domain.lower, domain.upper)):
             yield gate.standing[source]
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from gridlang.errors import fault
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints, group_members, ragged_range
+from gridlang.model.arrays import Flags, Ints, group_max, group_members, ragged_range
 from gridlang.model.axes import Axis
 from gridlang.model.columns import BLIND, Basis, InformationSet, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Record
-from gridlang.reformulate.rules.factors import Factors
+from gridlang.reformulate.rules.factors import Factors, unit_for
 from gridlang.reformulate.rules.forms import MAX_SLOPES, Forms
 
 
@@ -41,7 +41,12 @@ def rules_for(
             _check_size(draft, block, using[0], factors, np.bincount(aggregates.rows)[term].sum())
             axis = Axis("aggregate entry", tuple(map(basis.origin.describe, range(len(basis.origin)))))
             weights, seen = _coefficients(draft, block, entry, axis, term, names), aggregates.take(term)
-            entry, factor, slopes = entry[seen.rows], seen.factors, weights.take(seen.rows) * seen.slopes.constant
+            units = unit_for(group_max(np.abs(seen.slopes.constant), seen.rows, len(seen), 0.0))
+            entry, factor, slopes = (
+                entry[seen.rows],
+                seen.factors,
+                weights.take(seen.rows) * (seen.slopes.constant / units[seen.rows]),
+            )
         rules = rules + Forms.of_terms(nothing, entry, factor, slopes)
     if block.role != "helper" and rules.varies.any():
         origin = replace(block.origin.take(rules.varies), span=information[0].span)

@@ -9,10 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from gridlang.conic.scaling import power_of_two
 from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Axis
 from gridlang.model.uncertainty import Law, Uncertainty
 
+_ORDINARY = 1024
 _EXPLAINED = 1e-10  # An entry of whose variance earlier ones leave less than this share is no news.
 
 
@@ -27,12 +29,10 @@ class Factors:
     are_noise: bool  # Whether they have mean 0, variance 1 and no correlation.
 
     @staticmethod
-    def of_entries(sources: Sequence[Uncertainty], moving: Sequence[Ints] | None = None) -> Factors:
-        """One for each entry, or for each source's `moving` ones: its distance from the nominal point."""
-        chosen = [np.arange(len(source.columns)) for source in sources] if moving is None else moving
-        parts = [
-            _independent(each, kept, np.ones(len(each.columns))) for each, kept in zip(sources, chosen, strict=True)
-        ]
+    def of_entries(sources: Sequence[Uncertainty], ranges: Sequence[Floats]) -> Factors:
+        """One for each entry whose range is more than a point: its distance from the nominal point."""
+        pairs = zip(sources, ranges, strict=True)
+        parts = [_independent(source, np.flatnonzero(size > 0), unit_for(size)) for source, size in pairs]
         return _joined(sources, parts, are_noise=False)
 
     @staticmethod
@@ -63,6 +63,11 @@ class Factors:
             source.name + (f"[{label}]" if label else "") for source in self.sources for label in entry_labels(source)
         ]
         return Axis("uncertain entry", tuple(names[entry] for entry in self.entries))
+
+
+def unit_for(sizes: Floats) -> Floats:
+    """A very large or small figure is measured in a unit of its own size, so a rule's slopes are like its decision."""
+    return np.where(np.isfinite(sizes) & ((sizes > _ORDINARY) | (sizes < 1 / _ORDINARY)), power_of_two(sizes), 1.0)
 
 
 def entry_labels(source: Uncertainty) -> tuple[str, ...]:

@@ -83,7 +83,7 @@ def counterpart(model: Model, sources: Sequence[Uncertainty]) -> Model:
 def in_shape(forms: Forms, factors: Factors, shape: Shape) -> Forms:
     """In the shape's columns, instead of the entries' distances from the nominal point."""
     nominal = np.concatenate([source.nominal for source in factors.sources])
-    distance = (shape.entries - nominal).take(factors.entries)
+    distance = (shape.entries - nominal).combined(factors.reading)
     shift = (forms.slopes * distance.constant[forms.factors]).sum_into(forms.rows, len(forms))
     return replace(forms, centre=forms.centre + shift).in_terms_of(distance.widened(shape.width))
 

@@ -31,7 +31,7 @@ from gridlang.uncertainty.sets.shape import columns_of
 def varying_factors(model: Model, sources: Sequence[Uncertainty]) -> Factors:
     """An entry whose range is a single point tells a rule nothing."""
     lower, upper = Survey(model).declared
-    return Factors.of_entries(sources, [np.flatnonzero(lower[each.columns] < upper[each.columns]) for each in sources])
+    return Factors.of_entries(sources, [upper[each.columns] - lower[each.columns] for each in sources])
 
 
 def with_rules_spelled(model: Model, sources: Sequence[Uncertainty]) -> Model:
@@ -81,19 +81,23 @@ def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:
     names, origin = [source.name for source in factors.sources], block.origin
     columns = columns_of(factors.sources)[factors.entries]
     nominal = np.concatenate([source.nominal for source in factors.sources])[factors.entries]
-    factor_of = np.full(draft.base.width, -1)
+    factor_of, units = np.full(draft.base.width, -1), factors.loading.sum(axis=0)
     factor_of[columns] = np.arange(len(columns))
 
     def forms_of(expression: Affine) -> Forms:
         row, column, weight = expression.keep_terms(factor_of[expression.matrix.indices] >= 0).terms()
-        return Forms.of_terms(expression, row, factor_of[column], Affine.of_constants(weight))
+        return Forms.of_terms(
+            expression, row, factor_of[column], Affine.of_constants(weight * units[factor_of[column]])
+        )
 
     # Absence leaves the rule free: its rows below see to it that the decision is then zero.
     rules = rules_for(draft, replace(block, conditions=()), block.lower < block.upper, factors, forms_of)
     ruled, others = rules.varies, tuple(info for info in block.information if info.source not in names)
     centre = draft.variables(origin.derived("nominal").take(ruled), information=_taken(others, ruled))
     terms = origin.take(rules.rows).along(factors.axis, rules.factors)
-    reaction = draft.product(terms, rules.slopes, (Affine.of_columns(columns) - nominal).take(rules.factors))
+    reaction = draft.product(
+        terms, rules.slopes, ((Affine.of_columns(columns) - nominal) * (1 / units)).take(rules.factors)
+    )
     rule = Affine.of_columns(centre.columns) + reaction.sum_into(rules.rows, len(block)).take(ruled)
     draft.replace(block.columns[ruled], rule)
     draft.define(origin.derived("rule").take(ruled), Affine.of_columns(block.columns[ruled]) - rule, True)
@@ -114,7 +118,7 @@ def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:
         entries = factors.entries[rules.factors]
         if (own := (entries >= first) & (entries < stop)).any():
             table = coefficient_table(origin.take(rules.rows[own]), source, entries[own] - first)
-            draft.outputs.append(Output(table, rules.slopes.take(own), "expression"))
+            draft.outputs.append(Output(table, (rules.slopes * (1 / units[rules.factors])).take(own), "expression"))
 
 
 def _taken(information: tuple, entries: np.ndarray) -> tuple:
