@@ -12,12 +12,11 @@ from scipy import sparse
 
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, group_max, group_sum
+from gridlang.model.arrays import Flags, Floats, Ints, group_max, group_sum
 from gridlang.model.rows import Cones
 
 _SWEEPS = 6
 STAND_IN = 2.0**20  # A limit this far above the other figures of its program stands in for no limit.
-_OTHER_UNIT = 10  # In powers of two. Rows that hint at a size any nearer to the usual one may do so by chance.
 _LARGEST_COST = 2.0**20
 _DUST = 2.0**-24  # What rounding leaves of a zero is smaller than this, and says nothing of sizes.
 
@@ -133,7 +132,10 @@ def _likely_sizes(program: Program) -> Floats:
     for figures in (constant, limit):
         figures[figures < _DUST * min(1, largest)] = 0
     balls = Affine.stack([_as_row(cones) for cones in program.cones if cones.partner is None])
-    guess = _first_guess(Affine.stack([rows, balls]), np.append(constant, balls.constant), limit, program.integer)
+    usual = _usual_size(rows, constant, limit[~program.integer])
+    guess = _first_guess(
+        Affine.stack([rows, balls]), np.append(constant, balls.constant), limit, program.integer, usual
+    )
     limited = (limit > 0) & (limit < 2**guess * STAND_IN)
 
     matrix = _without_dust(rows, 2**guess)
@@ -155,29 +157,43 @@ def _as_row(cones: Cones) -> Affine:
     return Affine.pattern(cones.head, legs) + np.abs(cones.head.constant)
 
 
-def _first_guess(rows: Affine, constant: Floats, limit: Floats, integer: Flags) -> Floats:
-    """The logarithm of each column's size: the program's usual one, unless the column's own rows speak against that.
+def _usual_size(rows: Affine, constant: Floats, limits: Floats) -> float:
+    """As a logarithm. Limits hint at the sizes of columns, and so does a row's constant."""
+    row, _, coefficient = rows.terms()
+    hints = _log(constant) - group_sum(_log(np.abs(coefficient)), row, len(rows)) / np.maximum(rows.term_counts, 1)
+    hints = np.concatenate([hints[(constant > 0) & ~rows.is_constant], _log(limits[limits > 0])])
+    # The lower end of the hints, since stand-ins for no limit may be the majority.
+    return float(np.median(hints[hints < np.quantile(hints, 0.2) + np.log2(STAND_IN)])) if len(hints) else 0.0
+
+
+def _first_guess(rows: Affine, constant: Floats, limit: Floats, integer: Flags, usual: float) -> Floats:
+    """The logarithm of each column's size: the program's usual one, unless all its rows put it far from that.
 
     Sizes spread from constants, integers and limits along the rows, so costs and powers may be in units far apart.
     """
     row, column, coefficient = rows.terms()
     logs = np.log2(np.abs(coefficient))
-    hints = _log(constant) - group_sum(logs, row, len(rows)) / np.maximum(rows.term_counts, 1)
-    hints = np.concatenate([hints[(constant > 0) & ~rows.is_constant], _log(limit[(limit > 0) & ~integer])])
-    # The lower end of the hints, since stand-ins for no limit may be the majority.
-    usual = np.median(hints[hints < np.quantile(hints, 0.2) + np.log2(STAND_IN)]) if len(hints) else 0.0
-    limited = np.flatnonzero((limit > 0) & (limit < 2**usual * STAND_IN) & ~integer)
-    sizes = np.where(integer, 0, -np.inf)
-    for sweep in range(_SWEEPS):
-        levels = np.maximum(group_max(logs + sizes[column], row, len(rows), -np.inf), _log(constant, -np.inf))
-        is_vote = np.isinf(sizes[column]) & np.isfinite(levels[row])
-        voter = np.concatenate([column[is_vote], limited[: 0 if sweep else None]])
-        if not len(voter):
+    far, by_limit = np.log2(STAND_IN), np.where(limit < 2**usual * STAND_IN, _log(limit, np.nan), np.nan)
+    sizes = np.where(integer, 0, np.nan)
+    for _ in range(_SWEEPS):
+        votes = _largest_other(logs + sizes[column], row, _log(constant, -np.inf)) - logs
+        least, most = by_limit.copy(), by_limit.copy()
+        np.fmin.at(least, column, votes)
+        np.fmax.at(most, column, votes)
+        sizes = np.where(integer, 0, np.clip(usual, least, most))
+        if (np.abs(sizes - usual) <= far)[column[~integer[column]]].all():
             break
-        votes = np.concatenate([levels[row[is_vote]] - logs[is_vote], _log(limit[voter[is_vote.sum() :]])])
-        heard, counts = np.unique(voter, return_counts=True)
-        sizes[heard] = votes[np.lexsort((votes, voter))][np.cumsum(counts) - counts + (counts - 1) // 2]
-    return np.where(np.isfinite(sizes) & (np.abs(sizes - usual) > _OTHER_UNIT), sizes, usual)
+    return np.where(np.abs(sizes - usual) > far, sizes, usual)
+
+
+def _largest_other(terms: Floats, row: Ints, constant: Floats) -> Floats:
+    """For each term, the largest other one in its row. NaN stands for a term that is not known yet."""
+    terms = np.where(np.isnan(terms), -np.inf, terms)
+    largest = np.maximum(group_max(terms, row, len(constant), -np.inf), constant)
+    is_alone = (terms == largest[row]) & (np.bincount(row, terms == largest[row], len(constant)) == 1)[row]
+    second = np.maximum(group_max(np.where(is_alone, -np.inf, terms), row, len(constant), -np.inf), constant)
+    others = np.where(is_alone, second[row], largest[row])
+    return np.where(np.isfinite(others), others, np.nan)
 
 
 def _without_dust(rows: Affine, sizes: Floats) -> sparse.csr_array:
@@ -187,7 +203,7 @@ def _without_dust(rows: Affine, sizes: Floats) -> sparse.csr_array:
     beside = np.minimum(group_max(size, row, len(rows), 0.0)[row], group_max(size, column, width, 0.0)[column])
     if (kept := size >= _DUST * np.minimum(beside, 1)).all():
         return matrix
-    kept |= size * sizes[column] >= _DUST**0.5 * largest_terms(rows, sizes, with_constant=False)[row]
+    kept |= size * sizes[column] >= _DUST * largest_terms(rows, sizes, with_constant=False)[row]
     return sparse.csr_array((coefficient[kept], (row[kept], column[kept])), matrix.shape)
 
 

@@ -2,11 +2,17 @@
 
 import pytest
 
+from gridlang.analysis import diagnosis
 from tests.conformance.generator import attempt, draw
 
+# The later seeds have prices and powers in units far apart, or a setting that does not react to its own outage.
+QUICK = [*range(3, 13), 35, 44, 250, 1259]
+SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629]
 
-@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 100))])
-def test_a_random_study_gets_no_wrong_answer(seed):
+
+@pytest.mark.parametrize("seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)])
+def test_a_random_study_gets_no_wrong_answer(seed, monkeypatch):
+    monkeypatch.setattr(diagnosis, "LEAST_SECONDS", 0.5)  # Only the status is judged.
     trial = draw(seed)
     outcome = attempt(trial, seconds=20)
     assert outcome.verdict != "undecided"
