@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+import logging
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 _EXCERPT_WIDTH = 160
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,17 @@ def did_you_mean(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | 
     by_lower_case = {name.lower(): name for name in known if name != word}
     close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
     return f"did you mean `{by_lower_case[close[0]]}`?" if close else None
+
+
+def attempted(work: Callable[[], Result], fallback: str) -> Result | Diagnostic:
+    """What `work` gives; or, if it does not apply, the reason. That is logged, with the `fallback` that follows."""
+    try:
+        return work()
+    except GridError as error:
+        logging.getLogger("gridlang").info(
+            "%s: %s, so %s", error.diagnostics[0].span, error.diagnostics[0].message, fallback
+        )
+        return error.diagnostics[0]
 
 
 def plural(noun: str, count: int) -> str:

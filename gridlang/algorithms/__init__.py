@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -11,6 +12,7 @@ import numpy as np
 
 from gridlang.algorithms.base import Algorithm
 from gridlang.algorithms.checkpoint import Checkpoint
+from gridlang.algorithms.contingencies import is_separable
 from gridlang.errors import GridError, Span, did_you_mean, fault, listing
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
@@ -20,21 +22,26 @@ from gridlang.reformulate.symmetry import break_symmetry
 from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import checked, complete
-from gridlang.uncertainty.outages.two_stage import is_separable
 from gridlang.uncertainty.sets.extensive_form import needs_search
 
-# By the name that `--method` takes. They are imported late, so that `check` loads only the one it needs.
+
+def _late(place: str) -> Callable[[], type[Algorithm]]:
+    """An algorithm is imported late, so that `check` loads only the one that it needs."""
+    module, _, name = place.rpartition(".")
+    return lambda: getattr(import_module(f"{__name__}.{module}"), name)
+
+
 METHODS = {
-    "direct": "extensive.Direct",
-    "benders": "benders.algorithm.Benders",
-    "admm": "admm.algorithm.Admm",
-    "blocks": "blocks.algorithm.BlockSearch",
-    "contingencies": "contingencies.algorithm.ContingencyGeneration",
-    "stagewise": "contingencies.stagewise.Stagewise",
-    "ccg": "cases.algorithm.CaseGeneration",
-    "eccg": "cases.algorithm.ExtendedCaseGeneration",
+    "direct": _late("extensive.Direct"),
+    "benders": _late("benders.algorithm.Benders"),
+    "admm": _late("admm.algorithm.Admm"),
+    "blocks": _late("blocks.algorithm.BlockSearch"),
+    "contingencies": _late("contingencies.algorithm.ContingencyGeneration"),
+    "stagewise": _late("contingencies.stagewise.Stagewise"),
+    "ccg": _late("cases.algorithm.CaseGeneration"),
+    "eccg": _late("cases.algorithm.ExtendedCaseGeneration"),
 }
 _MANY_INTEGER_REACTIONS = 5000
 
@@ -81,8 +88,7 @@ def _algorithm_for(model: Model, options: Options) -> tuple[str, type[Algorithm]
     if name not in METHODS:
         hint = did_you_mean(name, METHODS) or f"choose among {listing(METHODS)}"
         raise fault(Span("--method", length=len(name), source_line=name), f"unknown method `{name}`", hint)
-    module, _, class_name = METHODS[name].rpartition(".")
-    algorithm: type[Algorithm] = getattr(import_module(f"{__name__}.{module}"), class_name)
+    algorithm = METHODS[name]()
     if (refusal := algorithm.refusal(model)) is not None:
         raise GridError(refusal)
     return name, algorithm

@@ -16,7 +16,7 @@ from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution, relative_gap
 from gridlang.solvers.state import LEAST_GAP, Plan, SolveState
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 
 if TYPE_CHECKING:
     from gridlang.algorithms.checkpoint import Checkpoint

@@ -19,7 +19,7 @@ from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.task import ProgramState, Task
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import eliminate
 
 _log = logging.getLogger(__name__)

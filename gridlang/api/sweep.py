@@ -19,7 +19,7 @@ from gridlang.report.snapshot import snapshot
 from gridlang.report.sweep import SweepRun
 from gridlang.solvers.deadline import interruptible
 from gridlang.solvers.options import Options
-from gridlang.solvers.workers.executor import executor_for
+from gridlang.solvers.workers import executor_for
 
 MOST_RUNS = 100_000
 _HARDER = 1000  # How much more a nonzero costs among integers or uncertainty.

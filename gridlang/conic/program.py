@@ -204,7 +204,7 @@ def assemble(lowered: Model, keep: Ints | None = None) -> Program:
     Fixed and unused columns are dropped, except those in `keep`, and so are rows and cones that always hold.
     """
     for fixing in lowered.fixings:
-        name, axis = fixing.origin.name.removesuffix(".fixed"), fixing.outcomes.name
+        name, axis = fixing.origin.stated_name, fixing.outcomes.name
         message = f"in the saved plan `{name}` varies along `{axis}`, whose outcomes are not listed in this solve"
         raise fault(fixing.origin.span, message, "keep the saved plan's uncertainty, and use `--method direct`")
     lower, upper, is_variable = _bounds(lowered)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gridlang.errors import Diagnostic, GridError
+from gridlang.errors import Diagnostic, GridError, attempted
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags
 from gridlang.model.columns import Block, Node
@@ -24,11 +24,9 @@ def despite_reports(model: Model, work: Callable[[Model], Result], compiles: Cal
     """`work(model)`; or, if only some reports keep the model from compiling, the same without those."""
 
     def passes(left_out: list[Output]) -> bool:
-        try:
-            compiles(_without(model, left_out))
-        except GridError:
-            return False
-        return True
+        return not isinstance(
+            attempted(lambda: compiles(_without(model, left_out)), "the reports are tried"), Diagnostic
+        )
 
     try:
         return work(model)

@@ -15,7 +15,7 @@ def loadings(model: Model, values: Floats) -> Floats:
     norms = [node for node in model.of_kind(Node) if node.op is Op.NORM]
     for node in norms:
         is_norm[node.place] = True
-    ranges = {f"{block.origin.name}.range": block for block in model.of_kind(Variables)}
+    ranges = {block.origin.derived("range").name: block for block in model.of_kind(Variables)}
     for block in model.of_kind(Variables):
         own = values[block.place]
         loading[block.place] = _share(np.abs(own), np.where(own < 0, -block.lower, block.upper))

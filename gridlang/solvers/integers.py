@@ -38,7 +38,7 @@ def solve_integers(task: Task) -> Answer:
             return found
         state.solver, bound = found.solver, found.bound
         state.offer_incumbent(settled(task, found))
-        if task.options.confirms_bound is not None and bound >= task.options.confirms_bound:
+        if task.options.confirms_bound is not None and bound > task.options.confirms_bound:
             bound = min(bound, _bound_again(replace(search, start=None), attempt, state))
         state.offer_bound(bound)
     return state.answer()

@@ -38,7 +38,7 @@ class Options:
     checkpoint: Path | None = None
     resume: bool = False
     lean: bool = False  # Set by a method, for small searches that are quicker without the solver's heuristics.
-    confirms_bound: float | None = None  # Set by a method: a search's bound of this much or more needs a second run.
+    confirms_bound: float | None = None  # Set by a method: a search's bound above this needs a second run.
 
     def with_default_gap(self, gap: float | None) -> Options:
         return replace(self, gap=gap) if gap is not None and isinstance(self.gap, _Unstated) else self

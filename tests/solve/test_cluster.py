@@ -11,7 +11,7 @@ import pytest
 import gridlang
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers import cluster as dask_executor
-from gridlang.solvers.workers.executor import executor_for
+from gridlang.solvers.workers import executor_for
 
 distributed = pytest.importorskip("distributed")
 

@@ -11,7 +11,8 @@ import gridlang
 from gridlang.errors import GridError
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.workers.executor import InProcess, LocalProcesses, executor_for
+from gridlang.solvers.workers import executor_for
+from gridlang.solvers.workers.executor import InProcess, LocalProcesses
 
 
 @pytest.mark.parametrize("make", [InProcess, lambda: LocalProcesses(2)], ids=["in process", "local processes"])

@@ -31,7 +31,7 @@ from gridlang.solvers.optional import optional
 from gridlang.solvers.solution import Solution, Table
 from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import eliminate
 
 MOST_ROUNDS = 5000

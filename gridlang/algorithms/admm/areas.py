@@ -14,7 +14,7 @@ from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Status
 from gridlang.solvers.verify import TOLERANCE
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 
 _LIKELY_ROUNDS = 100
 

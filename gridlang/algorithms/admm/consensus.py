@@ -74,7 +74,7 @@ class Consensus:
         return {
             "target": self.offer.target,
             "price": self.offer.price,
-            "stiffness": self._penalty,
+            "stiffness": self._penalty,  # The name that checkpoints of format 1 give it.
             "pause": np.array(self._pause),
         }
 

@@ -29,7 +29,7 @@ from gridlang.solvers.solution import Solution, relative_gap
 from gridlang.solvers.state import LEAST_GAP
 from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import eliminate
 from gridlang.uncertainty.sets.extensive_form import needs_search
 

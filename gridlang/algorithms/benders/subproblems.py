@@ -19,7 +19,7 @@ from gridlang.solvers.proofs import dual_bound
 from gridlang.solvers.state import LEAST_GAP, is_within
 from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 
 _ROUGHEST_GAP = 1e-6
 _COLD_SOLVES = 10  # All the warm solves of a block take about as long as so many.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -19,7 +18,7 @@ from gridlang.algorithms.cases.widening import widened
 from gridlang.algorithms.extensive import Direct
 from gridlang.algorithms.generation import Generation, verified
 from gridlang.algorithms.lazy_rows import with_lazy_rows
-from gridlang.errors import GridError
+from gridlang.errors import attempted
 from gridlang.model.arrays import Floats
 from gridlang.model.columns import Op, Variables
 from gridlang.model.model import Model
@@ -34,7 +33,7 @@ from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.state import SolveState, is_within
 from gridlang.solvers.task import Task
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.sets.extensive_form import at_every_vertex
 from gridlang.uncertainty.sets.separation.oracle import SupportFunction
 from gridlang.uncertainty.sets.separation.separator import SetSeparator, Tactics
@@ -158,10 +157,11 @@ class CaseGeneration(Generation[CasePlan]):
             # Only the extensive form can prove that the objective has no bound, and a plan from a box means nothing.
             state.restate_incumbent([])
             state.stall = "No case that was found bounds the objective, so the study may be unbounded."
-            with suppress(GridError):
-                self._over_every_vertex = solve_certain(
-                    at_every_vertex(self.stages), self.options, deadline=self.deadline
-                )
+            found = attempted(
+                lambda: solve_certain(at_every_vertex(self.stages), self.options, deadline=self.deadline),
+                "the study is not proved unbounded",
+            )
+            self._over_every_vertex = found if isinstance(found, Solution) else None
         elif self.deadline.interrupted and state.incumbent is None and self._latest is not None:
             self._examine(self._latest, insist=True, deadline=settling_deadline(self.deadline))
         elif not self.tactics.nested:

@@ -6,21 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.errors import GridError, fault
+from gridlang.errors import attempted, fault
 from gridlang.model.arrays import Flags
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Op, Variables
 from gridlang.model.model import Model, Record
-from gridlang.model.uncertainty import Outage
 from gridlang.reformulate.bounds.presence import waived
 from gridlang.reformulate.lowering.survey import Survey
+from gridlang.uncertainty.dependence import conditions_of
 from gridlang.uncertainty.kinds import eliminate
 from gridlang.uncertainty.laws.kind import LAWS
 from gridlang.uncertainty.outages.kind import OUTAGES
-from gridlang.uncertainty.sets.dependence import conditions_of
 from gridlang.uncertainty.sets.kind import SETS
 from gridlang.uncertainty.sets.prices import without_price_sets
-from gridlang.uncertainty.sets.shape import regions_of
 from gridlang.uncertainty.sets.stages import Stages
 
 _BOX = 1e7
@@ -29,14 +27,15 @@ _BOX = 1e7
 def stages_of(model: Model) -> Stages:
     """Outages are searched with the sets, unless some recourse sees one and not the other. Then they are listed."""
     model = without_price_sets(eliminate(model, keep=(OUTAGES, LAWS, SETS)))
-    if any(isinstance(source.form, Outage) for source in model.uncertainties):
-        try:
-            stages = _searching(eliminate(model, keep=(OUTAGES, SETS)))
-            if not regions_of(model) or not stages.foresight():
-                return stages
-        except GridError:
-            if not regions_of(model):
-                raise
+    if OUTAGES.sources(model):
+
+        def jointly() -> Stages:
+            return _searching(eliminate(model, keep=(OUTAGES, SETS)))
+
+        if not SETS.sources(model):
+            return jointly()
+        if isinstance(stages := attempted(jointly, "the outages are listed"), Stages) and not stages.foresight():
+            return stages
     return _searching(eliminate(model, keep=(SETS,)))
 
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.conic.builder import total
-from gridlang.errors import GridError, listing
+from gridlang.errors import Diagnostic, attempted, listing
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats
 from gridlang.model.columns import BLIND, Node, Op, Variables
 from gridlang.model.rows import Objective
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.workers.executor import Workers
-from gridlang.uncertainty.sets.dependence import through_nodes
-from gridlang.uncertainty.sets.separation.separator import SetSeparator, Tactics
+from gridlang.solvers.workers import Workers
+from gridlang.uncertainty.dependence import through_nodes
+from gridlang.uncertainty.sets.separation.separator import SetSeparator, Tactics, Verdict
 from gridlang.uncertainty.sets.stages import Stages
 
 _MOST_FIGURES = 200
@@ -59,10 +59,13 @@ def _searched(
         replace(each, information=(), conditions=()) if isinstance(each, Variables) else each
         for each in stages.model.blocks
     )
-    try:
+
+    def searched() -> Verdict:
         alone = Stages.of(replace(stages.model, blocks=blocks, rows=(), cones=(), objective=goal), stages.sources)
         separator = SetSeparator(alone, gap, Workers(Options(workers=1)), Tactics())
-        verdict = separator.separate(np.pad(plan, (0, alone.model.width - len(plan))), deadline)
-    except GridError:
-        return None  # It is not convex in the outcome, which is no fault in a report.
-    return None if verdict.proved is None else [point for point, _ in verdict.costliest]
+        return separator.separate(np.pad(plan, (0, alone.model.width - len(plan))), deadline)
+
+    verdict = attempted(searched, "the report is taken over the cases listed")
+    return (
+        None if isinstance(verdict, Diagnostic) or verdict.proved is None else [each for each, _ in verdict.costliest]
+    )

@@ -1,1 +1,16 @@
-"""Plans that survive every contingency, found without writing them all out."""
+"""Methods for a study whose uncertainty is outages, alone or beside scenarios."""
+
+from gridlang.model.model import Model
+from gridlang.uncertainty.kinds import eliminate, kind_of
+from gridlang.uncertainty.outages.kind import OUTAGES
+from gridlang.uncertainty.outages.two_stage import OutageStages, outage_stages
+from gridlang.uncertainty.scenarios.kind import SCENARIOS
+
+
+def is_separable(model: Model) -> bool:
+    return set(map(kind_of, model.uncertainties)) - {SCENARIOS} == {OUTAGES}
+
+
+def separate(model: Model) -> OutageStages:
+    """What is decided before a loss and what follows it, for a study that `is_separable`."""
+    return outage_stages(eliminate(model, keep=(OUTAGES,)))

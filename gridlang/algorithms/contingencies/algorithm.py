@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gridlang.algorithms.base import Algorithm
+from gridlang.algorithms.contingencies import is_separable, separate
 from gridlang.algorithms.contingencies.cutting import Cutting
 from gridlang.algorithms.contingencies.repair import repair
 from gridlang.algorithms.contingencies.result import binding, with_every_response
@@ -26,13 +27,13 @@ from gridlang.solvers.integers import settling_deadline
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution, relative_gap
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.outages.master import ContingencyMaster, first_master
 from gridlang.uncertainty.outages.separation.check import Survival
 from gridlang.uncertainty.outages.separation.overloads import overload_table
 from gridlang.uncertainty.outages.separation.screening import Pair
 from gridlang.uncertainty.outages.separation.search import can_search
-from gridlang.uncertainty.outages.two_stage import OutageStages, is_separable, separate
+from gridlang.uncertainty.outages.two_stage import OutageStages
 
 LARGE_PART = 5_000  # From this many nonzeros on, a part enters the master as cuts rather than in full.
 _MOST_STRIKES = 3  # A part whose cuts let so many plans through is written out after all.

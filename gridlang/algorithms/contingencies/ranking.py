@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridlang.algorithms.contingencies.search import SecuritySearch
-from gridlang.errors import GridError
+from gridlang.errors import attempted
 from gridlang.model.arrays import Floats, Ints, group_max
 from gridlang.model.columns import Variables
 from gridlang.model.evaluation import intervals
@@ -51,15 +51,12 @@ def _costs(search: SecuritySearch, certain: Model) -> Floats:
         program = Compiled.of(model, keep=entries).program
         return Subproblem(program.relaxed(), program.positions(entries), options)
 
-    try:
-        shared = subproblem_of(with_bounds(certain, entries, 0, 1))
-    except GridError:
-        shared = None
+    shared = attempted(lambda: subproblem_of(with_bounds(certain, entries, 0, 1)), "each outage is compiled by itself")
     costs = np.full(len(search.pool.outcomes), np.nan)
     for outcome, outage in enumerate(search.pool.outcomes.values):
         if search.deadline.is_over:
             break
-        subproblem = shared or subproblem_of(with_fixed(certain, entries, outage))
+        subproblem = shared if isinstance(shared, Subproblem) else subproblem_of(with_fixed(certain, entries, outage))
         costs[outcome] = subproblem.solve_at(outage, search.deadline).objective
     return costs
 

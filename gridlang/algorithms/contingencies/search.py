@@ -17,7 +17,7 @@ from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.state import SolveState
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.outages.master import ContingencyMaster
 from gridlang.uncertainty.outages.separation.check import Effort, Survival
 from gridlang.uncertainty.outages.separation.screening import Pair

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gridlang.algorithms.base import Algorithm
+from gridlang.algorithms.contingencies import separate
 from gridlang.algorithms.contingencies.algorithm import ContingencyGeneration
 from gridlang.algorithms.contingencies.ranking import Ranking, ranking
 from gridlang.algorithms.contingencies.result import binding
@@ -29,10 +30,10 @@ from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.state import SolveState
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.outages.master import ContingencyMaster, first_master
 from gridlang.uncertainty.outages.separation.overloads import Overload, overload_table
-from gridlang.uncertainty.outages.two_stage import OutageStages, separate
+from gridlang.uncertainty.outages.two_stage import OutageStages
 
 # The paper takes 2 of 37 contingencies as critical, and 6 of 100.
 _CRITICAL_SHARE, _FEWEST_CRITICAL, _MOST_CRITICAL = 0.06, 2, 6

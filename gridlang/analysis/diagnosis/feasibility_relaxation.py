@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gridlang.analysis.diagnosis.demands import widest_range
-from gridlang.errors import GridError
+from gridlang.errors import Diagnostic, attempted
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
@@ -46,12 +47,11 @@ def least_relaxation(
     sizes = _sizes(model)
     for reach in _REACHES:
         easing = _Easing(model, sizes, reach)
-        try:
-            solution = solve(easing.of(names))
-        except GridError:
+        solution = attempted(partial(solve, easing.of(names)), "these limits are not offered as a mend")
+        if isinstance(solution, Diagnostic):
             return None
         if solution.values is not None:
-            return FeasibilityRelaxation(list(easing.changes(solution)), solution.status == "optimal")
+            return FeasibilityRelaxation(list(easing.changes(solution)), solution.is_optimal)
         if solution.status != "infeasible":
             break
     return None

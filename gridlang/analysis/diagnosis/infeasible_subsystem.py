@@ -6,7 +6,7 @@ import numpy as np
 
 from gridlang.analysis.diagnosis.demands import Demands
 from gridlang.analysis.diagnosis.proof import in_a_proof
-from gridlang.errors import GridError
+from gridlang.errors import attempted
 from gridlang.model.arrays import Ints
 from gridlang.model.subsets import irreducible
 from gridlang.solvers.certain import solve_program
@@ -41,9 +41,9 @@ class SubsystemSearch:
             self.is_least = False
             return False
         model = self.demands.only(np.concatenate(groups))
-        try:
-            status = solve_program(Compiled.of(model).program, self.options, self.deadline).status
-        except GridError:  # What is left gives no M.
-            status = "stopped"
+        compiled = attempted(lambda: Compiled.of(model), "these demands are not known to conflict")
+        status = "stopped"
+        if isinstance(compiled, Compiled):
+            status = solve_program(compiled.program, self.options, self.deadline).status
         self.is_least &= status != "stopped"
         return status == "infeasible"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from gridlang.algorithms.contingencies import is_separable
 from gridlang.analysis.evaluate.audit import audit
 from gridlang.analysis.evaluate.dispatch import Dispatch, default_shed
 from gridlang.analysis.evaluate.draws import draws_of
@@ -18,7 +19,6 @@ from gridlang.model.model import Model
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE
 from gridlang.uncertainty.kinds import checked
-from gridlang.uncertainty.outages.two_stage import is_separable
 
 # A rule's own error grows with the draw, so a row fails only if it misses by this many times the plan's accuracy.
 _MARGIN = 10

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridlang.algorithms.contingencies import separate
 from gridlang.algorithms.contingencies.algorithm import ContingencyGeneration
 from gridlang.analysis.evaluate.nominal import nominal_plan
 from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
@@ -20,7 +21,7 @@ from gridlang.reformulate.fixing import with_bounds, with_fixed
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE, worst_violation
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.outages.islands import named_islands
 from gridlang.uncertainty.outages.kind import OUTAGES
 from gridlang.uncertainty.outages.separation.check import Survival
@@ -28,7 +29,7 @@ from gridlang.uncertainty.outages.separation.overloads import Overload, Overload
 from gridlang.uncertainty.outages.separation.pool import ContingencyPool
 from gridlang.uncertainty.outages.separation.screening import Pair
 from gridlang.uncertainty.outages.separation.separator import OutageSeparator
-from gridlang.uncertainty.outages.two_stage import BEFORE, OutageStages, separate
+from gridlang.uncertainty.outages.two_stage import BEFORE, OutageStages
 
 _WORDS = {False: "no", None: "unknown", True: "yes"}
 
@@ -49,7 +50,7 @@ def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: 
         values = nominal_plan(two_stage, saved, at) if again is None else again
     two_stage, plan = _with_open_epigraphs(two_stage, values)
     with Workers(options) as workers:
-        separator = OutageSeparator(two_stage, options, workers)
+        separator = OutageSeparator(two_stage, replace(options, confirms_bound=TOLERANCE), workers)
         pool, screening = separator.pool, separator.screening
         if pool.is_partial:
             is_secure = separator.separate(plan, deadline).proved is not None

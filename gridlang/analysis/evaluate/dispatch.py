@@ -40,21 +40,21 @@ class Dispatch:
         self.free = world.marking(plan.free)
         rows = [each.take(each.mentions(self.free)) for each in world.model.rows]
         self.model = replace(world.model, rows=tuple(each for each in rows if len(each)), outputs=(), recoveries=())
+        decisions = (each for each in world.stated.of_kind(Variables) if each.role != "helper")
+        self._chosen = [each.origin.name for each in decisions if self.free[each.place].any()]
         stated = {each.origin.name for each in self.model.rows}
         by_chance = {name for chance in world.stated.chances for name in chance.names}
         self.yielding = [names for names in (stated & set(shed), stated & by_chance - set(shed)) if names]
 
     @property
     def how(self) -> str:
-        model = self.world.stated
-        chosen = [each for each in model.of_kind(Variables) if each.role != "helper" and self.free[each.place].any()]
-        again = f"{listing((each.origin.name for each in chosen), most=5)} chosen afresh for each draw"
-        return f"the plan held, and {again}" if chosen else "every decision as the plan and its rules say"
+        again = f"{listing(self._chosen, most=5)} chosen afresh for each draw"
+        return f"the plan held, and {again}" if self._chosen else "every decision as the plan and its rules say"
 
     @property
     def notes(self) -> tuple[str, ...]:
         stepwise = [source.revealed_by for source in self.world.stated.uncertainties if source.revealed_by]
-        if not stepwise or not self.how.endswith("draw"):
+        if not stepwise or not self._chosen:
             return ()
         return (f"What is chosen afresh sees the whole draw, where an operator learns it by `{stepwise[0].name}`.",)
 

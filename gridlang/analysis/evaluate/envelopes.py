@@ -19,7 +19,7 @@ from gridlang.model.columns import ALL_STEPS, Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.solvers.options import Options
-from gridlang.uncertainty.sets.dependence import earliness, information_on, last_steps, moving
+from gridlang.uncertainty.dependence import earliness, information_on, last_steps, moving
 from gridlang.uncertainty.sets.envelopes import with_envelopes
 from gridlang.uncertainty.sets.epigraphs import with_epigraphs
 from gridlang.uncertainty.sets.shape import regions_of

@@ -18,7 +18,7 @@ from gridlang.model.units import Unit
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import misses
-from gridlang.solvers.workers.executor import executor_for
+from gridlang.solvers.workers import executor_for
 
 # A batch shares warm starts. Its size is fixed, so that the result does not depend on the number of workers.
 _BATCH = 25

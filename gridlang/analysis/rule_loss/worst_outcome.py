@@ -127,7 +127,7 @@ def _plan(model: Model, solve: Solve, what: str) -> Floats:
         solution = solve(model)
     except GridError as error:
         raise _Unfit(f"in {what}, {error.diagnostics[0].message}") from None
-    if solution.status != "optimal" or solution.values is None:
+    if not solution.is_optimal or solution.values is None:
         raise _Unfit(f"{what} ended as `{solution.status}`")
     return solution.values
 

@@ -66,7 +66,7 @@ def _fixing(block: Variables, saved: SavedResult, tree: str, at: Span) -> Fixing
         entry, outcome = np.divmod(np.arange(len(origin) * len(outcomes)), len(outcomes))
         origin, table = origin.take(entry).along(outcomes, outcome), _by_outcome(table, nodes)
     values = saved_values(origin, replace(saved, tables=(table,)), at).reshape(len(block), len(outcomes))
-    held = replace(block.origin, name=f"{block.origin.name}.fixed", span=at)
+    held = replace(block.origin.derived("fixed"), span=at)
     miss = saved.summary["max_violation"] or 0.0
     if block.integer or miss <= _EXACT:
         return Fixing(held, block.columns, outcomes, np.round(values) if block.integer else values, 0.0)

@@ -8,8 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
+from gridlang.conic.partition import components
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.columns import BLIND, Block, Node, Op, Uncertain, Variables
@@ -21,9 +21,8 @@ from gridlang.model.monotonicity import Monotonicity, monotonicity_of
 from gridlang.model.rows import Rows
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.lowering.survey import Survey
-from gridlang.uncertainty.kinds import eliminate, kind_of
-from gridlang.uncertainty.outages.kind import OUTAGES, with_every_contingency
-from gridlang.uncertainty.scenarios.kind import SCENARIOS
+from gridlang.uncertainty.dependence import ties_of
+from gridlang.uncertainty.outages.kind import with_every_contingency
 
 BEFORE = -1  # In place of a part: what no contingency changes.
 MOST_PARTS = 24  # More are bundled, since each solve has a cost whatever its size.
@@ -64,13 +63,9 @@ class OutageStages:
         return tuple(rows.take(inside) for rows, inside in chosen if inside.any())
 
 
-def is_separable(model: Model) -> bool:
-    return set(map(kind_of, model.uncertainties)) - {SCENARIOS} == {OUTAGES}
-
-
-def separate(model: Model) -> OutageStages:
-    """For a study that `is_separable`."""
-    stated = _with_one_outage(eliminate(model, keep=(OUTAGES,)))
+def outage_stages(model: Model) -> OutageStages:
+    """Of a study whose only uncertainties are outages."""
+    stated = _with_one_outage(model)
     (source,) = stated.uncertainties
     model, epigraphs, senses = _with_epigraphs(stated)
     after = column_steps(model.blocks, source) > BLIND
@@ -80,8 +75,7 @@ def separate(model: Model) -> OutageStages:
     recourse = Model(_with_figures_given(model), later_rows, idle)
     monotonicity = monotonicity_of(recourse)
 
-    ties = _ties(recourse, after, monotonicity.live)
-    reads = Affine.stack([Affine.pattern(rows.body, *rows.conditions) for rows in later_rows] + [ties])
+    reads = ties_of(recourse, after)
     read = np.bincount(reads.matrix.indices, minlength=model.width)
     lower, upper = intervals(recourse.blocks)
     links = np.flatnonzero((read > 0) & ~after & recourse.is_kind(Variables) & (lower < upper))
@@ -130,26 +124,9 @@ def _with_figures_given(model: Model) -> tuple[Block, ...]:
     )
 
 
-def _ties(model: Model, after: Flags, live: Flags) -> Affine:
-    """Rows that join each node to its operands, and each variable to its conditions."""
-    ties = []
-    for block in model.blocks:
-        if isinstance(block, Node) and block.operands:
-            own = block.columns[block.owners]
-            ties.append(Affine.pattern(Affine.of_columns(own), *block.operands).take(live[own]))
-        elif isinstance(block, Variables) and block.conditions:
-            ties.append(Affine.pattern(Affine.of_columns(block.columns), *block.conditions).take(after[block.place]))
-    return Affine.stack(ties)
-
-
 def _parts(reads: Affine, adapted: Flags) -> Ints:
     """For each column that the rows mention, the bundle of its connected group."""
-    from scipy.sparse.csgraph import connected_components
-
-    width = len(adapted)
-    incidence = reads.widened(width)
-    group = connected_components(sparse.block_array([[None, incidence.T], [incidence, None]]), directed=False)[1]
-    group = group[:width]
+    group = components(reads, np.zeros(len(adapted), bool))
     sizes = np.bincount(group, adapted)
     # Groups too small to be worth a solve of their own ride with the one before.
     share = max(sizes.sum() / MOST_PARTS, sizes.max(), 1)

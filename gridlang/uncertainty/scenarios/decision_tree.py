@@ -75,11 +75,10 @@ def _nodes(tree: Tree) -> _Nodes:
 def _built_outputs(model: Model, solution: Solution) -> list[Output]:
     """What candidates add, and order if that is sooner; for an investment that is a plain variable, its value."""
     named = {block.origin.name for block in investments(model) if block.role != "plan"}
-    stated = {output.origin.name: output.expression for output in model.outputs}
-    for added in (name for name in stated if name.endswith(".added")):
-        ordered = added.removesuffix("added") + "ordered"
-        if ordered in stated and not stated[ordered].has_terms_of(stated[added]):
-            named.add(ordered)
+    added = {output.origin.stated_name: output.expression for output in model.outputs if output.role == "build"}
+    for ordered in (output for output in model.outputs if output.origin.aspect == "ordered"):
+        if ordered.role == "variable" and not ordered.expression.has_terms_of(added[ordered.origin.stated_name]):
+            named.add(ordered.origin.name)
     return [
         output
         for output in solution.model.outputs
@@ -95,7 +94,7 @@ def _builds(outputs: list[Output], values: Floats, tree: Tree, nodes: _Nodes) ->
         origin, amounts = output.origin.take(made), amounts[made] / output.origin.unit.scale
         placed = [tree.axis.name, *([] if nodes.stage is None else [nodes.stage.name])]
         labels = [each for axis, each in origin.labels().items() if axis not in placed]
-        name = origin.name.removesuffix(".added") if output.role == "build" else origin.name
+        name = origin.stated_name if output.role == "build" else origin.name
         found += [
             (int(node), name, ", ".join(str(each[entry]) for each in labels), float(amounts[entry]), str(origin.unit))
             for entry, node in _placement(origin, tree, nodes)

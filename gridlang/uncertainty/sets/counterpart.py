@@ -23,8 +23,8 @@ from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.nodes import AFFINE, CURVED
 from gridlang.reformulate.rules.substitution import Exposed, Rules
+from gridlang.uncertainty.dependence import conditions_of, information_on, moving
 from gridlang.uncertainty.sets.binaries import in_unit_columns, integral_parts
-from gridlang.uncertainty.sets.dependence import conditions_of, information_on, moving
 from gridlang.uncertainty.sets.epigraphs import with_epigraphs
 from gridlang.uncertainty.sets.shape import Shape
 from gridlang.uncertainty.sets.spelled_rules import varying_factors

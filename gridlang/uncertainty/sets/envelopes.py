@@ -19,7 +19,7 @@ from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.bounds.presence import waived
 from gridlang.reformulate.lowering.epigraphs import expand_largest, lower_sums
 from gridlang.reformulate.lowering.survey import Survey
-from gridlang.uncertainty.sets.dependence import earliness, information_on, last_steps, moving
+from gridlang.uncertainty.dependence import earliness, information_on, last_steps, moving
 
 SIDES = {-1: "lower", 1: "upper"}
 

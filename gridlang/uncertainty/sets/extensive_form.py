@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from gridlang.errors import Diagnostic, GridError, fault
+from gridlang.errors import Diagnostic, GridError, attempted
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Node, Op, Uncertain, Variables
@@ -73,7 +72,7 @@ def _vertices(stages: Stages) -> Floats:
     if loose.any() and (block := _integer_recourse(stages)) is not None:
         cause = f"`{block.origin.span.text}`" if block.role == "helper" else f"`{block.origin.name}`"
         why = f"{cause} takes whole-number recourse, so the worst case may lie between corners"
-        raise early or _no_single_problem(stages, why, "solve it with `--method ccg`")
+        raise GridError(early or _no_single_problem(stages, why, "solve it with `--method ccg`"))
     owner = np.repeat(np.arange(len(stages.sources)), [len(source.columns) for source in stages.sources])
     steps = np.concatenate([source.steps for source in stages.sources]) * loose
     news = np.unique(np.column_stack([owner, steps]), axis=0, return_inverse=True)[1].ravel() * (early is not None)
@@ -85,7 +84,7 @@ def _vertices(stages: Stages) -> Floats:
         own = None if unit.entries.mentions(near)[news != number].any() else vertices_of(unit.with_only(near), most)
         if own is None or len(points) * (len(own) + 1) > 2 * most:
             hint = "solve it with `--method ccg`, or adapt `by affine`"
-            raise early or _no_single_problem(stages, f"it has no list of at most {most:,} corners", hint)
+            raise GridError(early or _no_single_problem(stages, f"it has no list of at most {most:,} corners", hint))
         own = np.unique(np.vstack([own[:, entries], stages.nominal[entries]]), axis=0)
         points = points.repeat(len(own), axis=0)
         points[:, entries] = np.tile(own, (len(points) // len(own), 1))
@@ -93,14 +92,12 @@ def _vertices(stages: Stages) -> Floats:
 
 
 def _integer_recourse(stages: Stages) -> Variables | None:
-    model = stages.model
-    # The copies will be refused in the same words, unless filling in the outcomes mends it.
-    with suppress(GridError):
-        model = lower_nodes(model)
+    lowered = attempted(lambda: lower_nodes(stages.model), "the copies are lowered once their outcomes are filled in")
+    model = lowered if isinstance(lowered, Model) else stages.model
     return next((block for block in model.of_kind(Variables) if block.integer and block.information), None)
 
 
-def _no_single_problem(stages: Stages, why: str, hint: str) -> GridError:
+def _no_single_problem(stages: Stages, why: str, hint: str) -> Diagnostic:
     source = stages.sources[0]
     message = f"no single problem expresses how the study reacts to `{source.name}`: {why}"
-    return fault(source.origin.span, message, hint)
+    return Diagnostic(source.origin.span, message, hint)

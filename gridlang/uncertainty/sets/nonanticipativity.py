@@ -22,20 +22,9 @@ from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.lowering.survey import Survey
-from gridlang.uncertainty.sets.dependence import moving, through_nodes
+from gridlang.uncertainty.dependence import moving, through_nodes, ties_of
 
 _MONOTONE = (Op.SUM, Op.LARGEST, Op.TAIL)
-
-
-def ties_of(recourse: Model, moves: Flags) -> Affine:
-    """A row for each thing that ties columns together: a row, a node, or a condition."""
-    ties = [Affine.pattern(rows.body, *rows.conditions) for rows in recourse.rows]
-    for block in recourse.of_kind(Variables):
-        ties.append(Affine.pattern(Affine.of_columns(block.columns), *block.conditions).take(moves[block.place]))
-    for each in Survey(recourse).live:
-        operands = Affine.pattern(*each.operands).sum_into(each.owners, len(each))
-        ties.append(Affine.pattern(Affine.of_columns(each.columns), operands))
-    return Affine.stack(ties)
 
 
 class InformationStructure:

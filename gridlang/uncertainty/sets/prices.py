@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from gridlang.errors import GridError
+from gridlang.errors import Diagnostic, attempted
 from gridlang.model.affine import Affine
 from gridlang.model.columns import BLIND, InformationSet, Node, Op, Variables
 from gridlang.model.information import column_steps, with_dependents
@@ -15,8 +15,8 @@ from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Region, Uncertainty
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.rules.substitution import Rules
+from gridlang.uncertainty.dependence import information_on
 from gridlang.uncertainty.sets.counterpart import in_shape
-from gridlang.uncertainty.sets.dependence import information_on
 from gridlang.uncertainty.sets.shape import Shape, regions_of
 from gridlang.uncertainty.sets.spelled_rules import varying_factors
 from gridlang.uncertainty.sets.support import support
@@ -26,9 +26,8 @@ def without_price_sets(model: Model) -> Model:
     for name in [source.name for source in regions_of(model)]:
         source = next(each for each in model.uncertainties if each.name == name)
         if _only_prices(model, source):
-            # What is not affine in the set is left for the search, or for its refusal.
-            with suppress(GridError):
-                model = _dualised(model, source)
+            dualised = attempted(partial(_dualised, model, source), "the set is left for the search")
+            model = model if isinstance(dualised, Diagnostic) else dualised
     return model
 
 

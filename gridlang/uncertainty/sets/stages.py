@@ -10,7 +10,7 @@ import numpy as np
 
 from gridlang.conic.partition import SHARED, components
 from gridlang.conic.program import Program, assemble
-from gridlang.errors import Diagnostic, GridError, fault
+from gridlang.errors import Diagnostic, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Axis
@@ -24,10 +24,10 @@ from gridlang.reformulate.lowering.passes import lower_for_all
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.reformulate.outcomes.finite import Outcomes
-from gridlang.uncertainty.sets.dependence import earliness, moving, through_nodes
+from gridlang.uncertainty.dependence import earliness, moving, through_nodes, ties_of
 from gridlang.uncertainty.sets.envelopes import Edges, with_envelopes
 from gridlang.uncertainty.sets.epigraphs import Epigraphs, with_epigraphs, with_epigraphs_apart
-from gridlang.uncertainty.sets.nonanticipativity import InformationStructure, ties_of
+from gridlang.uncertainty.sets.nonanticipativity import InformationStructure
 from gridlang.uncertainty.sets.shape import Shape, columns_of
 from gridlang.uncertainty.sets.spelled_rules import with_rules_spelled
 
@@ -218,8 +218,7 @@ class Stages:
         pairs = np.unique(np.column_stack([group[column], row])[group[column] != SHARED], axis=0)
         return len(np.unique(pairs[:, 0])) == len(pairs)
 
-    def foresight(self) -> GridError | None:
+    def foresight(self) -> Diagnostic | None:
         """Why recourse that is chosen once the whole outcome is known would know too much, if it would."""
         information = InformationStructure(self.model, self._skeleton, self.sources)
-        reason = information.foresight(np.append(self.epigraphs.columns, self.epigraphs.others), self.epigraphs.columns)
-        return None if reason is None else GridError(reason)
+        return information.foresight(np.append(self.epigraphs.columns, self.epigraphs.others), self.epigraphs.columns)

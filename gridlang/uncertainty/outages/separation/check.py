@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from gridlang.errors import GridError
+from gridlang.errors import attempted
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints, group_sum
 from gridlang.model.evaluation import with_nodes
@@ -82,12 +82,9 @@ class Survival:
 class SurvivalCheck:
     def __init__(self, recourse: RecourseModel, options: Options) -> None:
         self.recourse, self.options = recourse, replace(options, gap=min(options.gap, TOLERANCE))
-        self.warm: ElasticCheck | None
-        try:
-            self.warm = ElasticCheck(recourse, self.options)
-        except GridError:
-            # Such as a line with no rating: no M covers its loss, but none is needed once the loss is known.
-            self.warm = None
+        # No M covers the loss of a line with no rating, but none is needed once the loss is known.
+        warm = attempted(lambda: ElasticCheck(recourse, self.options), "each contingency is compiled by itself")
+        self.warm = warm if isinstance(warm, ElasticCheck) else None
 
     @property
     def nonzeros(self) -> int:

@@ -50,7 +50,9 @@ def with_soft_limits(model: Model, own: Ints, unheeded: Ints) -> tuple[Model, In
         draft.swap(block, replace(block, lower=least, upper=most))
     for rows in limits:
         size = sizes[rows.origin.unit.dimension]
-        beyond = draft.variables(replace(rows.origin, name=rows.origin.name.removesuffix(".range")), 0, _ROOM * size)
+        beyond = draft.variables(
+            rows.origin.named(rows.origin.owner) if rows.origin.aspect == "range" else rows.origin, 0, _ROOM * size
+        )
         draft.rows.append(replace(rows, body=rows.body - Affine.of_columns(beyond.columns)))
         prices.append(np.where(rows.body.mentions(two_way), 1, _PRICE_OF_A_CHOICE) * max(sizes.values()) / size)
     return draft.finish(), np.arange(model.width, draft.width), np.concatenate(prices)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridlang.errors import GridError
+from gridlang.errors import Diagnostic, attempted
 from gridlang.model.arrays import Floats
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
@@ -40,10 +40,9 @@ class Overloads:
         model = check.recourse.model
         given = np.pad(plan, (0, model.width - len(plan)))
         given[self._separation.source.columns] = outage
-        try:
-            verdict = check.verdict(given, deadline, effort)
-        except GridError:
-            return []  # Some rewrite rested on the limits. That must not cost the caller its result.
+        verdict = attempted(lambda: check.verdict(given, deadline, effort), "no overload is named")
+        if isinstance(verdict, Diagnostic):
+            return []
         if not verdict.survives:
             return [] if verdict.survives is None else [NO_DISPATCH]
         beyond, found = verdict.needed, []

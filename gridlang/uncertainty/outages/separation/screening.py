@@ -12,7 +12,7 @@ from gridlang.model.arrays import Floats, Ints
 from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.outages.separation.check import Effort, RecourseModel, Survival, SurvivalCheck
 from gridlang.uncertainty.outages.two_stage import OutageStages
 

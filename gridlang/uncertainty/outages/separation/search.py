@@ -37,6 +37,6 @@ def suspect(
     members = elastic.compiled.program.positions(source.columns[:-1])
     program = adversary(responses, elastic.slacks, members, source.form, known)
     answer = solve_program(program, replace(check.options, gap=_ROUGH_GAP, confirms_bound=-TOLERANCE), deadline.quiet())
-    if answer.status == "infeasible" or answer.bound >= -TOLERANCE:
+    if answer.status == "infeasible" or answer.bound > -TOLERANCE:
         return True
     return False if answer.x is None else np.asarray(answer.x[: len(members)] > 0.5)

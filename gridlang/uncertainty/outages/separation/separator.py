@@ -12,7 +12,7 @@ from gridlang.model.arrays import Floats
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Violation
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.base import Separator
 from gridlang.uncertainty.outages.separation.check import Effort, Survival
 from gridlang.uncertainty.outages.separation.pool import ContingencyPool

@@ -10,7 +10,8 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.solvers.deadline import Deadline
-from gridlang.solvers.workers.executor import Placed, Workers
+from gridlang.solvers.workers import Workers
+from gridlang.solvers.workers.executor import Placed
 from gridlang.uncertainty.base import Separator
 from gridlang.uncertainty.sets.binaries import in_unit_columns
 from gridlang.uncertainty.sets.separation.pieces import Group, Piece, pieces_of, prove, search_locally

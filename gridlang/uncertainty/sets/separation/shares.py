@@ -116,7 +116,9 @@ class Shares:
         # Measured from each piece's least, so that the solver's gap is a share of what the choice can change.
         least = np.array([piece.bounds.min() for piece in self.pieces])
         gains = np.concatenate([piece.bounds for piece in self.pieces]) - least[owner]
-        answer = solve_program(builder.program(total(chosen * -gains)), Options(gap=1e-8), deadline.quiet())
+        answer = solve_program(
+            builder.program(total(chosen * -gains)), Options(gap=1e-8, confirms_bound=-math.inf), deadline.quiet()
+        )
         if answer.x is None or not math.isfinite(answer.bound):
             raise Inconclusive
         picked = np.flatnonzero(answer.x > 0.5) - (np.cumsum(counts) - counts)

@@ -1,4 +1,4 @@
-"""What moves with the outcome of a set, and at which steps."""
+"""What moves with the outcome of an uncertainty, at which steps, and what ties it together."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from gridlang.model.columns import ALL_STEPS, BLIND, Block, InformationSet, Node
 from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
+from gridlang.reformulate.lowering.survey import Survey
 
 
 def last_steps(model: Model, sources: Sequence[Uncertainty]) -> Ints:
@@ -45,3 +46,14 @@ def information_on(model: Model, sources: Sequence[Uncertainty]) -> list[tuple[V
 def conditions_of(model: Model) -> list[Affine]:
     on_rows = [each for rows in model.rows for each in rows.conditions]
     return on_rows + [each for block in model.of_kind(Variables) for each in block.conditions]
+
+
+def ties_of(recourse: Model, moves: Flags) -> Affine:
+    """A row for each thing that ties columns together: a row, a node, or a condition."""
+    ties = [Affine.pattern(rows.body, *rows.conditions) for rows in recourse.rows]
+    for block in recourse.of_kind(Variables):
+        ties.append(Affine.pattern(Affine.of_columns(block.columns), *block.conditions).take(moves[block.place]))
+    for each in Survey(recourse).live:
+        operands = Affine.pattern(*each.operands).sum_into(each.owners, len(each))
+        ties.append(Affine.pattern(Affine.of_columns(each.columns), operands))
+    return Affine.stack(ties)
