@@ -72,7 +72,7 @@ def _judge(trial, record):
         message = "\n".join(f"{each['message']}\n{each['hint']}" for each in errors)
         if "internal error" in message:
             return Outcome("crashed", "an internal error", message)
-        return Outcome("refused", reason_given(study, method, message) or NO_TRUE_REASON, message)
+        return Outcome("refused", reason_given(true_reasons(study, method), message) or NO_TRUE_REASON, message)
     status = record["status"]
     if found := falsehoods(study, Answer.of_json(record)):
         return Outcome("WRONG", status, "; ".join(found))

@@ -47,7 +47,8 @@ def test_a_cell_agrees_with_brute_force_or_is_refused_for_a_true_reason(cell, tm
         answer = ENTER[cell.entry](cell, tmp_path)
     except (gridlang.GridError, Refused) as refusal:
         message = _words(refusal.diagnostics) if isinstance(refusal, gridlang.GridError) else str(refusal)
-        assert reason_given(study, cell.method, message), f"{message}\nis none of {true_reasons(study, cell.method)}"
+        reasons = true_reasons(study, cell.method, constrained=cell.entry == "constraints")
+        assert reason_given(reasons, message), f"{message}\nis none of {reasons}"
         return
     assert best(study) is not None
     assert answer.status in (("optimal", "feasible") if is_heuristic(study, cell.method) else ("optimal",))
@@ -108,8 +109,9 @@ def by_command(cell, folder):
 
 
 def by_constraints(cell, folder):
-    program, plain = _program(cell.study), _result(cell)
+    program = _program(cell.study)
     result = program.solve(constraints=[program.variable("firm") <= 11.5], **_options(cell))
+    plain = _result(replace(cell, method="direct"))
     assert plain["firm"] < 11
     _assert_alike(Answer.of_result(result), Answer.of_result(plain))
     assert set(result) == set(plain)

@@ -34,9 +34,13 @@ class Answer:
         return cls(*figures, result.method, set(result.tables))
 
 
-def true_reasons(study, method):
+def true_reasons(study, method, constrained=False):
     """The reasons for which a study may be refused, each with a pattern for what the message must name."""
     reasons = {}
+    if constrained:
+        if method not in ("default", "direct"):
+            reasons["a caller's constraints, in a method that decomposes"] = r"in one piece"
+        reasons |= true_reasons(study, "direct")
     sets = study.having(*SETS)
     searched = [each for each in sets if each.way in ("free", "envelope")]
     for each in study.uncertainties:
@@ -71,9 +75,8 @@ def true_reasons(study, method):
     return reasons
 
 
-def reason_given(study, method, message):
-    """The true reason that a refusal's message names, or None."""
-    reasons = true_reasons(study, method)
+def reason_given(reasons, message):
+    """The one of these reasons that a refusal's message names, or None."""
     return next((reason for reason, pattern in reasons.items() if re.search(pattern, message, re.DOTALL)), None)
 
 

@@ -233,3 +233,23 @@ def test_with_no_time_there_is_no_plan():
 def test_the_method_needs_an_outage():
     with pytest.raises(gridlang.GridError, match="needs an `outage`"):
         solved(CORRIDOR + NOMINAL, "contingencies")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("reacting", ["bought", "bought, units.on"])
+def test_a_setting_that_does_not_react_may_run_though_its_limit_vanishes_with_its_member(method, reacting):
+    text = f"""
+    total supply
+    component Unit {{
+      var on: binary
+      var output in 2 * on .. 10 * on
+      supply += output
+    }}
+    set units: Unit = ["a"]
+    var bought in 0 .. 8
+    outage fault: 1 of units
+    adapt {reacting} to fault
+    require meet: supply + bought == 8
+    minimize nominal(supply + 5 * bought)
+    """
+    assert solved(text, method).objective == near(8)

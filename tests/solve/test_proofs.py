@@ -1,0 +1,123 @@
+"""A solver's word proves nothing until it is confirmed, and no figure is lost to its thresholds."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gridlang
+from gridlang.conic.scaling import no_scaling
+from gridlang.solvers import backends
+from gridlang.solvers.answer import Answer
+from gridlang.solvers.certain import solve_program
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.options import Options
+from gridlang.solvers.proofs import proves_infeasible
+from tests.commands import FIXTURES
+from tests.solve.by_hand import Study, disc, dispatch, dot
+from tests.solve.test_backends import knapsack
+
+FAULTS = FIXTURES / "faults"
+
+
+def altering(monkeypatch, change):
+    honest = backends.run
+    monkeypatch.setattr(backends, "run", lambda *given: change(given[2], honest(*given)))
+
+
+def called_infeasible(answer):
+    return Answer("infeasible", answer.program, answer.solver)
+
+
+@pytest.mark.parametrize("study", [dispatch, disc])
+def test_a_claim_with_no_certificate_is_stopped_however_often_it_is_made(monkeypatch, study):
+    altering(monkeypatch, lambda _, answer: called_infeasible(answer))
+    solution = study().solve()
+    assert solution.status == "stopped"
+    assert "no other solve could confirm" in " ".join(solution.notes)
+
+
+def test_a_search_that_is_infeasible_only_with_presolve_is_solved(monkeypatch):
+    altering(
+        monkeypatch, lambda way, found: called_infeasible(found) if way.presolve and found.duals is None else found
+    )
+    solution = knapsack().solve()
+    assert (solution.status, solution.objective) == ("optimal", -11)
+
+
+def test_a_claim_of_one_search_alone_is_stopped(monkeypatch):
+    claims = iter([True])
+    altering(monkeypatch, lambda _, found: Answer("infeasible" if next(claims, False) else "stopped", found.program))
+    assert knapsack().solve().status == "stopped"
+
+
+def test_a_bound_that_must_be_confirmed_is_not_taken_from_one_search(monkeypatch):
+    def lie(attempt, found):
+        is_search = attempt.presolve and found.program.integer.any()
+        return replace(found, x=np.zeros(3), objective=0.0, bound=0.0) if is_search else found
+
+    altering(monkeypatch, lie)
+    options = Options(confirms_bound=-1e-6)
+    answer = solve_program(knapsack().program, options, Deadline.start(options))
+    assert (answer.objective, answer.bound) == (-11, pytest.approx(-11))
+
+
+@settings(max_examples=100, derandomize=True, deadline=None)
+@given(st.integers(0, 10**6))
+def test_no_weights_prove_a_feasible_program_infeasible(seed):
+    random, study = np.random.default_rng(seed), Study()
+    x = study.var("x", [0, 0, -np.inf], [5, np.inf, np.inf], size=3)
+    rows, point = random.integers(-2, 3, (4, 3)), random.uniform(0, 5, 3)
+    rows[:, 0] = random.choice([-1, 1], 4)
+    study.at_most("rows", dot(rows, x), rows @ point)
+    program = study.minimize(dot([1, 1, 1], x)).program
+    weights = random.integers(0, 3, 4) * 10.0 ** random.choice([0, 0, -10], 4)
+    assert not proves_infeasible(program, (np.zeros(0), weights), no_scaling(program))
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("small_coefficient", 3), ("called_infeasible", 24_596), ("integer_recourse", 16)]
+)
+def test_a_study_that_misleads_a_solver_gets_its_right_value(name, optimum):
+    result = gridlang.compile(FAULTS / f"{name}.grid").solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=2e-4))
+
+
+@pytest.mark.parametrize("most", ["5 / small", "inf"])
+@pytest.mark.parametrize("small", [1e-7, 1e-9, 1e-13])
+def test_a_small_coefficient_counts(small, most):
+    text = f"""
+    axis p = 1..3
+    param small = {small}
+    var go[p]: binary
+    var spend in 0 .. {most}
+    require funded: sum(go) <= small * spend
+    maximize sum(go) - small * spend / 2
+    """
+    result = gridlang.compile_text(text).solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1.5))
+
+
+@pytest.mark.parametrize("small", [1e-8, 1e-11])
+def test_a_small_cost_counts(small):
+    text = f"""
+    axis p = 1..3
+    var go[p]: binary
+    var sold in 0 .. inf
+    require opened: sold <= {2 / small} * go[p = 1]
+    minimize 10 + sum(go) - {small} * sold
+    """
+    result = gridlang.compile_text(text).solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(9))
+
+
+def test_a_binary_cannot_be_two_under_a_chance():
+    assert gridlang.compile(FAULTS / "binary_of_two.grid").solve().status == "infeasible"
+
+
+@pytest.mark.slow
+def test_benders_ends_with_a_plan_where_its_cuts_stall():
+    program = gridlang.compile(FAULTS / "benders_gives_no_plan.grid")
+    assert program.solve(method="benders").objective == pytest.approx(154.118, rel=2e-4)
