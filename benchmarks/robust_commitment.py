@@ -12,7 +12,7 @@ from pathlib import Path
 from measure import measure, print_ratios
 
 from gridlang.solvers.deadline import Deadline
-from gridlang.solvers.workers.executor import Workers
+from gridlang.solvers.workers import Workers
 
 SAMPLE = Path(__file__).resolve().parents[1] / "samples" / "robust_commitment.grid"
 GAP = 0.005
