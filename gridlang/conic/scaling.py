@@ -174,16 +174,20 @@ def _first_guess(rows: Affine, constant: Floats, limit: Floats, integer: Flags, 
     row, column, coefficient = rows.terms()
     logs = np.log2(np.abs(coefficient))
     far, by_limit = np.log2(STAND_IN), np.where(limit < 2**usual * STAND_IN, _log(limit, np.nan), np.nan)
-    sizes = np.where(integer, 0, np.nan)
+    sizes = earliest = np.where(integer, 0, np.nan)
     for _ in range(_SWEEPS):
         votes = _largest_other(logs + sizes[column], row, _log(constant, -np.inf)) - logs
         least, most = by_limit.copy(), by_limit.copy()
         np.fmin.at(least, column, votes)
         np.fmax.at(most, column, votes)
         sizes = np.where(integer, 0, np.clip(usual, least, most))
+        earliest = np.where(np.isnan(earliest), sizes, earliest)
         if (np.abs(sizes - usual) <= far)[column[~integer[column]]].all():
             break
-    return np.where(np.abs(sizes - usual) > far, sizes, usual)
+    is_far = np.abs(sizes - usual) > far
+    if 2 * is_far[~integer].sum() > (~integer).sum():  # No size is usual, so the first to reach a column stays.
+        return np.nan_to_num(earliest, nan=usual)
+    return np.where(is_far, sizes, usual)
 
 
 def _largest_other(terms: Floats, row: Ints, constant: Floats) -> Floats:
