@@ -7,7 +7,7 @@ from tests.conformance.generator import attempt, draw
 
 # The later seeds have prices and powers in units far apart, or a setting that does not react to its own outage.
 QUICK = [*range(3, 13), 35, 44, 250, 1259]
-SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629]
+SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629, 2318]
 
 
 @pytest.mark.parametrize("seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,6 +41,7 @@ _ROUGHEST_SEARCH = 0.01
 _SEARCH_SHARE = 0.8  # Of the time. The rest is for the subproblems to make a plan of what it found.
 _MOST_REPEATS = 3
 _MOST_IDLE_ROUNDS = 100
+_MOST_REJECTIONS = 25  # Before a first plan. Cuts that are met only to rounding can keep every plan from passing.
 _REMNANT = 1e-2  # Of a column's likely size.
 _PRICES = "Prices from cuts are only as sharp as the gap. For sharper ones, ask for a smaller `--gap`."
 _NO_PRICES = "The cuts gave no prices that could be verified."
@@ -83,11 +85,10 @@ class Benders(ProgramAlgorithm):
         sizes = blocks.sizes[blocks.shared.own]
         self._master = CutMaster(blocks.shared.program, blocks.links, sizes, self._lower_bounds, task.options)
         self._master.cuts = self._cuts
+        has_integers = task.program.integer.any()
+        steps = self._with_integers() if has_integers else self._descend(task.deadline, task.gap, self._first_trial())
         try:
-            if task.program.integer.any():
-                yield from self._with_integers()
-            else:
-                yield from self._descend(task.deadline, task.gap, self._first_trial())
+            yield from takewhile(lambda _: state.incumbent or len(state.rejections) < _MOST_REJECTIONS, steps)
         except Undecided:
             self._why_monolithic = "Cuts did not bound the study"
         state.stall = "The cuts stopped making progress before the gap closed. Try `--method direct`."
