@@ -23,7 +23,7 @@ def cleaned(program: Program, scaling: Scaling, x: Floats, duals: tuple[Floats, 
     distance = np.abs(x - nearest) / sizes
     # By complementary slackness, a column that belongs on its bound has a reduced cost larger than its distance.
     pull = np.full(len(x), np.inf)
-    if duals is not None and list(map(len, duals)) == list(map(len, program.parts)):
+    if duals is not None:
         pull = np.abs(program.lagrangian_gradient(x, duals)[0]) * sizes * scaling.objective
     for near in (*_NEAR, _ROUNDING):
         on_bound = distance <= np.clip(pull, _ROUNDING, near)

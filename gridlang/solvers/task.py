@@ -24,7 +24,7 @@ from gridlang.solvers.noise import cleaned
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Violation
 from gridlang.solvers.state import LEAST_GAP, Rejection, SolveState
-from gridlang.solvers.verify import FAR, TOLERANCE, program_violation, worst_violation
+from gridlang.solvers.verify import FAR, TOLERANCE, program_violation, worst_violation, worth_of_misses
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +76,25 @@ class Task:
         if answer.x is None:
             return Rejection(f"{answer.solver} gave no plan ({answer.notes[0] if answer.notes else answer.status}).")
         found, rest = answer.x[: self.program.width], answer.x[self.program.width :]
-        for x in itertools.chain(self._cleaned(found, answer.duals), [found]):
+        fits = answer.duals is not None and list(map(len, answer.duals)) == list(map(len, self.program.parts))
+        duals = answer.duals if fits else None
+        for x in itertools.chain(self._cleaned(found, duals), [found]):
             objective, violation = self._measured(x)
-            if violation.relative <= answer.tolerance:
+            if violation.relative > answer.tolerance:
+                reason = str(violation)
+            elif self._lives_on_misses(x, duals, answer.tolerance):
+                reason = "it owes a noticeable part of its objective to missing some rows by very little"
+            else:
                 answer = replace(answer, x=np.concatenate([x, rest]), objective=objective, violation=violation)
                 return replace(answer, resolution=self._resolution(x, objective))
-        return Rejection(f"An answer from {answer.solver} was rejected: {violation}.")
+        return Rejection(f"An answer from {answer.solver} was rejected: {reason}.")
+
+    def _lives_on_misses(self, x: Floats, duals: tuple[Floats, ...] | None, tolerance: float) -> bool:
+        program = self.program
+        if duals is None or self.compiled is None:
+            return False
+        size = np.abs(program.cost) @ np.abs(x) + abs(program.objective_at(x)) + 0.01 / self.scaling.objective
+        return bool(worth_of_misses(program, x, duals) > 10 * tolerance * size)
 
     def _cleaned(self, found: Floats, duals: tuple[Floats, ...] | None) -> Iterator[Floats]:
         """Only a model's plans are shown to anyone. A figure that changes the cost noticeably is no noise."""

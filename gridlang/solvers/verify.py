@@ -4,7 +4,8 @@ A miss is measured against the largest term of its own row, so units do not matt
 that would make rounding look like a fault, so each column counts as at least a hundredth of its block's usual size.
 
 That allowance must not hide a small limit, such as one on a rare event's probability. So a row is also held to the
-terms that could mend it: a column that already sits at its bound excuses nothing.
+terms that could mend it: a column that already sits at its bound excuses nothing. And misses that each look small
+must not be worth much together, at the solver's own dual values.
 """
 
 from __future__ import annotations
@@ -110,6 +111,19 @@ def program_violation(program: Program, x: Floats, likely_sizes: Floats) -> Viol
         for rows, equal in ((program.equalities, True), (program.inequalities, False)):
             found.append(_row_misses(None, rows, rows.at(x), equal, sizes, leeway))
     return _worst(found)
+
+
+def worth_of_misses(program: Program, x: Floats, duals: Sequence[Floats]) -> float:
+    """What it would cost, at these dual values, to make up for all that `x` misses."""
+    worth = abs(duals[0] @ program.equalities.at(x)) + np.abs(duals[1]) @ np.maximum(program.inequalities.at(x), 0)
+    for cones, (of_head, _, *of_partner) in program.by_cones(duals):
+        length = np.linalg.norm(cones.tail.at(x).reshape(len(cones), cones.arity), axis=1)
+        price, paid = np.abs(of_head), np.abs(of_head) * cones.head.at(x)
+        if cones.partner is not None:
+            price = 2 * np.sqrt(np.abs(of_head * of_partner[0]))
+            paid = paid + np.abs(of_partner[0]) * cones.partner.at(x)
+        worth += np.maximum(price * length - paid, 0).sum()
+    return float(worth)
 
 
 def _worst(found: Iterable[Misses]) -> Violation:

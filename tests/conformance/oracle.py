@@ -10,7 +10,7 @@ from collections import defaultdict
 from statistics import NormalDist
 
 from tests.conformance.algebra import Affine, Problem
-from tests.conformance.study import LAWS, SCENARIOS, SETS, Line
+from tests.conformance.study import KINDS, LAWS, SCENARIOS, SETS, Line
 
 BIG = 200  # More than any row of a study can miss by.
 SLACK = 2e-5  # How far a given plan's continuous decisions may move, since it is verified only to a tolerance.
@@ -130,11 +130,11 @@ class _ExtensiveForm:
     def point(self, uncertainty, outcome):
         return self.points[uncertainty.name][outcome[self.study.uncertainties.index(uncertainty)]]
 
-    def known(self, name, hour, outcome, ways):
+    def known(self, name, hour, outcome, ways, kinds=KINDS):
         """What a decision has seen of the uncertainties to which it adapts in one of these ways."""
         known = []
         for each in self.study.uncertainties:
-            if each.way in ways and name in self.study.reacting(each):
+            if each.way in ways and each.kind in kinds and name in self.study.reacting(each):
                 seen = self.point(each, outcome)[: hour + 1 if each.revealed else None]
                 if name == "Plant.on" and _is_stepped(self.study, each):
                     load = round(seen[0] * each.shares[0], 11)
@@ -218,7 +218,8 @@ class _ExtensiveForm:
         return output, cost
 
     def envelope(self, plant, hour, outcome):
-        known = self.known("Plant.output", hour, outcome, ("free",))
+        """It is settled before any set is known, but each scenario and contingency has its own."""
+        known = self.known("Plant.output", hour, outcome, ("free",), (*SCENARIOS, "outage"))
         return [self.problem.variable((edge, plant.name, hour, known)) for edge in ("lower", "upper")]
 
     def carry(self, line, hour, outcome):

@@ -5,9 +5,10 @@ import pytest
 from gridlang.analysis import diagnosis
 from tests.conformance.generator import attempt, draw
 
-# The later seeds have prices and powers in units far apart, or a setting that does not react to its own outage.
-QUICK = [*range(3, 13), 35, 44, 250, 1259]
-SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629, 2318]
+# The later seeds have units far apart, a setting that ignores its own outage, envelopes beside free recourse, or a
+# limit on a rare event under affine rules.
+QUICK = [*range(3, 13), 35, 44, 250, 1259, 2691, 18651]
+SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629, 2318, 2554]
 
 
 @pytest.mark.parametrize("seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)])

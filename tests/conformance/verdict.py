@@ -50,7 +50,7 @@ def true_reasons(study, method, constrained=False):
             reasons["an envelope under a law"] = r"envelope needs a set"
         if each.kind in (*SCENARIOS, "outage") and each.way in ("affine", "envelope"):
             reasons[f"`by {each.way}` over listed outcomes"] = rf"finitely many outcomes.*`by {each.way}`"
-    if study.having(*LAWS) and not study.spill and best(study) is None:
+    if study.having(*LAWS) and not study.spill and any(each.way == "none" or each.held for each in study.having(*LAWS)):
         reasons["an equality that nothing follows under a law"] = r"cannot hold always"
     has_rival_costs = len(study.risk) > 1 or (len(study.uncertainties) > 1 and "cvar" in study.risk[0][1])
     if has_rival_costs and any(each.way == "envelope" for each in sets):

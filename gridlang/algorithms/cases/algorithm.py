@@ -174,6 +174,8 @@ class CaseGeneration(Generation[CasePlan]):
         return {"cases": self.cases.points, "reasons": self.cases.reasons, "plan": [] if plan is None else plan.values}
 
     def restore(self, saved: Mapping[str, NDArray]) -> None:
+        if saved["cases"].shape[1] != len(self._ranges):
+            return  # They were found by a search of outages that are now listed.
         self.cases.points, self.cases.reasons = saved["cases"], saved["reasons"]
         self._latest = self._candidate(saved["plan"]) if len(saved["plan"]) else None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from gridlang.model.columns import Block, Op, Variables
 from gridlang.model.model import Model, Record
 from gridlang.reformulate.bounds.presence import waived
 from gridlang.reformulate.lowering.survey import Survey
-from gridlang.uncertainty.dependence import conditions_of
+from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of
+from gridlang.uncertainty.dependence import conditions_of, moving
 from gridlang.uncertainty.kinds import eliminate
 from gridlang.uncertainty.laws.kind import LAWS
 from gridlang.uncertainty.outages.kind import OUTAGES
@@ -34,9 +36,16 @@ def stages_of(model: Model) -> Stages:
 
         if not SETS.sources(model):
             return jointly()
-        if isinstance(stages := attempted(jointly, "the outages are listed"), Stages) and not stages.foresight():
+        stages = attempted(jointly, "the outages are listed")
+        if isinstance(stages, Stages) and not stages.foresight() and not _needs_own_envelopes(stages):
             return stages
     return _searching(eliminate(model, keep=(SETS,)))
+
+
+def _needs_own_envelopes(stages: Stages) -> bool:
+    """Each contingency has its own, as in the extensive form. Only those that are too many to list share them."""
+    outages = OUTAGES.sources(stages.model)
+    return bool(moving(stages.model, outages)[stages.edges.inner].any()) and prod(map(count_of, outages)) <= MOST_LISTED
 
 
 def _searching(model: Model) -> Stages:
@@ -62,17 +71,17 @@ def _record_of(stages: Stages) -> Record:
 
 def first_stage(stages: Stages) -> Model:
     """What a plan must meet by itself. Whatever moves with the outcome is for the separator to vouch for."""
-    model, moving = stages.model, stages.moving
+    model, moves = stages.model, stages.moving
 
     def freed(block: Block) -> Block:
-        if not isinstance(block, Variables) or not (free := moving[block.place]).any():
+        if not isinstance(block, Variables) or not (free := moves[block.place]).any():
             return block
         lower, upper = np.where(free, -np.inf, block.lower), np.where(free, np.inf, block.upper)
         return replace(
             block, lower=lower, upper=upper, conditions=tuple(waived(each, free) for each in block.conditions)
         )
 
-    rows = (each.take(~each.mentions(moving)) for each in model.rows)
+    rows = (each.take(~each.mentions(moves)) for each in model.rows)
     return replace(model, blocks=tuple(map(freed, model.blocks)), rows=tuple(filter(len, rows)), cones=())
 
 
