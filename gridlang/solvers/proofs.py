@@ -59,10 +59,11 @@ def proves_infeasible(program: Program, ray: tuple[Floats, ...] | None, scaling:
     if ray is None:
         return False
     sizes = [np.abs(weights) / factors for weights, factors in zip(ray, scaling.parts, strict=True)]
-    for cones, of_parts in program.by_cones(list(sizes)):
-        largest = np.max([each.reshape(len(cones), -1).max(axis=1, initial=0) for each in of_parts], axis=0)
-        for each in of_parts:
-            each[:] = largest.repeat(len(each) // len(cones))
+    for cones, (head, tail, *partner) in program.by_cones(list(sizes)):
+        # Weights stay in the dual cone if a leg is left out, but a head must stay while any leg does.
+        largest = np.max([head, *partner, tail.reshape(len(cones), -1).max(axis=1, initial=0)], axis=0)
+        for each in (head, *partner):
+            each[:] = largest
     for share in (0, 1e-9, 1e-7, 1e-5):
         least = share * max(each.max(initial=0) for each in sizes)
         kept = tuple(weights * (size > least) for weights, size in zip(ray, sizes, strict=True))
