@@ -170,13 +170,14 @@ def _first_guess(rows: Affine, constant: Floats, limit: Floats, integer: Flags, 
     """The logarithm of each column's size: the program's usual one, unless all its rows put it far from that.
 
     Sizes spread from constants, integers and limits along the rows, so costs and powers may be in units far apart.
+    A column passes on the first size that reached it. Later ones would creep up by each small coefficient in a cycle.
     """
     row, column, coefficient = rows.terms()
     logs = np.log2(np.abs(coefficient))
     far, by_limit = np.log2(STAND_IN), np.where(limit < 2**usual * STAND_IN, _log(limit, np.nan), np.nan)
     sizes = earliest = np.where(integer, 0, np.nan)
     for _ in range(_SWEEPS):
-        votes = _largest_other(logs + sizes[column], row, _log(constant, -np.inf)) - logs
+        votes = _largest_other(logs + earliest[column], row, _log(constant, -np.inf)) - logs
         least, most = by_limit.copy(), by_limit.copy()
         np.fmin.at(least, column, votes)
         np.fmax.at(most, column, votes)
@@ -184,8 +185,8 @@ def _first_guess(rows: Affine, constant: Floats, limit: Floats, integer: Flags, 
         earliest = np.where(np.isnan(earliest), sizes, earliest)
         if (np.abs(sizes - usual) <= far)[column[~integer[column]]].all():
             break
-    is_far = np.abs(sizes - usual) > far
-    if 2 * is_far[~integer].sum() > (~integer).sum():  # No size is usual, so the first to reach a column stays.
+    is_far = np.abs(earliest - usual) > far
+    if 2 * is_far[~integer].sum() > (~integer).sum():  # No size is usual.
         return np.nan_to_num(earliest, nan=usual)
     return np.where(is_far, sizes, usual)
 

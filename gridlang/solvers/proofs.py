@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.conic.program import Program
-from gridlang.conic.scaling import Scaling
+from gridlang.conic.scaling import Scaling, largest_terms
 from gridlang.model.arrays import Floats, group_sum
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.base import Attempt
@@ -31,10 +31,12 @@ from gridlang.solvers.verify import FAR
 CLAIMS = ("infeasible", "unbounded", "infeasible or unbounded")
 
 _DUAL_NOISE = 1e-6  # A reduced cost below this share of its own terms is zero.
+_UNEXPLAINED = 0.1
 _LEAST_DESCENT = 1e-6
 _MOST_NODES = 20_000  # For a search without presolve. Beyond that, a run with other tolerances must do.
 _FEASIBILITY = 1e-7  # Solvers meet rows and reduced costs to this absolute tolerance, and to 1e-9 when careful.
 _SMALLEST_COEFFICIENT = 1e-9  # Solvers drop what is smaller, or below 1e-12 when careful.
+_BLURRED, _LEAST_PAID = 1e-6, 1e-4  # Such a share of the cost must not rest on values this small, once scaled.
 _AS_WRITTEN = (2.0**-14, 2.0**24)  # The sizes of columns for which those absolute figures are sound.
 
 
@@ -42,13 +44,28 @@ def dual_bound(program: Program, x: Floats, duals: tuple[Floats, ...], sizes: Fl
     """The least of the Lagrangian within the columns' bounds: no plan costs less.
 
     Rounding leaves small reduced costs on columns with far or no bounds. Those are charged over the column's size.
+    That size is only a guess, so where much of a cost is unexplained, the column may grow as large as its rows are.
     """
     reduced, terms = program.lagrangian_gradient(x, duals)
     room = np.abs(x - np.where(reduced > 0, program.lower, program.upper))
+    reach, objective, largest = np.maximum(np.abs(x), sizes), program.objective_at(x), np.abs(x).max(initial=0)
+    unexplained = np.isinf(room) & (np.abs(reduced) > _UNEXPLAINED * terms)
+    if np.abs(reduced[unexplained]).sum() * largest > _FEASIBILITY * abs(objective):
+        beside = np.minimum(_priced_row_sizes(program, x, duals)[unexplained] / terms[unexplained], largest)
+        reach[unexplained] = np.maximum(reach[unexplained], beside)
     rounding = np.isinf(room) | (np.abs(reduced) <= _DUAL_NOISE * terms)
-    room = np.where(rounding, np.minimum(room, np.maximum(np.abs(x), sizes)), room)
     priced = sum(float(dual @ part.at(x)) for part, dual in zip(program.parts, duals, strict=True))
-    return program.objective_at(x) + priced - float(np.abs(reduced) @ room)
+    return objective + priced - float(np.abs(reduced) @ np.where(rounding, np.minimum(room, reach), room))
+
+
+def _priced_row_sizes(program: Program, x: Floats, duals: tuple[Floats, ...]) -> Floats:
+    """For each column, the largest terms of its rows and of the objective, added up at their dual values."""
+    sizes = (program.cost != 0) * np.abs(program.cost * x).max()
+    for part, dual in zip(program.parts, duals, strict=True):
+        row, column, _ = part.terms()
+        priced = np.abs(dual) * largest_terms(part, np.abs(x), with_constant=True)
+        sizes += group_sum(priced[row], column, program.width)
+    return sizes
 
 
 def proves_infeasible(program: Program, ray: tuple[Floats, ...] | None, scaling: Scaling) -> bool:
@@ -102,6 +119,9 @@ def search_bound(task: Task, attempt: Attempt, found: Answer) -> float:
     )
     room = program.upper - program.lower
     if found.x is not None:
+        paid = np.abs(program.cost * found.x)
+        if paid[np.abs(found.x) < _BLURRED * scaling.columns].sum() > _LEAST_PAID * paid.sum():
+            return -math.inf
         room = np.abs(found.x - np.where(program.cost > 0, program.lower, program.upper))
     return found.bound - float(np.abs(program.cost) @ (np.minimum(room, FAR * task.scaling.columns) * unheeded))
 

@@ -53,6 +53,7 @@ def true_reasons(study, method, constrained=False):
     if study.having(*LAWS) and not study.spill and any(each.way == "none" or each.held for each in study.having(*LAWS)):
         reasons["an equality that nothing follows under a law"] = r"cannot hold always"
     has_rival_costs = len(study.risk) > 1 or (len(study.uncertainties) > 1 and "cvar" in study.risk[0][1])
+    has_rival_costs |= any(each.way == "none" or each.held for each in study.having("outage"))
     if has_rival_costs and any(each.way == "envelope" for each in sets):
         reasons["an envelope under costs that pull different ways"] = r"several `worst` costs"
     if study.having("ball") and (searched or method in ("ccg", "eccg")):

@@ -68,7 +68,10 @@ def shown_forms(
     if (master := plan.master) is not None and master.values is not None:
         values = master.values.copy()
         values[stages.epigraphs.columns] = plan.values[stages.epigraphs.columns]
-        unknown = with_dependents(stages.model.blocks, Survey(stages.model).is_op(Op.WORST))
+        unknown = np.zeros(stages.model.width, bool)
+        for node in stages.model.of_kind(Node):
+            unknown[node.place] = node.op is Op.WORST
+        unknown = with_dependents(stages.model.blocks, unknown)
         pairs = zip(master.model.outputs, stages.model.outputs, strict=True)
         outputs = tuple(
             shown.blank() if stated.expression.mentions(unknown).any() else shown for shown, stated in pairs

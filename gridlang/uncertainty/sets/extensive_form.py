@@ -82,6 +82,8 @@ def _vertices(stages: Stages) -> Floats:
         entries = np.flatnonzero(news == number)
         near = np.isin(unit.part, unit.part[unit.moves(entries)])
         own = None if unit.entries.mentions(near)[news != number].any() else vertices_of(unit.with_only(near), most)
+        if own is None and unit.program.cones:
+            raise GridError(early or _no_single_problem(stages, "a ball has no corners", "adapt `by affine`"))
         if own is None or len(points) * (len(own) + 1) > 2 * most:
             hint = "solve it with `--method ccg`, or adapt `by affine`"
             raise GridError(early or _no_single_problem(stages, f"it has no list of at most {most:,} corners", hint))
