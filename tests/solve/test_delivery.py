@@ -101,3 +101,20 @@ def test_the_tree_takes_memory_in_proportion_to_its_size():
 @pytest.mark.slow
 def test_a_tree_of_100_000_paths_reaches_its_published_value():
     assert fault("wide_tree").solve().objective == pytest.approx(-1.471075, rel=1e-5)
+
+
+def test_a_worst_report_is_left_out_if_the_cases_cannot_be_dispatched_anew(monkeypatch):
+    monkeypatch.setattr("gridlang.algorithms.cases.result._dispatched", lambda *given: None)
+    text = """
+    uncertain u in 0 .. 2
+    var built in 0 .. 5
+    var output in 0 .. 5
+    adapt output to u
+    require room: output <= built
+    require meet: output >= 1 + u
+    report most = worst(output)
+    minimize built + worst(output)
+    """
+    result = gridlang.compile_text(text).solve(method="ccg")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(6, rel=1e-4))
+    assert result.reports["most"] is None or np.isnan(result.reports["most"])

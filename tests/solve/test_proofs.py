@@ -8,13 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridlang
-from gridlang.conic.scaling import no_scaling
+from gridlang.conic.scaling import no_scaling, scaling_for
 from gridlang.solvers import backends
 from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.proofs import proves_infeasible
+from gridlang.solvers.proofs import dual_bound, proves_infeasible, search_bound
+from gridlang.solvers.task import Task
 from tests.commands import FIXTURES
 from tests.solve.by_hand import Study, disc, dispatch, dot
 from tests.solve.test_backends import knapsack
@@ -121,3 +123,22 @@ def test_a_binary_cannot_be_two_under_a_chance():
 def test_benders_ends_with_a_plan_where_its_cuts_stall():
     program = gridlang.compile(FAULTS / "benders_gives_no_plan.grid")
     assert program.solve(method="benders").objective == pytest.approx(154.118, rel=2e-4)
+
+
+def test_dual_values_that_leave_a_cost_unexplained_prove_little_though_its_column_is_thought_small():
+    study = Study()
+    bought, made = study.var("bought", 0, np.inf), study.var("made", -np.inf, np.inf)
+    study.at_most("demand", -bought - made, -1e8)
+    study.at_most("capacity", made, 5e7)
+    program = study.minimize(bought).program
+    bound = dual_bound(program, np.array([1e8, 0]), (np.zeros(0), np.array([1.0, 0])), sizes=np.ones(2))
+    assert bound <= 5e7
+
+
+def test_a_search_proves_nothing_if_scaling_has_blurred_what_it_pays_for():
+    program, options = dispatch().program, Options()
+    answer = solve_program(program, options, Deadline.start(options))
+    task = Task(program, options, Deadline.start(options))
+    blurred = replace(task, known_scaling=scaling_for(program, np.full(program.width, 1e12)))
+    assert search_bound(task, Attempt("HIGHS"), answer) == pytest.approx(answer.objective)
+    assert search_bound(blurred, Attempt("HIGHS"), answer) == -np.inf
