@@ -15,7 +15,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max, group_sum
 from gridlang.model.rows import Cones
 
-_SWEEPS = 6
+_SWEEPS, _MOST_SWEEPS = 6, 100  # A far size goes on spreading, as up the levels of a polyhedron.
 STAND_IN = 2.0**20  # A limit this far above the other figures of its program stands in for no limit.
 _LARGEST_COST = 2.0**20
 _DUST = 2.0**-24  # What rounding leaves of a zero is smaller than this, and says nothing of sizes.
@@ -176,13 +176,16 @@ def _first_guess(rows: Affine, constant: Floats, limit: Floats, integer: Flags, 
     logs = np.log2(np.abs(coefficient))
     far, by_limit = np.log2(STAND_IN), np.where(limit < 2**usual * STAND_IN, _log(limit, np.nan), np.nan)
     sizes = earliest = np.where(integer, 0, np.nan)
-    for _ in range(_SWEEPS):
+    for sweep in range(_MOST_SWEEPS):
         votes = _largest_other(logs + earliest[column], row, _log(constant, -np.inf)) - logs
         least, most = by_limit.copy(), by_limit.copy()
         np.fmin.at(least, column, votes)
         np.fmax.at(most, column, votes)
         sizes = np.where(integer, 0, np.clip(usual, least, most))
+        is_spreading = (np.isnan(earliest) & (np.abs(sizes - usual) > far)).any()
         earliest = np.where(np.isnan(earliest), sizes, earliest)
+        if sweep + 1 >= _SWEEPS and not is_spreading:
+            break
         if (np.abs(sizes - usual) <= far)[column[~integer[column]]].all():
             break
     is_far = np.abs(earliest - usual) > far

@@ -99,12 +99,18 @@ def sees_every_figure(task: Task, attempt: Attempt) -> bool:
     program, sizes, scaling = task.program, task.scaling.columns, task.scaling_for(attempt)
     if not attempt.scaled and not ((_AS_WRITTEN[0] <= sizes) & (sizes <= _AS_WRITTEN[1])).all():
         return False
-    reach = np.minimum(np.maximum(-program.lower, program.upper), FAR * sizes)
+    limit, largest = np.maximum(-program.lower, program.upper), np.zeros(program.width)
+    for part in program.parts:
+        np.maximum.at(largest, part.matrix.indices, np.abs(part.matrix.data))
     for part, factors in zip(program.parts, scaling.parts, strict=True):
         row, column, coefficient = part.terms()
         seen = np.abs(coefficient) * factors[row]
         dropped = seen * scaling.columns[column] <= _SMALLEST_COEFFICIENT / (1000 if attempt.careful else 1)
-        if (group_sum((seen * reach[column])[dropped], row[dropped], len(part)) > _FEASIBILITY).any():
+        # A coefficient that is not small in its own column may have been lost to a wrong guess of the column's size.
+        reach = np.minimum(
+            limit[column], np.where(np.abs(coefficient) < largest[column] / FAR, FAR * sizes[column], np.inf)
+        )
+        if (group_sum(seen[dropped] * reach[dropped], row[dropped], len(part)) > _FEASIBILITY).any():
             return False
     return True
 

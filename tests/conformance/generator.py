@@ -74,8 +74,11 @@ def _judge(trial, record):
             return Outcome("crashed", "an internal error", message)
         return Outcome("refused", reason_given(true_reasons(study, method), message) or NO_TRUE_REASON, message)
     status = record["status"]
-    if found := falsehoods(study, Answer.of_json(record)):
+    answer = Answer.of_json(record)
+    if found := falsehoods(study, answer):
         return Outcome("WRONG", status, "; ".join(found))
+    if answer.may_overstate and falsehoods(study, replace(answer, may_overstate=False)):
+        return Outcome("short", "safe, and warned that its objective may be too high", str(answer.objective))
     if status in ("optimal", "infeasible"):
         return Outcome("agrees", status)
     by = "a heuristic" if is_heuristic(study, method) else "an exact method"

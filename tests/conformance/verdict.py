@@ -9,6 +9,7 @@ from tests.conformance.study import LAWS, SCENARIOS, SETS
 
 GAP = 1e-4  # The default.
 NOISE = 2e-5  # What a plan may gain by missing its rows within the verifier's tolerance, as a share of its cost.
+RIVAL_COSTS = "an envelope under costs that pull different ways"
 
 best = lru_cache(maxsize=256)(optimum)
 
@@ -22,11 +23,13 @@ class Answer:
     reports: dict
     method: str | None = None
     tables: set | None = None
+    may_overstate: bool = False  # It warns that its costs were taken across whole envelopes.
 
     @classmethod
     def of_json(cls, record):
         figures = [record[key] for key in ("status", "objective", "bound", "parts", "reports")]
-        return cls(*figures, record.get("method"), set(record["tables"]) if "tables" in record else None)
+        tables, warnings = set(record["tables"]) if "tables" in record else None, record.get("diagnostics", ())
+        return cls(*figures, record.get("method"), tables, any("may overstate" in each["message"] for each in warnings))
 
     @classmethod
     def of_result(cls, result):
@@ -55,7 +58,7 @@ def true_reasons(study, method, constrained=False):
     has_rival_costs = len(study.risk) > 1 or (len(study.uncertainties) > 1 and "cvar" in study.risk[0][1])
     has_rival_costs |= any(each.way == "none" or each.held for each in study.having("outage"))
     if has_rival_costs and any(each.way == "envelope" for each in sets):
-        reasons["an envelope under costs that pull different ways"] = r"several `worst` costs"
+        reasons[RIVAL_COSTS] = r"several `worst` costs"
     if study.having("ball") and (searched or method in ("ccg", "eccg")):
         reasons["a search of a ball"] = r"\bball\b"
     if searched and any(each.way == "affine" for each in sets):
@@ -102,9 +105,10 @@ def falsehoods(study, answer):
 
     cost = _cost(study, answer.objective)
     noise = NOISE * max(1, abs(cost))
-    found = _false_bound(study, answer, least)
-    if cost < least - noise:
-        found.append(f"the objective {cost:.8g} beats the optimum {least:.8g}")
+    found = [f"the objective {cost:.8g} beats the optimum {least:.8g}"] if cost < least - noise else []
+    if answer.may_overstate and RIVAL_COSTS in true_reasons(study, "default"):
+        return found + _false_plan(study, answer, cost + noise)
+    found += _false_bound(study, answer, least)
     if answer.status == "optimal":
         if cost > least + GAP * abs(cost) + noise:
             found.append(f"optimal at {cost:.8g}, but a plan costs {least:.8g}")
@@ -124,17 +128,26 @@ def _false_bound(study, answer, least):
     return [f"the bound {_cost(study, answer.bound):.8g} exceeds the optimum {least:.8g}"]
 
 
+def _plan(answer):
+    return {name.removeprefix("chosen_"): value for name, value in answer.reports.items() if name.startswith("chosen_")}
+
+
+def _false_plan(study, answer, most):
+    operated = optimum(study, _plan(answer))
+    return (
+        [f"the plan {_plan(answer)} costs {operated}, and not {most:.8g}"]
+        if operated is None or operated > most
+        else []
+    )
+
+
 def _false_figures(study, answer, cost, noise):
     """Checks the plan itself, and the parts and reports that follow from it."""
     candidates = [member for member in (*study.plants, *study.lines) if member.capex is not None]
     wanted = ["invested", "running", "chosen_firm", *(f"chosen_{each.name}" for each in candidates), *study.probes()]
     if lacking := [name for name in wanted if not isinstance(answer.reports.get(name), int | float)]:
         return [f"the reports {lacking} have no figure"]
-    plan = {name.removeprefix("chosen_"): value for name, value in answer.reports.items() if name.startswith("chosen_")}
-    found = []
-    operated = optimum(study, plan)
-    if operated is None or operated > cost + noise:
-        found.append(f"the plan {plan} costs {operated}, and not {cost:.8g}")
+    plan, found = _plan(answer), _false_plan(study, answer, cost + noise)
     whole = [each.name for each in candidates if not getattr(each, "sized", False)] + ["firm"] * study.firm_whole
     found += [f"`{name}` is {plan[name]}, not whole" for name in whole if abs(plan[name] - round(plan[name])) > 1e-9]
 

@@ -12,7 +12,7 @@ from gridlang.conic.scaling import no_scaling, scaling_for
 from gridlang.solvers import backends
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.base import Attempt
-from gridlang.solvers.certain import solve_program
+from gridlang.solvers.certain import solve_program, solve_task
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.proofs import dual_bound, proves_infeasible, search_bound
@@ -142,3 +142,14 @@ def test_a_search_proves_nothing_if_scaling_has_blurred_what_it_pays_for():
     blurred = replace(task, known_scaling=scaling_for(program, np.full(program.width, 1e12)))
     assert search_bound(task, Attempt("HIGHS"), answer) == pytest.approx(answer.objective)
     assert search_bound(blurred, Attempt("HIGHS"), answer) == -np.inf
+
+
+def test_searches_that_share_a_scaling_which_hides_a_column_do_not_prove_infeasibility():
+    study = Study()
+    go, paid = study.var("go", 0, 1, integer=True), study.var("paid", 0, np.inf)
+    study.at_most("cover", go * 1e15 - paid, 0)
+    study.at_most("needed", -go, -1)
+    program, options = study.minimize(go).program, Options()
+    task = Task(program, options, Deadline.start(options))
+    assert solve_task(task).status == "optimal"
+    assert solve_task(replace(task, known_scaling=scaling_for(program, np.ones(2)))).status != "infeasible"
