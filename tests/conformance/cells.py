@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from tests.conformance.study import KINDS, LAWS, SCENARIOS, SETS, WAYS, Line, Plant, Study, Uncertainty
+from tests.conformance.study import KINDS, LAWS, SCENARIOS, SETS, WAYS, Line, Plant, Study, Uncertainty, without_ramps
 
 METHODS = ("default", "direct", "benders", "blocks", "admm", "ccg", "eccg", "contingencies", "stagewise")
 ENTRIES = ("python", "command", "constraints", "sweep", "saved", "evaluate")
@@ -51,7 +51,8 @@ def study_of(kinds, ways):
     if set(kinds) & {*LAWS, *SCENARIOS}:
         statistics.append("expected")
     level = Fraction(9, 10) if set(kinds) & set(LAWS) else None
-    return replace(SYSTEM, uncertainties=tuple(uncertainties), risk=((1, tuple(statistics)),), level=level)
+    system = without_ramps(SYSTEM) if level and "envelope" in ways else SYSTEM
+    return replace(system, uncertainties=tuple(uncertainties), risk=((1, tuple(statistics)),), level=level)
 
 
 @dataclass(frozen=True)

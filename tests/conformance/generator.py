@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tests import commands
 from tests.conformance.algebra import Undecided
-from tests.conformance.study import KINDS, LAWS, SCENARIOS, SETS, WAYS, Line, Plant, Study, Uncertainty
+from tests.conformance.study import KINDS, LAWS, SCENARIOS, SETS, WAYS, Line, Plant, Study, Uncertainty, without_ramps
 from tests.conformance.verdict import Answer, best, falsehoods, is_heuristic, reason_given, true_reasons
 
 METHODS = {"direct": 3, "benders": 3, "blocks": 2, "admm": 1, "ccg": 3, "eccg": 2, "contingencies": 3, "stagewise": 2}
@@ -152,8 +152,7 @@ def _mixed(rng):
         study = replace(study, spill=True)  # Or nearly all of these would be infeasible.
     study = replace(study, uncertainties=tuple(_settled(study, each) for each in study.uncertainties))
     if study.having(*LAWS) and any(each.way == "envelope" for each in study.uncertainties):
-        # The language does not say how often a rule under a law must stay inside its envelope.
-        study = replace(study, plants=tuple(replace(plant, ramp=None) for plant in study.plants))
+        study = without_ramps(study)
     return _with_reliability(rng, replace(study, risk=_risk(rng, study)))
 
 

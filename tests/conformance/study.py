@@ -6,7 +6,7 @@ study's own scale.
 """
 
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 LAWS = ("normal", "moments")
@@ -302,3 +302,8 @@ def _goal(study):
         total = f"sum({figure.name})" + (f" / {_number(study.megawatts)} MW" if figure.in_megawatts else "")
         statistic = "worst" if figure.kind in SETS else "expected"
         yield f"report {report} = {statistic}(2 * {total} + firm)"
+
+
+def without_ramps(study):
+    """For an envelope beside a law. The language does not say how often a rule must stay inside its envelope."""
+    return replace(study, plants=tuple(replace(plant, ramp=None) for plant in study.plants))

@@ -47,7 +47,7 @@ def test_a_cell_agrees_with_brute_force_or_is_refused_for_a_true_reason(cell, tm
         answer = ENTER[cell.entry](cell, tmp_path)
     except (gridlang.GridError, Refused) as refusal:
         message = _words(refusal.diagnostics) if isinstance(refusal, gridlang.GridError) else str(refusal)
-        reasons = true_reasons(study, cell.method, constrained=cell.entry == "constraints")
+        reasons = true_reasons(study, cell.method, cell.entry)
         assert reason_given(reasons, message), f"{message}\nis none of {reasons}"
         return
     assert best(study) is not None

@@ -37,10 +37,16 @@ class Answer:
         return cls(*figures, result.method, set(result.tables))
 
 
-def true_reasons(study, method, constrained=False):
+def true_reasons(study, method, entry="command"):
     """The reasons for which a study may be refused, each with a pattern for what the message must name."""
     reasons = {}
-    if constrained:
+    if (
+        entry == "evaluate"
+        and study.having("outage")
+        and (study.having(*LAWS, *SETS) or len(study.having("outage")) > 1)
+    ):
+        reasons["draws of an outage, which has no probabilities"] = r"cannot be drawn"
+    if entry == "constraints":
         if method not in ("default", "direct"):
             reasons["a caller's constraints, in a method that decomposes"] = r"in one piece"
         reasons |= true_reasons(study, "direct")
