@@ -85,10 +85,10 @@ class _Leeway:
         return group_max(np.abs(coefficient) * sizes, row, len(rows), 0.0)
 
 
-def misses(model: Model, values: Floats) -> list[Misses]:
+def misses(model: Model, values: Floats, least_sizes: Floats | float = 0.0) -> list[Misses]:
     """Of ranges, integers, rows and cones, in an order that the model alone sets. Nodes must be up to date."""
     with np.errstate(all="ignore"):
-        return list(_model_misses(model, values))
+        return list(_model_misses(model, values, least_sizes))
 
 
 def is_integral(x: Floats) -> bool:
@@ -130,8 +130,8 @@ def _worst(found: Iterable[Misses]) -> Violation:
     return max((each.worst for each in found), key=lambda each: each.relative, default=Violation())
 
 
-def _model_misses(model: Model, values: Floats) -> Iterator[Misses]:
-    sizes = column_sizes(model, values)
+def _model_misses(model: Model, values: Floats, least_sizes: Floats | float = 0.0) -> Iterator[Misses]:
+    sizes = np.maximum(column_sizes(model, values), least_sizes)
     for block in model.of_kind(Variables):
         value, active = values[block.place], _active(block.conditions, values, len(block))
         outside = np.where(active, np.maximum(block.lower - value, value - block.upper), np.abs(value))

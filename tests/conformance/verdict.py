@@ -46,6 +46,9 @@ def true_reasons(study, method, entry="command"):
         and (study.having(*LAWS, *SETS) or len(study.having("outage")) > 1)
     ):
         reasons["draws of an outage, which has no probabilities"] = r"cannot be drawn"
+    ways = {each.way for each in study.uncertainties}
+    if entry == "evaluate" and "envelope" in ways and ("affine" in ways or study.having(*SCENARIOS)):
+        reasons["draws within envelopes that are not one fixed interval"] = r"one fixed interval"
     if entry == "constraints":
         if method not in ("default", "direct"):
             reasons["a caller's constraints, in a method that decomposes"] = r"in one piece"
@@ -54,7 +57,7 @@ def true_reasons(study, method, entry="command"):
     searched = [each for each in sets if each.way in ("free", "envelope")]
     for each in study.uncertainties:
         if each.kind in LAWS and each.way == "free":
-            reasons["free recourse to a law"] = rf"`{each.name}`.*`by affine`"
+            reasons["free recourse to a law"] = r"cannot react freely.*`by affine`"
         if each.kind in LAWS and each.way == "envelope":
             reasons["an envelope under a law"] = r"envelope needs a set"
         if each.kind in (*SCENARIOS, "outage") and each.way in ("affine", "envelope"):

@@ -41,7 +41,7 @@ def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, a
     shed = named_to_shed(model, trial) or default_shed(world, plan)
     inner, stepwise = replace(options.inner(), time_limit=None), has_envelopes(model) and not trial.hold
     policy = WithinEnvelopes(world, plan, shed, inner, saved, at) if stepwise else Dispatch(world, plan, shed, inner)
-    examiner = Examiner(world, policy, shed, _MARGIN * max(saved.summary["max_violation"] or 0, TOLERANCE))
+    examiner = Examiner(world, plan, policy, shed, _MARGIN * max(saved.summary["max_violation"] or 0, TOLERANCE))
     tally = examiner.run(outcomes, options)
     tables, unserved = examiner.tables(tally), len(outcomes) - tally.served
     notes = list(policy.notes)

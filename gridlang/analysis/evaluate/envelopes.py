@@ -12,7 +12,7 @@ from gridlang.analysis.evaluate.plan import Plan
 from gridlang.analysis.evaluate.world import World
 from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.elaborate.statements.saved_plan import saved_values
-from gridlang.errors import Span
+from gridlang.errors import GridError, Span
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats
 from gridlang.model.columns import ALL_STEPS, Node, Op, Variables
@@ -24,6 +24,11 @@ from gridlang.uncertainty.sets.envelopes import with_envelopes
 from gridlang.uncertainty.sets.epigraphs import with_epigraphs
 from gridlang.uncertainty.sets.shape import regions_of
 from gridlang.uncertainty.sets.stages import NOMINAL
+
+_NO_ENVELOPE = (
+    "an envelope can be followed only if it is one fixed interval, which no scenario or affine rule moves; "
+    "name the investments with `--hold`, and all else is dispatched with foresight"
+)
 
 
 def has_envelopes(model: Model) -> bool:
@@ -52,9 +57,11 @@ class WithinEnvelopes(Dispatch):
         stated, sources = world.stated, regions_of(world.stated)
         epigraph_form, epigraphs = with_epigraphs(stated)
         model, edges = with_envelopes(epigraph_form, sources, epigraphs.in_objective)
-        for block in model.of_kind(Variables):
-            if block.start in edges.columns:
+        try:
+            for block in (block for block in model.of_kind(Variables) if block.start in edges.columns):
                 model = with_fixed(model, block.columns, saved_values(block.origin, saved, at))
+        except GridError as error:
+            raise GridError(*(replace(each, hint=_NO_ENVELOPE) for each in error.diagnostics)) from None
         is_epigraph = np.isin(np.arange(model.width), epigraphs.in_objective)
         rows = tuple(each.take(~each.mentions(is_epigraph)) for each in model.rows)
         stepwise = World.of(replace(model, rows=rows, objective=stated.objective))

@@ -30,7 +30,7 @@ class Plan:
     held: Ints
     free: Ints
     by_path: Floats  # A row for each path. Without scenarios there is one.
-    rules: Affine  # In the uncertain columns.
+    rules: list[Affine]  # For each path, in the uncertain columns.
     trees: tuple[Uncertainty, ...]
     least: Floats
     most: Floats
@@ -41,9 +41,8 @@ class Plan:
         trees = tuple(source for source in stated.uncertainties if isinstance(source.form, Scenarios))
         held = _held(stated, trees, trial)
         columns, free = np.flatnonzero(held), np.flatnonzero(stated.is_kind(Variables) & ~held)
-        rules = saved_rules(stated, saved, at).take(columns)
         least, most = _ranges(world.model) if len(free) else np.full((2, stated.width), [[-np.inf], [np.inf]])
-        return Plan(columns, free, _by_path(stated, trees, held, saved, at), rules, trees, least[held], most[held])
+        return Plan(columns, free, *_by_path(stated, trees, held, saved, at), trees, least[held], most[held])
 
     def at(self, outcome: Floats) -> Floats:
         """`outcome` holds the uncertain entries in their columns. Nothing can be dispatched on a negative capacity,
@@ -52,8 +51,8 @@ class Plan:
         for source in self.trees:
             assert isinstance(source.form, Scenarios)
             path = path * len(source.form.values) + _nearest_path(source, source.form, outcome[source.columns])
-        values = self.by_path[path] + self.rules.at(outcome)
-        return np.where(self.rules.is_constant, values, np.clip(values, self.least, self.most))
+        values = self.by_path[path] + self.rules[path].at(outcome)
+        return np.where(self.rules[path].is_constant, values, np.clip(values, self.least, self.most))
 
 
 def decisions(model: Model) -> list[Variables]:
@@ -106,7 +105,10 @@ def _first_fork(source: Uncertainty) -> int:
     return int(source.steps[np.ptp(source.form.values, axis=0) > 0].min(initial=ALL_STEPS))
 
 
-def _by_path(model: Model, trees: Sequence[Uncertainty], held: Flags, saved: SavedResult, at: Span) -> Floats:
+def _by_path(
+    model: Model, trees: Sequence[Uncertainty], held: Flags, saved: SavedResult, at: Span
+) -> tuple[Floats, list[Affine]]:
+    """The held decisions' saved values, and their rules."""
     columns = np.flatnonzero(held)
     copies = [columns]
     if trees:
@@ -119,7 +121,8 @@ def _by_path(model: Model, trees: Sequence[Uncertainty], held: Flags, saved: Sav
         if (wanted := needed[block.place]).any():
             found = saved_values(block.origin.take(wanted), saved, at)
             values[block.columns[wanted]] = np.round(found) if block.integer else found
-    return values[np.array(copies)]
+    rules = saved_rules(model, saved, at)
+    return values[np.array(copies)], [rules.take(each) for each in copies]
 
 
 def _nearest_path(source: Uncertainty, scenarios: Scenarios, outcome: Floats) -> int:

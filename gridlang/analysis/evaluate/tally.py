@@ -8,16 +8,16 @@ from functools import reduce
 
 import numpy as np
 
-from gridlang.analysis.evaluate.plan import decisions
+from gridlang.analysis.evaluate.plan import Plan, decisions
 from gridlang.analysis.evaluate.promises import Events
 from gridlang.analysis.evaluate.trial import Policy
 from gridlang.analysis.evaluate.world import World
 from gridlang.data.saved import Columns
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Floats, Ints, group_sum
 from gridlang.model.units import Unit
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
-from gridlang.solvers.verify import misses
+from gridlang.solvers.verify import column_sizes, misses
 from gridlang.solvers.workers import executor_for
 
 # A batch shares warm starts. Its size is fixed, so that the result does not depend on the number of workers.
@@ -45,9 +45,12 @@ class Tally:
 class Examiner:
     """Its figures are the objective, what is shed under each of the `shed` names, and the reports."""
 
-    def __init__(self, world: World, policy: Policy, shed: Collection[str], tolerance: float) -> None:
+    def __init__(self, world: World, plan: Plan, policy: Policy, shed: Collection[str], tolerance: float) -> None:
         self.world, self.policy, self.tolerance = world, policy, tolerance
         model = world.model
+        # A rule was verified at its planned size. A draw that brings it near zero must not turn noise into a failure.
+        planned = group_sum(np.abs(plan.by_path).max(axis=0), plan.held, model.width)
+        self._least_sizes = group_sum(column_sizes(model, planned)[plan.held], plan.held, model.width)
         self.events = Events(misses(model, np.zeros(model.width)), world.stated.chances)
         self.shed_rows = [each for each in self.events.families if each.origin.name in shed]
         self.shed_decisions = [each for each in decisions(model) if each.origin.name in shed]
@@ -75,7 +78,7 @@ class Examiner:
         failures, largest = np.zeros(len(self.events), np.int64), np.zeros(len(self.events))
         for row, values in zip(figures, self.policy.answers(outcomes), strict=True):
             if values is not None:
-                missed = self.events.missed_by(misses(model, values), self.tolerance)
+                missed = self.events.missed_by(misses(model, values, self._least_sizes), self.tolerance)
                 failures, largest = failures + (missed > 0), np.maximum(largest, missed)
                 row[:] = [
                     model.objective.sense * model.objective.at(values),
