@@ -39,6 +39,7 @@ class Options:
     resume: bool = False
     lean: bool = False  # Set by a method, for small searches that are quicker without the solver's heuristics.
     confirms_bound: float | None = None  # Set by a method: a search's bound above this needs a second run.
+    removes_noise: bool = True  # Values near a bound are put on it, if the plan then still passes.
 
     def with_default_gap(self, gap: float | None) -> Options:
         return replace(self, gap=gap) if gap is not None and isinstance(self.gap, _Unstated) else self

@@ -98,7 +98,7 @@ class Task:
 
     def _cleaned(self, found: Floats, duals: tuple[Floats, ...] | None) -> Iterator[Floats]:
         """Only a model's plans are shown to anyone. A figure that changes the cost noticeably is no noise."""
-        if self.compiled is not None:
+        if self.compiled is not None and self.options.removes_noise:
             cost = self.program.objective_at(found)
             room = max(min(self.gap / 10, TOLERANCE), LEAST_GAP / 10) * abs(cost) + self._resolution(found, cost)
             points = cleaned(self.program, self.scaling, found, duals)

@@ -24,6 +24,7 @@ QUICK = [
     "two-stage.free/blocks/sweep",
     "budget.free/default/constraints",
     "box.envelope/default/python",
+    "normal.affine+box.affine/ccg/python",
     "two-stage.free+ball.affine/default/evaluate",
     "outage.free/stagewise/python",
     "binary.free+outage.free/default/python",

@@ -72,6 +72,7 @@ class CaseGeneration(Generation[CasePlan]):
         self._first_stage = first_stage(stages)
         self._latest: CasePlan | None = None  # Perhaps not robust.
         self._is_unbounded = False  # Of the last master.
+        self._has_failed = False  # Whether the last plan failed at some outcome.
         self._over_every_vertex: Solution | None = None
         self._decided = decided = stages.model.is_kind(Variables) & ~stages.moving
         decided[stages.epigraphs.columns] = False
@@ -147,6 +148,10 @@ class CaseGeneration(Generation[CasePlan]):
             self._fullest = MasterKind.RELAXED if kind is MasterKind.ROUGH and is_tight else MasterKind.EXACT
         elif not self._with_nominal and not is_cut_short:
             self._with_nominal = True
+            return True
+        elif kind is MasterKind.EXACT and self._has_failed and self.options.removes_noise:
+            # It fails a case that its master holds. Removing its noise may have used up the tolerance.
+            self.options = replace(self.options, removes_noise=False)
             return True
         self._kind = self._fullest
         return kind is not MasterKind.EXACT or is_cut_short
@@ -251,6 +256,7 @@ class CaseGeneration(Generation[CasePlan]):
                 verdict = self._separator.prove(
                     slack, deadline if self.state.incumbent is None else deadline.share(0.5)
                 )
+        self._has_failed = bool(verdict.failures)
         if verdict.proved is not None:
             costliest = tuple(point for point, _ in verdict.costliest)
             self.state.offer_incumbent(replace(candidate, values=verdict.proved, costliest=costliest))
