@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
 _EXCERPT_WIDTH = 160
@@ -66,6 +66,11 @@ class GridError(Exception):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.diagnostics))
+
+
+def with_hint(error: GridError, hint: str) -> GridError:
+    """The same faults, with the fix that a caller knows in place of their own."""
+    return GridError(*(replace(each, hint=hint) for each in error.diagnostics))
 
 
 def fault(span: Span, message: str, hint: str | None = None, *related: Diagnostic) -> GridError:

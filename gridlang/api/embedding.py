@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gridlang.conic.cvxpy_form import CvxpyForm
 from gridlang.conic.program import assemble
-from gridlang.errors import GridError, Span, did_you_mean, fault, listing
+from gridlang.errors import GridError, Span, did_you_mean, fault, listing, with_hint
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Ints
 from gridlang.model.axes import Origin, shape_of, size_of
@@ -38,7 +38,7 @@ class Embedding:
             self._certain = despite_reports(model, _extensive_form, _extensive_form)
         except GridError as error:
             hint = "`program.problem` needs a study that is one problem; `program.solve()` chooses a method for any"
-            raise GridError(*(replace(each, hint=hint) for each in error.diagnostics)) from None
+            raise with_hint(error, hint) from None
         lowered = lower(self._certain)
         self._is_free = _free_columns(lowered)
         program = assemble(lowered, keep=np.flatnonzero(self._is_free))

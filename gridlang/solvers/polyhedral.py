@@ -39,7 +39,7 @@ def first_polyhedron(program: Program, gap: float) -> Program:
 def solve_polyhedral(task: Task) -> Answer:
     conic, state, near = lifted(task.program), ProgramState(task), None
     if conic.integer.any():
-        share = task.deadline.quiet().within(task.deadline.remaining / 4)
+        share = task.deadline.quiet().share(1 / 4)
         relaxation = solve_continuous(Task(conic.relaxed(), Options(gap=task.gap), share))
         if relaxation.status == "infeasible":
             return replace(relaxation, program=task.program)

@@ -17,7 +17,7 @@ from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import intervals, with_nodes
 from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
-from gridlang.reformulate.fixing import with_bounds
+from gridlang.reformulate.fixing import computed_from, with_bounds
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.outcomes.expansion import Expansion, expand
 from gridlang.solvers.certain import Search, asks_for_prices, solve_certain, with_integers_at
@@ -68,10 +68,7 @@ def shown_forms(
     if (master := plan.master) is not None and master.values is not None:
         values = master.values.copy()
         values[stages.epigraphs.columns] = plan.values[stages.epigraphs.columns]
-        unknown = np.zeros(stages.model.width, bool)
-        for node in stages.model.of_kind(Node):
-            unknown[node.place] = node.op is Op.WORST
-        unknown = with_dependents(stages.model.blocks, unknown)
+        unknown = computed_from(stages.model, Op.WORST)
         pairs = zip(master.model.outputs, stages.model.outputs, strict=True)
         outputs = tuple(
             shown.blank() if stated.expression.mentions(unknown).any() else shown for shown, stated in pairs

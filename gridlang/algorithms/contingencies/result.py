@@ -10,10 +10,10 @@ import numpy as np
 from gridlang.algorithms.contingencies.prices import duals_of
 from gridlang.algorithms.contingencies.search import SecurePlan, SecuritySearch
 from gridlang.errors import listing
-from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.columns import Op, Variables
 from gridlang.model.evaluation import with_nodes
-from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
+from gridlang.reformulate.fixing import computed_from
 from gridlang.reformulate.outcomes.expansion import expand
 from gridlang.solvers.certain import asks_for_prices
 from gridlang.solvers.deadline import Deadline
@@ -52,10 +52,7 @@ def with_every_response(search: SecuritySearch, best: SecurePlan) -> SecurePlan:
 
 def _what_is_left_out(stated: Model, shown: int) -> list[str]:
     notes = [f"The plan survives every contingency, but its tables show only the {shown} that shaped it."]
-    is_worst = np.zeros(stated.width, bool)
-    for node in stated.of_kind(Node):
-        is_worst[node.place] = node.op is Op.WORST
-    is_worst = with_dependents(stated.blocks, is_worst)
+    is_worst = computed_from(stated, Op.WORST)
     shown_outputs = (each for each in stated.outputs if each.role in ("report", "expression"))
     if names := [each.origin.name for each in shown_outputs if each.expression.mentions(is_worst).any()]:
         notes.append(f"In {listing(names)}, `worst` ranges over those alone.")

@@ -12,7 +12,7 @@ from gridlang.analysis.evaluate.plan import Plan
 from gridlang.analysis.evaluate.world import World
 from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.elaborate.statements.saved_plan import saved_values
-from gridlang.errors import GridError, Span
+from gridlang.errors import GridError, Span, with_hint
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats
 from gridlang.model.columns import ALL_STEPS, Node, Op, Variables
@@ -61,7 +61,7 @@ class WithinEnvelopes(Dispatch):
             for block in (block for block in model.of_kind(Variables) if block.start in edges.columns):
                 model = with_fixed(model, block.columns, saved_values(block.origin, saved, at))
         except GridError as error:
-            raise GridError(*(replace(each, hint=_NO_ENVELOPE) for each in error.diagnostics)) from None
+            raise with_hint(error, _NO_ENVELOPE) from None
         is_epigraph = np.isin(np.arange(model.width), epigraphs.in_objective)
         rows = tuple(each.take(~each.mentions(is_epigraph)) for each in model.rows)
         stepwise = World.of(replace(model, rows=rows, objective=stated.objective))
