@@ -62,7 +62,7 @@ def _check_values(symbol: Symbol, domain: Domain, law: Law | Scenarios) -> None:
         raise fault(symbol.span, f"`{symbol.name}` is declared whole, but its law has other values", "drop its type")
     if domain.binary and isinstance(law, Scenarios) and not np.isin(law.values, (0, 1)).all():
         message = f"`{symbol.name}` is declared `binary`, but its scenarios have values other than 0 and 1"
-        raise fault(symbol.span, message, "declare it `integer`")
+        symbol.scope.study.warn(symbol.span, f"{message}, which count as they are", "declare it `integer`")
 
 
 def _nominal(

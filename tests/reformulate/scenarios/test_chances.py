@@ -147,6 +147,8 @@ def test_a_chance_lets_a_range_fail_but_keeps_a_binary_binary(kind, objective):
     assert (result.status, result.objective) == ("optimal" if objective else "infeasible", objective)
 
 
-def test_scenarios_of_a_binary_take_no_other_value():
-    with pytest.raises(gridlang.GridError, match="other than 0 and 1"):
-        gridlang.compile_text("axis k = 1..2\nuncertain v: binary ~ scenarios(k, value = [1, 2])\nminimize expected(v)")
+def test_scenarios_that_give_a_binary_another_value_are_warned_of_and_count_as_they_are():
+    text = "axis k = 1..2\nuncertain v: binary ~ scenarios(k, value = [1, 2])\nminimize expected(v)"
+    program = gridlang.compile_text(text)
+    assert ["other than 0 and 1" in each.message for each in program.warnings] == [True]
+    assert program.solve().objective == 1.5
