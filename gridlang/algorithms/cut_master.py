@@ -12,7 +12,7 @@ from scipy import sparse
 from gridlang.conic.cuts import CutPool
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Floats, Ints, flagged
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.deadline import Deadline
@@ -131,7 +131,7 @@ class CutMaster:
         answer = solve(program)
         if answer.status != "unbounded":
             return answer
-        uncut = ~np.isin(np.arange(program.width), self.cuts.rows.matrix.indices)
+        uncut = ~flagged(self.cuts.rows.matrix.indices, program.width)
         while True:
             middle = np.clip(0.0, program.lower, program.upper)
             reach = np.pad(self._radius * self._sizes, (0, program.width - self.shared_width), constant_values=np.inf)

@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from gridlang.errors import GridError, fault, listing
+from gridlang.errors import Diagnostic, attempted, fault, listing
 from gridlang.model.model import Model
+from gridlang.model.uncertainty import Scenarios
 from gridlang.solvers.solution import Solution
 from gridlang.uncertainty.scenarios import foresight
 
@@ -27,7 +28,7 @@ class _Rival:
 
 
 def require_scenarios(model: Model) -> None:
-    if not foresight.scenario_sources(model):
+    if not model.sources(Scenarios):
         hint = "declare `uncertain u ~ scenarios(...)`, or leave out `--scenario-values`"
         raise fault(model.objective.origin.span, "the study has no scenarios to put a value on", hint)
 
@@ -43,15 +44,14 @@ def with_scenario_values(model: Model, solution: Solution, solve: Solve) -> Solu
     rows = [_row(model, solution, rival) for rival in rivals]
     table = {key: [row[key] for row in rows] for key in rows[0]}
     notes = tuple(rival.note for rival in rivals if rival.note)
-    return replace(solution, tables={**solution.tables, "scenario_values": table}, notes=solution.notes + notes)
+    return solution.with_more(notes, {"scenario_values": table})
 
 
 def _mean_plan(model: Model, solve: Solve) -> _Rival:
     measure = "stochastic solution"
-    try:
-        mean = solve(foresight.at_mean(model))
-    except GridError as error:
-        return _refused(measure, error)
+    mean = attempted(lambda: solve(foresight.at_mean(model)), f"the value of {measure} is left out")
+    if isinstance(mean, Diagnostic):
+        return _of(measure, mean)
     if mean.values is None:
         note = f"The stochastic solution has no value: at the mean of the scenarios the study is {mean.status}."
         return _Rival(measure, "stopped", math.nan, -math.inf, note)
@@ -62,7 +62,7 @@ def _mean_plan(model: Model, solve: Solve) -> _Rival:
 
 
 def _two_stages(model: Model, solution: Solution, solve: Solve) -> _Rival:
-    measure, sources = "multi-stage planning", {source.name for source in foresight.scenario_sources(model)}
+    measure, sources = "multi-stage planning", {source.name for source in model.sources(Scenarios)}
     waiting = [
         block.origin.name
         for block in foresight.investments(model)
@@ -76,18 +76,13 @@ def _two_stages(model: Model, solution: Solution, solve: Solve) -> _Rival:
 
 
 def _rival(measure: str, model: Model, solve: Solve) -> _Rival:
-    try:
-        return _of(measure, solve(model))
-    except GridError as error:
-        return _refused(measure, error)
+    return _of(measure, attempted(lambda: solve(model), f"the value of {measure} is left out"))
 
 
-def _refused(measure: str, error: GridError) -> _Rival:
-    note = f"The value of {measure} could not be found: {error.diagnostics[0].message}."
-    return _Rival(measure, "stopped", math.nan, -math.inf, note)
-
-
-def _of(measure: str, solution: Solution) -> _Rival:
+def _of(measure: str, solution: Solution | Diagnostic) -> _Rival:
+    if isinstance(solution, Diagnostic):
+        note = f"The value of {measure} could not be found: {solution.message}."
+        return _Rival(measure, "stopped", math.nan, -math.inf, note)
     if solution.status in ("infeasible", "unbounded"):
         endless = math.inf if solution.status == "infeasible" else -math.inf
         return _Rival(measure, solution.status, endless, endless)

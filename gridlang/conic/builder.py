@@ -23,14 +23,6 @@ def unnamed(size: int) -> Origin:
     return replace(SEARCH, points=np.zeros(size, np.int64))
 
 
-def total(expression: Affine) -> Affine:
-    return expression.sum_into(np.zeros(len(expression), np.int64), 1)
-
-
-def repeated(single: Affine, count: int) -> Affine:
-    return single.take(np.zeros(count, np.int64))
-
-
 def with_rows(program: Program, body: Affine, equal: bool = False) -> Program:
     return program.with_rows(Rows(unnamed(len(body)), body, equal))
 
@@ -99,7 +91,7 @@ class ProgramBuilder(Draft):
     """Its program keeps every column, in order."""
 
     def __init__(self) -> None:
-        super().__init__(Model((), (), Objective(SEARCH, Affine.of_constants([0.0]))))
+        super().__init__(Model((), (), Objective(SEARCH)))
 
     def columns(
         self, size: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, integer: bool = False

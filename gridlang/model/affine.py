@@ -116,6 +116,14 @@ class Affine:
         adder = sparse.csc_array((np.ones(len(self)), targets, np.arange(len(self) + 1)), shape=(size, len(self)))
         return self.combined(adder.tocsr())
 
+    def total(self) -> Affine:
+        """One row: the sum of all."""
+        return self.sum_into(np.zeros(len(self), np.int64), 1)
+
+    def repeated(self, count: int) -> Affine:
+        """Its only row, so many times."""
+        return self.take(np.zeros(count, np.int64))
+
     def combined(self, weights: sparse.csr_array) -> Affine:
         """`weights @ self`."""
         return Affine(weights @ self.matrix, weights @ self.constant)

@@ -1,11 +1,16 @@
 """Array types, and index arithmetic that stands in for loops."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+def flagged(positions: ArrayLike, size: int) -> Flags:
+    """True at these positions."""
+    return np.isin(np.arange(size), positions)
 
 
 def ragged_range(counts: Ints) -> tuple[Ints, Ints]:

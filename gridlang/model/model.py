@@ -133,6 +133,10 @@ class Model:
     def of_kind(self, kind: type[Kind]) -> Iterator[Kind]:
         return (block for block in self.blocks if isinstance(block, kind))
 
+    def sources(self, form: type) -> list[Uncertainty]:
+        """The uncertainties of one form, such as `Scenarios`."""
+        return [source for source in self.uncertainties if isinstance(source.form, form)]
+
     def is_kind(self, kind: type[Block]) -> Flags:
         """For each column."""
         return np.repeat([isinstance(block, kind) for block in self.blocks], self._sizes()).astype(bool)

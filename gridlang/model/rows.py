@@ -82,7 +82,7 @@ class Objective:
     """Minimise `cost + sum(squares^2)`. The user's figure is `sense` times that: -1 for `maximize`."""
 
     origin: Origin
-    cost: Affine
+    cost: Affine = field(default_factory=lambda: Affine.of_constants([0.0]))
     sense: int = 1
     squares: Affine = field(default_factory=lambda: Affine.of_constants([]))
     gap: float | None = None  # How near the best is good enough, if the study says.

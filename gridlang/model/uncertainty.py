@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from gridlang.errors import Span
 from gridlang.model.arrays import Flags, Floats, Ints
@@ -53,6 +56,15 @@ class Uncertainty:
     @property
     def name(self) -> str:
         return self.origin.name
+
+
+def columns_of(sources: Sequence[Uncertainty]) -> Ints:
+    """Entries are numbered through the sources in order."""
+    return np.concatenate([source.columns for source in sources])
+
+
+def nominal_of(sources: Sequence[Uncertainty]) -> Floats:
+    return np.concatenate([source.nominal for source in sources])
 
 
 @dataclass(frozen=True, eq=False)

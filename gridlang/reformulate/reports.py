@@ -10,7 +10,7 @@ import numpy as np
 
 from gridlang.errors import Diagnostic, GridError, attempted
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags
+from gridlang.model.arrays import Flags, flagged
 from gridlang.model.columns import Block, Node
 from gridlang.model.model import Model, Output
 from gridlang.model.monotonicity import monotonicity_of
@@ -62,7 +62,7 @@ def _needed(model: Model, shown: list[Affine]) -> Flags:
 
 def _nodes_under(model: Model, expressions: list[Affine]) -> Flags:
     """The whole blocks of nodes that these expressions are computed from."""
-    used = np.isin(np.arange(model.width), Affine.stack(expressions).matrix.indices)
+    used = flagged(Affine.stack(expressions).matrix.indices, model.width)
     for node in reversed(list(model.of_kind(Node))):
         if used[node.place].any():
             used[node.place] = used[Affine.stack(node.operands).matrix.indices] = True

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints
+from gridlang.model.arrays import Flags, Ints, flagged
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.information import with_dependents
@@ -30,7 +30,7 @@ def with_slack(draft: Draft, rows: Rows, most: float = np.inf) -> tuple[list[Row
 
 def cone_epigraphs(model: Model, decisions: Ints) -> Flags:
     """The squares and products of these decisions. With slack beside one, `p^2 <= u * v` would no longer be a cone."""
-    moving = with_dependents(model.blocks, np.isin(np.arange(model.width), decisions) & ~model.is_integer())
+    moving = with_dependents(model.blocks, flagged(decisions, model.width) & ~model.is_integer())
     marked = np.zeros(model.width, bool)
     for node in (node for node in model.of_kind(Node) if node.op in (Op.PRODUCT, Op.SQUARE)):
         marked[node.place] = node.operands[0].mentions(moving) & node.operands[-1].mentions(moving)

@@ -115,7 +115,7 @@ class _Signatures:
             self._read_fixed(entries)
             return
         for budgeted, _ in form.budgets:
-            self._read_fixed(entries.take(budgeted).sum_into(np.zeros(len(budgeted), np.int64), 1))
+            self._read_fixed(entries.take(budgeted).total())
         if form.listed is not None:
             case, entry = np.nonzero(form.listed[1])
             self._read_rows([entries.take(entry).sum_into(case, len(form.listed[1]))], _tag(source.name))

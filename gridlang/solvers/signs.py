@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Floats, Ints, flagged
 from gridlang.reformulate.lowering.rewrite import Quotient
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.verify import TOLERANCE
@@ -42,5 +42,5 @@ def with_signs_at(compiled: Compiled, values: Floats) -> Compiled:
     known = np.isfinite(signs.factors.at(x))
     columns, lower, upper = signs.columns[known], program.lower.copy(), program.upper.copy()
     lower[columns] = upper[columns] = signs.suiting(x)[known]
-    integer = program.integer & ~np.isin(np.arange(program.width), columns)
+    integer = program.integer & ~flagged(columns, program.width)
     return replace(compiled, program=replace(program, lower=lower, upper=upper, integer=integer))

@@ -25,9 +25,6 @@ class UncertaintyKind(ABC):
     form: ClassVar[type]
     tables_title: ClassVar[str] = ""  # What `complete` adds, in words that can begin a sentence.
 
-    def sources(self, model: Model) -> list[Uncertainty]:
-        return [source for source in model.uncertainties if isinstance(source.form, self.form)]
-
     def checked(self, model: Model) -> Model:
         """The model with these uncertainties checked and made ready. Every algorithm starts from it."""
         return model

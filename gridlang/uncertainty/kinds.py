@@ -31,7 +31,7 @@ def checked(model: Model) -> Model:
 def eliminate(model: Model, keep: Collection[UncertaintyKind] = ()) -> Model:
     """A `checked` model without its uncertainties, but for the kinds to `keep`. With none, its extensive form."""
     for kind in KINDS:
-        if kind not in keep and kind.sources(model):
+        if kind not in keep and model.sources(kind.form):
             model = kind.eliminate(model)
     return model
 
@@ -39,7 +39,7 @@ def eliminate(model: Model, keep: Collection[UncertaintyKind] = ()) -> Model:
 def complete(model: Model, solution: Solution) -> Solution:
     notes: list[str] = []
     for kind in reversed(KINDS):
-        if kind.sources(model):
+        if model.sources(kind.form):
             with optional(kind.tables_title, notes):
                 solution = kind.complete(model, solution)
     return solution.with_more(notes)

@@ -11,7 +11,7 @@ from gridlang.conic.polyhedron import lifted
 from gridlang.conic.program import Program
 from gridlang.errors import Diagnostic, GridError, plural
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints, group_max
+from gridlang.model.arrays import Flags, Ints, flagged, group_max
 from gridlang.model.axes import Axis
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model, Record
@@ -92,7 +92,7 @@ def _blocks(columns: _Columns, constraints: Affine, shared: Flags) -> Ints:
     """The compiler's own columns go with the decisions that they serve."""
     program, movable = columns.program, columns.is_helper & ~columns.program.integer
     sums = program.equalities.take(program.equalities.mentions(~shared & ~columns.is_helper))
-    shared = shared & ~(movable & np.isin(np.arange(program.width), sums.matrix.indices))
+    shared = shared & ~(movable & flagged(sums.matrix.indices, program.width))
     block = components(constraints, shared)
     block[~np.isin(block, block[~columns.is_helper])] = SHARED
 

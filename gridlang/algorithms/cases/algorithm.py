@@ -22,6 +22,7 @@ from gridlang.errors import attempted
 from gridlang.model.arrays import Floats
 from gridlang.model.columns import Op, Variables
 from gridlang.model.model import Model
+from gridlang.model.rows import Objective
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.solvers.certain import Search, solve_certain
@@ -236,7 +237,7 @@ class CaseGeneration(Generation[CasePlan]):
         """The separator takes that for granted."""
         model = self.stages.master(self.cases.points[:0]).model
         model = with_fixed(model, np.flatnonzero(self._decided), plan[self._decided])
-        idle = replace(model, objective=replace(model.objective, cost=model.objective.cost * 0))
+        idle = replace(model, objective=Objective(model.objective.origin))
         return solve_certain(idle, self.options, duals=False, deadline=self.deadline.quiet()).values is not None
 
     def _examine(self, candidate: CasePlan, insist: bool = False, deadline: Deadline | None = None) -> bool:

@@ -12,6 +12,7 @@ from gridlang.model.arrays import Flags
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Op, Variables
 from gridlang.model.model import Model, Record
+from gridlang.model.uncertainty import Outage, Region
 from gridlang.reformulate.bounds.presence import waived
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of
@@ -29,12 +30,12 @@ _BOX = 1e7
 def stages_of(model: Model) -> Stages:
     """Outages are searched with the sets, unless some recourse sees one and not the other. Then they are listed."""
     model = without_price_sets(eliminate(model, keep=(OUTAGES, LAWS, SETS)))
-    if OUTAGES.sources(model):
+    if model.sources(Outage):
 
         def jointly() -> Stages:
             return _searching(eliminate(model, keep=(OUTAGES, SETS)))
 
-        if not SETS.sources(model):
+        if not model.sources(Region):
             return jointly()
         stages = attempted(jointly, "the outages are listed")
         if isinstance(stages, Stages) and not stages.foresight() and not _needs_own_envelopes(stages):
@@ -44,7 +45,7 @@ def stages_of(model: Model) -> Stages:
 
 def _needs_own_envelopes(stages: Stages) -> bool:
     """Each contingency has its own, as in the extensive form. Only those that are too many to list share them."""
-    outages = OUTAGES.sources(stages.model)
+    outages = stages.model.sources(Outage)
     return bool(moving(stages.model, outages)[stages.edges.inner].any()) and prod(map(count_of, outages)) <= MOST_LISTED
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.conic.builder import total
 from gridlang.errors import Diagnostic, attempted, listing
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats
@@ -54,7 +53,7 @@ def _searched(
     stages: Stages, node: Node, wanted: Flags, plan: Floats, gap: float, deadline: Deadline
 ) -> list[Floats] | None:
     assert node.sense is not None
-    goal = Objective(node.origin, total((Affine.of_columns(node.columns) * node.sense).take(wanted)))
+    goal = Objective(node.origin, (Affine.of_columns(node.columns) * node.sense).take(wanted).total())
     blocks = tuple(
         replace(each, information=(), conditions=()) if isinstance(each, Variables) else each
         for each in stages.model.blocks

@@ -10,9 +10,8 @@ import numpy as np
 from gridlang.algorithms.cases.pool import Cases, Why
 from gridlang.algorithms.cases.reported import reported_worsts
 from gridlang.algorithms.generation import RobustPlan
-from gridlang.conic.builder import total
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Floats, flagged
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.evaluation import intervals, with_nodes
 from gridlang.model.information import with_dependents
@@ -95,10 +94,10 @@ def _dispatched(
     model = with_bounds(expansion.model, held, (plan - slack)[stated], (plan + slack)[stated])
     is_open = with_dependents(model.blocks, model.is_kind(Variables) & np.less(*intervals(model.blocks)))
     # Where each case keeps under the epigraphs by being dispatched well, the cases fall apart without them.
-    is_spared = np.isin(np.arange(model.width), stages.epigraphs.columns) & stages.epigraphs_stand_alone
+    is_spared = flagged(stages.epigraphs.columns, model.width) & stages.epigraphs_stand_alone
     rows = tuple(each.take(each.mentions(is_open) & ~each.mentions(is_spared)) for each in model.rows)
     cost, count = _running_cost(stages), len(expansion.tree.outcomes)
-    summed = total(expansion.image(cost.take(np.zeros(count, np.int64)), np.arange(count)))
+    summed = expansion.image(cost.repeated(count), np.arange(count)).total()
     model = replace(model, rows=rows, objective=replace(model.objective, cost=summed, squares=Affine.of_constants([])))
     options = replace(options, gap=min(options.gap / 100, 1e-4))
     values = solve_certain(model, options, duals=False, deadline=settling_deadline(deadline), search=search).values
@@ -132,11 +131,11 @@ def _over_cases(stages: Stages, cases: Cases) -> Expansion:
 def _running_cost(stages: Stages) -> Affine:
     """What an operator would minimise once the outcome is known."""
     epigraphs, model = stages.epigraphs, stages.model
-    cost = total(epigraphs.rows * epigraphs.weights)
+    cost = (epigraphs.rows * epigraphs.weights).total()
     weights = model.objective.cost.widened(model.width).toarray()[0]
     for node in model.of_kind(Node) if not len(epigraphs.columns) else ():
         if node.op is Op.NOMINAL:
-            cost = cost + total(node.operands[0] * weights[node.place])
+            cost = cost + (node.operands[0] * weights[node.place]).total()
     reacting = with_dependents(model.blocks, model.is_kind(Variables) & stages.moving) & stages.moving
     return cost.split(reacting)[0]
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridlang.conic.builder import total
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Floats, flagged
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Objective
@@ -31,7 +30,7 @@ def widened(stages: Stages, master: Expansion, values: Floats, deadline: Deadlin
     plan = stages.plan_in(master, values)
     lower, upper = plan.copy(), plan.copy()
     lower[edges.columns], upper[edges.columns] = ends.min(axis=0), ends.max(axis=0)
-    is_edge = np.isin(np.arange(len(plan)), edges.columns)
+    is_edge = flagged(edges.columns, len(plan))
 
     blocks = []
     for block in stages.model.blocks:
@@ -41,7 +40,7 @@ def widened(stages: Stages, master: Expansion, values: Floats, deadline: Deadlin
             least, most = (np.clip(each, block.lower, block.upper) * present for each in (least, most))
         blocks.append(Variables(block.origin, block.start, least, most))
     rows = (each.take(each.mentions(is_edge) & ~each.mentions(stages.moving)) for each in stages.model.rows)
-    goal = Objective(stages.model.objective.origin, total(Affine.of_columns(edges.columns) * -edges.signs))
+    goal = Objective(stages.model.objective.origin, (Affine.of_columns(edges.columns) * -edges.signs).total())
     model = Model(tuple(blocks), tuple(filter(len, rows)), goal)
     found = solve_certain(model, Options(default_solver("LP")), duals=False, deadline=deadline.quiet())
     if found.values is None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridlang.algorithms.contingencies.cutting import MOST_PASSES, Cutting
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Floats, flagged
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.signs import Signs
 from gridlang.solvers.verify import TOLERANCE, is_integral
@@ -86,7 +86,7 @@ class _Rounding:
         larger = np.flatnonzero(share > max(share.max() * _ROUNDED_UP, TOLERANCE))
         largest = larger[np.argsort(-share[larger])[:1]]
         for chosen in (larger, largest) if len(larger) > 1 else (larger,):
-            self._keep(rounded + np.isin(np.arange(len(rounded)), chosen))
+            self._keep(rounded + flagged(chosen, len(rounded)))
             if (x := self._at_fair_prices()) is not None:
                 return x
         if not len(largest):

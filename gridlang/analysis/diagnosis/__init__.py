@@ -40,7 +40,7 @@ def explained(model: Model, solution: Solution, options: Options) -> Solution:
             tables, notes = _why_unbounded(solution, options, deadline.quiet())
         else:
             tables, notes = _why_infeasible(model, solution, options, deadline.quiet())
-    return replace(solution, tables={**solution.tables, **tables}, notes=(*solution.notes, *notes))
+    return solution.with_more(notes, tables)
 
 
 def _why_unbounded(solution: Solution, options: Options, deadline: Deadline) -> tuple[dict[str, Any], list[str]]:

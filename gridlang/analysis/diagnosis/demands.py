@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Variables
@@ -21,7 +20,7 @@ class Demands:
     """A demand is a requirement or a range at one point, with all the rows, cones and bounds that it became."""
 
     def __init__(self, model: Model, names: set[str]) -> None:
-        nothing = Objective(model.objective.origin, Affine.of_constants([0]))
+        nothing = Objective(model.objective.origin)
         self.model = replace(model, objective=nothing, outputs=(), recoveries=())
         origins = [each.origin for each in model.rows] + [each.origin for each in model.cones]
         origins += [block.origin.take(_is_limited(block)) for block in model.of_kind(Variables)]

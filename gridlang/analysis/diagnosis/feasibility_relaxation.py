@@ -76,7 +76,7 @@ class _Easing:
         cost = Affine.of_constants([0])
         for slack, _, equal in self.slacks:
             weight = (_EQUALITY_WEIGHT if equal else 1) / self._size(slack.origin)
-            cost = cost + Affine.of_columns(slack.columns).sum_into(np.zeros(len(slack), np.int64), 1) * weight
+            cost = cost + Affine.of_columns(slack.columns).total() * weight
         draft.objective = Objective(model.objective.origin, cost)
         draft.outputs = [
             Output(slack.origin.named(f"slack {number}"), Affine.of_columns(slack.columns), "expression")

@@ -41,7 +41,7 @@ def in_a_proof(demands: Demands, options: Options, deadline: Deadline) -> Ints:
         size[size == 0] = 1
         origin = Origin(f"eased {len(eased)}", goal.span, (), np.arange(len(body)))
         eased[origin.name] = numbers, size
-        return origin, easing.take(np.zeros(len(body), np.int64)) * size
+        return origin, easing.repeated(len(body)) * size
 
     for numbers, body in _inequalities(demands, lowered):
         origin, room = room_for(numbers[numbers != OURS], body := body.take(numbers != OURS))

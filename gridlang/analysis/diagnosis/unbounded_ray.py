@@ -26,7 +26,7 @@ def unbounded_ray(model: Model, options: Options, deadline: Deadline) -> Iterato
     rays, width = scaling_of(program).apply(program).recession_cone(), program.width
     every = np.arange(width)
     moves, lengths = Affine.of_columns(every), Affine.of_columns(every + width)
-    gain = (moves * rays.cost).sum_into(np.zeros(width, np.int64), 1) + 1
+    gain = (moves * rays.cost).total() + 1
     body = Affine.stack([gain, moves - lengths, -moves - lengths])
     lower, upper = np.where(rays.lower < 0, -np.inf, 0), np.where(rays.upper > 0, np.inf, 0)
     search = replace(rays.without_objective(), lower=lower, upper=upper)

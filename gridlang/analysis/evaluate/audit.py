@@ -12,10 +12,11 @@ from gridlang.analysis.evaluate.nominal import nominal_plan
 from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
 from gridlang.data.saved import Columns, SavedResult
 from gridlang.errors import Span, fault, listing
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Floats, flagged
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
+from gridlang.model.uncertainty import Outage
 from gridlang.reformulate.bounds.ranges import implied_bounds
 from gridlang.reformulate.fixing import with_bounds, with_fixed
 from gridlang.solvers.deadline import Deadline
@@ -23,7 +24,6 @@ from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE, worst_violation
 from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.outages.islands import named_islands
-from gridlang.uncertainty.outages.kind import OUTAGES
 from gridlang.uncertainty.outages.separation.check import Survival
 from gridlang.uncertainty.outages.separation.overloads import Overload, Overloads, overload_table
 from gridlang.uncertainty.outages.separation.pool import ContingencyPool
@@ -77,7 +77,7 @@ def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: 
     if unknown := [pair for pair, verdict in verdicts.items() if verdict.survives is None]:
         notes.append(f"The solvers could not settle {listing(pool.names(unknown))}.")
     notes += _broken_before(two_stage, plan, needed, saved)
-    islands, remarks = named_islands(model, OUTAGES.sources(model), values)
+    islands, remarks = named_islands(model, model.sources(Outage), values)
     return EvaluationRecord(len(survives), len(pool.names(failing)), how, tables | islands, (*notes, *remarks))
 
 
@@ -106,7 +106,7 @@ def _with_open_epigraphs(two_stage: OutageStages, values: Floats) -> tuple[Outag
         return two_stage, plan
     others = np.setdiff1d(np.arange(len(values)), epigraphs)
     before = with_fixed(_before(two_stage), others, values[others])
-    is_epigraph = with_dependents(before.blocks, np.isin(np.arange(len(values)), epigraphs))
+    is_epigraph = with_dependents(before.blocks, flagged(epigraphs, len(values)))
     rows = tuple(each.take(each.mentions(is_epigraph)) for each in before.rows)
     lower, upper = implied_bounds(replace(before, rows=rows))
     plan[epigraphs] = -np.inf * two_stage.senses

@@ -125,6 +125,6 @@ def _summed_slack(draft: Draft, names: Collection[str], epigraphs: Flags) -> int
             kept.append(rows)
     origin, every = Origin.whole("slack", draft.objective.origin.span), np.concatenate(columns)
     total = draft.variables(origin, 0)
-    summed = Affine.of_columns(every).sum_into(np.zeros(len(every), np.int64), 1)
+    summed = Affine.of_columns(every).total()
     draft.rows = [*kept, Rows(origin, summed - Affine.of_columns(total.columns))]
     return total.start

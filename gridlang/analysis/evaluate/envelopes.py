@@ -14,15 +14,15 @@ from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.elaborate.statements.saved_plan import saved_values
 from gridlang.errors import GridError, Span, with_hint
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats
+from gridlang.model.arrays import Flags, Floats, flagged
 from gridlang.model.columns import ALL_STEPS, Node, Op, Variables
 from gridlang.model.model import Model
+from gridlang.model.uncertainty import Region
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.solvers.options import Options
 from gridlang.uncertainty.dependence import earliness, information_on, last_steps, moving
 from gridlang.uncertainty.sets.envelopes import with_envelopes
 from gridlang.uncertainty.sets.epigraphs import with_epigraphs
-from gridlang.uncertainty.sets.shape import regions_of
 from gridlang.uncertainty.sets.stages import NOMINAL
 
 _NO_ENVELOPE = (
@@ -32,7 +32,7 @@ _NO_ENVELOPE = (
 
 
 def has_envelopes(model: Model) -> bool:
-    return any(info.mode == "envelope" for _, info in information_on(model, regions_of(model)))
+    return any(info.mode == "envelope" for _, info in information_on(model, model.sources(Region)))
 
 
 def at_nominal(saved: SavedResult) -> SavedResult:
@@ -54,7 +54,7 @@ class WithinEnvelopes(Dispatch):
     def __init__(
         self, world: World, plan: Plan, shed: Collection[str], options: Options, saved: SavedResult, at: Span
     ) -> None:
-        stated, sources = world.stated, regions_of(world.stated)
+        stated, sources = world.stated, world.stated.sources(Region)
         epigraph_form, epigraphs = with_epigraphs(stated)
         model, edges = with_envelopes(epigraph_form, sources, epigraphs.in_objective)
         try:
@@ -62,13 +62,13 @@ class WithinEnvelopes(Dispatch):
                 model = with_fixed(model, block.columns, saved_values(block.origin, saved, at))
         except GridError as error:
             raise with_hint(error, _NO_ENVELOPE) from None
-        is_epigraph = np.isin(np.arange(model.width), epigraphs.in_objective)
+        is_epigraph = flagged(epigraphs.in_objective, model.width)
         rows = tuple(each.take(~each.mentions(is_epigraph)) for each in model.rows)
         stepwise = World.of(replace(model, rows=rows, objective=stated.objective))
         helpers = model.is_kind(Variables) & moving(model, sources) & (np.arange(model.width) >= stated.width)
         plan = replace(plan, free=np.append(plan.free, np.flatnonzero(helpers)))
         last = last_steps(model, [source for source in sources if source.revealed_by])
-        spanning = ALL_STEPS - earliness(model, last, np.isin(np.arange(model.width), plan.free)) < last
+        spanning = ALL_STEPS - earliness(model, last, flagged(plan.free, model.width)) < last
         cost, self._unheeded = _stepwise_cost(stepwise.model, spanning)
         blind = replace(stepwise.model, objective=replace(stated.objective, cost=cost))
         super().__init__(replace(stepwise, model=blind), plan, shed, options)

@@ -38,7 +38,7 @@ class Plan:
     @staticmethod
     def of(world: World, saved: SavedResult, trial: Trial, at: Span) -> Plan:
         stated = world.stated
-        trees = tuple(source for source in stated.uncertainties if isinstance(source.form, Scenarios))
+        trees = tuple(stated.sources(Scenarios))
         held = _held(stated, trees, trial)
         columns, free = np.flatnonzero(held), np.flatnonzero(stated.is_kind(Variables) & ~held)
         least, most = _ranges(world.model) if len(free) else np.full((2, stated.width), [[-np.inf], [np.inf]])

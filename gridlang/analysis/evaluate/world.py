@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.columns import Op
 from gridlang.model.information import with_dependents
 from gridlang.model.model import Model, Output
+from gridlang.model.uncertainty import columns_of
 from gridlang.reformulate.fixing import OVERALL, computed_from, once_known
 
 
@@ -23,7 +24,7 @@ class World:
 
     @staticmethod
     def of(stated: Model) -> World:
-        entries = np.concatenate([source.columns for source in stated.uncertainties])
+        entries = columns_of(stated.uncertainties)
         overall = computed_from(stated, *OVERALL)
         meaningless = computed_from(stated, Op.SD, Op.CVAR, Op.NOMINAL, Op.DUAL)
         reports = [each for each in stated.outputs if each.role == "report" and len(each.origin) == 1]
@@ -37,9 +38,7 @@ class World:
 
     def marking(self, columns: Ints) -> Flags:
         """These columns, and the nodes that are computed from them."""
-        marked = np.zeros(self.model.width, bool)
-        marked[columns] = True
-        return with_dependents(self.model.blocks, marked)
+        return with_dependents(self.model.blocks, flagged(columns, self.model.width))
 
     def values_of(self, outcome: Floats) -> Floats:
         """Zero for every other column."""

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from gridlang.analysis.rule_loss.worst_outcome import with_worst_outcome
 from gridlang.analysis.scenario_values import Solve
 from gridlang.errors import fault
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.model.monotonicity import monotonicity_of
+from gridlang.model.uncertainty import Law, Region
 from gridlang.solvers.solution import Solution, relative_gap
 from gridlang.uncertainty.kinds import eliminate
-from gridlang.uncertainty.laws.counterpart import laws_of, under_dual_rules
+from gridlang.uncertainty.laws.counterpart import under_dual_rules
 from gridlang.uncertainty.laws.kind import LAWS
 from gridlang.uncertainty.sets.kind import SETS
 
 
 def require_rules(model: Model) -> None:
-    laws = {source.name for source in laws_of(model)}
+    laws = {source.name for source in model.sources(Law)}
     if not any(info.source in laws for block in model.of_kind(Variables) for info in block.information):
         message = "`--rule-loss` needs a decision that adapts `by affine` to a `normal` or `moments` uncertainty"
         hint = "add such an `adapt` statement, or leave out `--rule-loss`"
@@ -31,7 +30,7 @@ def with_rule_loss(model: Model, solution: Solution, solve: Solve) -> Solution:
     dual = solve(under_dual_rules(eliminate(model, keep=(LAWS, SETS))))
     if dual.bound is None:
         note = f"The dual rule gives no figure for the loss of affine rules: its problem is {dual.status}."
-        return with_worst_outcome(model, replace(solution, notes=(*solution.notes, note)), solve)
+        return with_worst_outcome(model, solution.with_more([note]), solve)
     doubt, unit = _why_no_bound(model, solution), model.objective.origin.unit
     table: dict[str, list] = {
         "kind": ["estimate" if doubt else "bound"],
@@ -45,15 +44,14 @@ def with_rule_loss(model: Model, solution: Solution, solve: Solve) -> Solution:
         if doubt
         else "The loss of affine rules is a bound: no rules of another shape that see the same can gain more."
     )
-    solution = replace(solution, tables={**solution.tables, "rule_loss": table}, notes=(*solution.notes, note))
-    return with_worst_outcome(model, solution, solve)
+    return with_worst_outcome(model, solution.with_more([note], {"rule_loss": table}), solve)
 
 
 def _why_no_bound(model: Model, solution: Solution) -> str | None:
     if any("risk" in record.figures for record in solution.model.records):
         return "rows with a `chance` are not convex in rules of any shape, so duality may fail"
     cautious = {record.rule for record in solution.model.records if record.effect == "conservative"} - {"affine rule"}
-    if cautious or SETS.sources(model):
+    if cautious or model.sources(Region):
         return "the dual rule's own problem may be rewritten cautiously"
     live = monotonicity_of(model).live
     if any(node.op is Op.CVAR and live[node.place].any() for node in model.of_kind(Node)):

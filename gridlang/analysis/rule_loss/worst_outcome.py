@@ -20,13 +20,13 @@ from gridlang.model.evaluation import with_nodes
 from gridlang.model.information import column_steps
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
+from gridlang.model.uncertainty import Law, columns_of, nominal_of
 from gridlang.reformulate.fixing import computed_from, once_known, with_fixed
 from gridlang.reformulate.outcomes.expansion import expand
 from gridlang.reformulate.outcomes.finite import Outcomes
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.saved import solved_rules
 from gridlang.solvers.solution import Solution
-from gridlang.uncertainty.laws.counterpart import laws_of
 
 DRAWS = 200
 REACH = 3.0  # Each factor stays within so many deviations.
@@ -39,7 +39,7 @@ class _Unfit(Exception):
 
 def with_worst_outcome(model: Model, solution: Solution, solve: Solve) -> Solution:
     assert solution.values is not None
-    factors = Factors.of_laws(laws_of(model))
+    factors = Factors.of_laws(model.sources(Law))
     try:
         first = _first_decisions(model, factors)
         world = replace(once_known(model), outputs=(), chances=())
@@ -47,15 +47,14 @@ def with_worst_outcome(model: Model, solution: Solution, solve: Solve) -> Soluti
         rival = with_fixed(world, first, _planned(model, factors, first, solve))
         outcome, loss = _search(rival, factors, rule_cost, solve)
     except _Unfit as unfit:
-        return replace(solution, notes=(*solution.notes, f"The outcome of the largest loss was not sought: {unfit}."))
+        return solution.with_more([f"The outcome of the largest loss was not sought: {unfit}."])
     unit = model.objective.origin.unit
     note = (
         f"At the outcome of the largest loss, {np.linalg.norm(outcome):.2g} deviations from the mean, the rules are "
         f"{f'{loss / unit.scale:,.6g} {unit}'.strip()} worse than a plan that serves {DRAWS} Gaussian draws and "
         f"reacts freely. Each factor was kept within {REACH:g} deviations."
     )
-    tables = {**solution.tables, "largest_loss": _table(factors, outcome)}
-    return replace(solution, tables=tables, notes=(*solution.notes, note))
+    return solution.with_more([note], {"largest_loss": _table(factors, outcome)})
 
 
 def _first_decisions(model: Model, factors: Factors) -> Ints:
@@ -76,11 +75,7 @@ def _first_decisions(model: Model, factors: Factors) -> Ints:
 
 
 def _entries(factors: Factors, points: Floats) -> Floats:
-    return np.concatenate([source.nominal for source in factors.sources]) + points @ factors.loading.T
-
-
-def _columns(factors: Factors) -> Ints:
-    return np.concatenate([source.columns for source in factors.sources])
+    return nominal_of(factors.sources) + points @ factors.loading.T
 
 
 def _rule_cost(world: Model, rules: Affine, factors: Factors) -> Affine:
@@ -88,7 +83,7 @@ def _rule_cost(world: Model, rules: Affine, factors: Factors) -> Affine:
 
     def cost(point: Floats) -> float:
         values = np.zeros(world.width)
-        values[_columns(factors)] = _entries(factors, point)
+        values[columns_of(factors.sources)] = _entries(factors, point)
         return world.objective.at(with_nodes(world.blocks, values + rules.at(values)))
 
     count = len(factors)

@@ -146,7 +146,7 @@ class Study(Scope):
         self.units = UnitReader(self._declared_unit, self.unit_symbols.keys)
         self.sets: dict[Axis, MemberScope] = {}
         self.reader, self.usage = Reader(), ColumnUsage()
-        nothing = Objective(Origin.whole("objective", Span(library.root.file)), Affine.of_constants([0.0]))
+        nothing = Objective(Origin.whole("objective", Span(library.root.file)))
         self.draft = Draft(Model((), (), nothing))
         self.failures: dict[Axis, dict[Uncertainty, Ints]] = {}  # Each member's outage column, or -1.
         self.evaluated: dict[Expression, Value] = {}

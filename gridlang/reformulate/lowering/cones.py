@@ -8,7 +8,7 @@ import numpy as np
 
 from gridlang.errors import GridError
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints, group_sum
+from gridlang.model.arrays import Flags, Floats, Ints, flagged, group_sum
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Op
 from gridlang.model.model import Model
@@ -43,7 +43,7 @@ def lower_cones(survey: Survey) -> Model:
             match = recognise(survey, rows.body)
             if match is not None and len(match.rows):
                 _add_cones(draft, rows.take(match.rows), match)
-                draft.rows[position] = rows = rows.take(~np.isin(np.arange(len(rows)), match.rows))
+                draft.rows[position] = rows = rows.take(~flagged(match.rows, len(rows)))
     return draft.finish()
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags
+from gridlang.model.arrays import Flags, flagged
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
@@ -60,7 +60,7 @@ def _expanded(draft: Rewrite, rows: Rows, largest: Flags) -> list[Rows]:
     owner, pieces = draft.survey.operands(columns[chosen])
     copies = replace(rows, body=rows.body.keep_terms(~chosen)).take(row[chosen][owner])
     draft.record("piecewise rows", rows.origin.take(row[chosen]), "one row for each piece of the `max`, `min` or `abs`")
-    others = rows.take(~np.isin(np.arange(len(rows)), row[chosen]))
+    others = rows.take(~flagged(row[chosen], len(rows)))
     return [others, replace(copies, body=copies.body + pieces * coefficients[chosen][owner])]
 
 

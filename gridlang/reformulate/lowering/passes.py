@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from gridlang.errors import GridError
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Ints
@@ -59,7 +57,7 @@ def lower_for_all(model: Model, given: Ints) -> Model:
 
     `lower` need only keep one optimum, so it may cut off values of a column that the objective does not mention.
     """
-    mentioned = replace(model.objective, cost=Affine.of_columns(given).sum_into(np.zeros(len(given), np.int64), 1))
+    mentioned = replace(model.objective, cost=Affine.of_columns(given).total())
     return replace(lower(replace(model, objective=mentioned)), objective=model.objective)
 
 

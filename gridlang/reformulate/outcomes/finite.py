@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from gridlang.errors import Span, fault
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.axes import Axis
 from gridlang.model.uncertainty import Outage, Scenarios, Uncertainty
 
@@ -78,7 +78,7 @@ def count_of(source: Uncertainty) -> int:
 def _within_budgets(source: Uncertainty, outage: Outage) -> Flags:
     """Grows the contingencies of each size from those of the last, adding only later members."""
     size = len(source.columns) - 1
-    covered = np.array([np.isin(np.arange(size), members) for members, _ in outage.budgets], int)
+    covered = np.array([flagged(members, size) for members, _ in outage.budgets], int)
     limits = np.array([limit for _, limit in outage.budgets])
     found: list[Flags] = []
     latest, last_member = np.zeros((1, size), bool), np.array([-1])

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridlang.errors import fault, note
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.axes import Axis, Origin
 from gridlang.model.model import Effect, Record
 from gridlang.model.rows import Rows
@@ -31,7 +31,7 @@ def hold_by_chance(rules: Rules, named: Sequence[Exposed], chance: Chance) -> No
         _bands(rules, requirement.sides.take(first), requirement.sides.take(second), risk[requirement.point[first]])
         alone = np.setdiff1d(np.arange(len(requirement.point)), np.append(first, second))
         point, sides = requirement.point[alone], requirement.counts
-        several = np.isin(np.arange(len(origin)), point) & (sides > 1)
+        several = flagged(point, len(origin)) & (sides > 1)
         detail = "its sides do not move together, so they share its risk equally"
         _record(rules, "Bonferroni split", origin, several, "conservative", detail, rows=sides, risk=risk / sides)
         _one_sided(rules, requirement.sides.take(alone), (risk / sides)[point], chance)

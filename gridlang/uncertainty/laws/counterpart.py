@@ -9,7 +9,7 @@ from gridlang.errors import Diagnostic
 from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model, Record
-from gridlang.model.uncertainty import Chance, Law, Uncertainty
+from gridlang.model.uncertainty import Chance, Law
 from gridlang.reformulate.lowering.epigraphs import with_pieces_apart
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.nodes import CURVED
@@ -19,12 +19,8 @@ from gridlang.uncertainty.laws.chances import hold_by_chance, hold_by_dual_chanc
 from gridlang.uncertainty.laws.statistics import statistic
 
 
-def laws_of(model: Model) -> list[Uncertainty]:
-    return [source for source in model.uncertainties if isinstance(source.form, Law)]
-
-
 def without_laws(model: Model) -> Model:
-    if not laws_of(model):
+    if not model.sources(Law):
         return model
     rules, firm = _with_chances(model, hold_by_chance)
     warnings = [*hold_always(rules, firm), *_curved_reports(rules)]
@@ -47,7 +43,7 @@ def under_dual_rules(model: Model) -> Model:
 
 def _with_chances(model: Model, hold: Callable[[Rules, list[Exposed], Chance], None]) -> tuple[Rules, list[Exposed]]:
     """Also returns the uncertain rows that may not fail."""
-    rules = Rules(with_pieces_apart(_with_choices_made(model)), Factors.of_laws(laws_of(model)), statistic)
+    rules = Rules(with_pieces_apart(_with_choices_made(model)), Factors.of_laws(model.sources(Law)), statistic)
     firm = rules.exposed
     for chance in model.chances:
         named = [each for each in firm if each.rows.origin.name in chance.names and not each.rows.equal]
@@ -58,7 +54,7 @@ def _with_chances(model: Model, hold: Callable[[Rules, list[Exposed], Chance], N
 
 def _with_choices_made(model: Model) -> Model:
     """The binaries of an `or` would follow the outcome, which no affine rule can."""
-    draft, laws = Draft(model), {source.name for source in laws_of(model)}
+    draft, laws = Draft(model), {source.name for source in model.sources(Law)}
     for block in model.of_kind(Variables):
         others = tuple(info for info in block.information if info.source not in laws)
         if block.role == "helper" and block.integer and len(others) < len(block.information):

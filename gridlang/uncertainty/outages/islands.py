@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from gridlang.errors import listing
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.axes import Axis
 from gridlang.model.information import with_dependents
 from gridlang.model.model import Fleet, Model
-from gridlang.model.uncertainty import Uncertainty
+from gridlang.model.uncertainty import Uncertainty, columns_of
 from gridlang.reformulate.outcomes.finite import MOST_LISTED, Outcomes, count_of, joint, outcomes_of, single_losses
 from gridlang.solvers.solution import Table
 
@@ -51,7 +51,7 @@ def islands(model: Model, outcomes: Outcomes, values: Floats | None) -> dict[str
 
     Without `values`, every candidate counts as built.
     """
-    entries = np.concatenate([source.columns for source in outcomes.sources])
+    entries = columns_of(outcomes.sources)
     is_member = np.concatenate([source.columns < source.columns[-1] for source in outcomes.sources])
     found: dict[str, list[str]] = {}
     for axis, sets in _networks(model).items():
@@ -75,7 +75,7 @@ def _networks(model: Model) -> dict[Axis, list[_Edges]]:
     networks: dict[Axis, list[_Edges]] = {}
     operates = model.has_role("decision")
     for fleet in model.fleets:
-        carried = operates & np.isin(np.arange(model.width), fleet.owned)
+        carried = operates & flagged(fleet.owned, model.width)
         ends: dict[Axis, list[Ints]] = {}
         for datum in model.data:
             if datum.target is not None and datum.origin.axes == (fleet.axis,) and len(datum.values) == len(fleet.axis):

@@ -18,12 +18,12 @@ class OutageKind(UncertaintyKind):
     tables_title = "The islands"
 
     def eliminate(self, model: Model) -> Model:
-        return with_every_contingency(model, self.sources(model))
+        return with_every_contingency(model, model.sources(self.form))
 
     def complete(self, model: Model, solution: Solution) -> Solution:
         if solution.values is None and solution.status != "infeasible":
             return solution
-        tables, notes = named_islands(model, self.sources(model), solution.values)
+        tables, notes = named_islands(model, model.sources(self.form), solution.values)
         return solution.with_more(notes, tables)
 
 

@@ -5,20 +5,20 @@ A part is, say, one load block of one stage. It depends on the plan only through
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridlang.conic.partition import components
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.columns import BLIND, Block, Node, Op, Uncertain, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.evaluation import intervals
 from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.model import Model
 from gridlang.model.monotonicity import Monotonicity, monotonicity_of
-from gridlang.model.rows import Rows
+from gridlang.model.rows import Objective, Rows
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.reformulate.lowering.survey import Survey
 from gridlang.uncertainty.dependence import ties_of
@@ -71,8 +71,7 @@ def outage_stages(model: Model) -> OutageStages:
     after = column_steps(model.blocks, source) > BLIND
     touched = [rows.mentions(after) for rows in model.rows]
     later_rows = tuple(rows.take(marked) for rows, marked in zip(model.rows, touched, strict=True))
-    idle = replace(model.objective, cost=Affine.of_constants([0.0]), squares=Affine.of_constants([]))
-    recourse = Model(_with_figures_given(model), later_rows, idle)
+    recourse = Model(_with_figures_given(model), later_rows, Objective(model.objective.origin))
     monotonicity = monotonicity_of(recourse)
 
     reads = ties_of(recourse, after)
@@ -86,7 +85,7 @@ def outage_stages(model: Model) -> OutageStages:
         np.where(marked, Affine.pattern(rows.body, *rows.conditions).largest_of(np.where(carriers, part, 0), 0), BEFORE)
         for rows, marked in zip(model.rows, touched, strict=True)
     )
-    is_epigraph = np.isin(np.arange(model.width), epigraphs)
+    is_epigraph = flagged(epigraphs, model.width)
     if (read[epigraphs] > 1).any() or (with_dependents(model.blocks, is_epigraph) & ~is_epigraph)[links].any():
         epigraphs, senses = epigraphs[:0], senses[:0]
     column_part = np.where(adapted, part, BEFORE)

@@ -15,8 +15,9 @@ from gridlang.model.draft import Draft
 from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model, Record
 from gridlang.model.rows import Rows
-from gridlang.model.uncertainty import Chance, Law
+from gridlang.model.uncertainty import Chance, Law, columns_of
 from gridlang.reformulate.outcomes.finite import Outcomes
+from gridlang.uncertainty.dependence import moving
 
 _SLACK = 1e-8  # As a share of the risk, so that 0.7 + 0.1 reaches a level of 0.8.
 _ROUNDING = 1e-15  # What adding up probabilities may lose.
@@ -35,12 +36,9 @@ class _Counter:
     def __init__(self, model: Model, outcomes: Outcomes) -> None:
         self.draft, self.outcomes = Draft(model), outcomes
         self.steps = {source.name: column_steps(model.blocks, source) for source in outcomes.sources}
-        self.varies = np.any([steps > BLIND for steps in self.steps.values()], axis=0)
-        laws = [source for source in model.uncertainties if isinstance(source.form, Law)]
-        self.follows_law = np.zeros(model.width, bool)
-        for law in laws:
-            self.follows_law |= column_steps(model.blocks, law) > BLIND
-        self.entries = np.concatenate([source.columns for source in outcomes.sources])
+        self.varies = moving(model, outcomes.sources)
+        self.follows_law = moving(model, model.sources(Law))
+        self.entries = columns_of(outcomes.sources)
 
     def count(self, chance: Chance) -> bool:
         """Whether the chance constraint is dealt with."""

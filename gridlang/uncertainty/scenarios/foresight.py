@@ -11,24 +11,20 @@ from gridlang.model.columns import BLIND, Block, InformationSet, Node, Op, Varia
 from gridlang.model.draft import Draft
 from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model
-from gridlang.model.uncertainty import Scenarios, Uncertainty
+from gridlang.model.uncertainty import Scenarios
 from gridlang.reformulate.fixing import at_outcome, with_fixed
 from gridlang.reformulate.outcomes.finite import joint, outcomes_of
 from gridlang.reformulate.outcomes.tree import Tree
 
 
-def scenario_sources(model: Model) -> list[Uncertainty]:
-    return [source for source in model.uncertainties if isinstance(source.form, Scenarios)]
-
-
 def scenario_tree(model: Model) -> Tree:
-    return Tree(model, joint([outcomes_of(source) for source in scenario_sources(model)]))
+    return Tree(model, joint([outcomes_of(source) for source in model.sources(Scenarios)]))
 
 
 def investments(model: Model) -> list[Variables]:
     """What candidates add, and the decisions that a row of a later stage still depends on."""
     lasting = np.zeros(model.width, bool)
-    for source in scenario_sources(model):
+    for source in model.sources(Scenarios):
         steps = column_steps(model.blocks, source)
         needed = np.full(model.width, BLIND)  # The last step at which a row uses each column.
         for rows in model.rows:
@@ -47,7 +43,7 @@ def investments(model: Model) -> list[Variables]:
 
 def with_two_stages(model: Model) -> Model:
     """All investments are decided here and now, and only the other decisions adapt."""
-    names, draft = [source.name for source in scenario_sources(model)], Draft(model)
+    names, draft = [source.name for source in model.sources(Scenarios)], Draft(model)
     for block in investments(model):
         draft.swap(
             block, replace(block, information=tuple(each for each in block.information if each.source not in names))
@@ -57,7 +53,7 @@ def with_two_stages(model: Model) -> Model:
 
 def with_perfect_information(model: Model) -> Model:
     """Every decision knows the whole scenario. What was spent here and now is then an expectation."""
-    sources, draft = scenario_sources(model), Draft(model)
+    sources, draft = model.sources(Scenarios), Draft(model)
     names = tuple(source.name for source in sources)
     for block in model.of_kind(Variables):
         others = tuple(info for info in block.information if info.source not in names)
@@ -72,7 +68,7 @@ def with_perfect_information(model: Model) -> Model:
 
 def at_mean(model: Model) -> Model:
     """As if the mean of the scenarios were certain."""
-    for source in scenario_sources(model):
+    for source in model.sources(Scenarios):
         model = at_outcome(model, source, source.nominal)
     return replace(model, outputs=())
 
@@ -82,7 +78,7 @@ def with_first_decisions(model: Model, plan: Floats) -> Model:
 
     Rows that rest on those alone were verified with it. They are dropped, so that its rounding cannot contradict them.
     """
-    tree, names = scenario_tree(model), [source.name for source in scenario_sources(model)]
+    tree, names = scenario_tree(model), [source.name for source in model.sources(Scenarios)]
     early, settled = tree.counts[tree.column_level] == 1, np.zeros(model.width, bool)
     for block in model.blocks:
         settled[block.place] = early[block.place] & _is_settled(block, settled, names)

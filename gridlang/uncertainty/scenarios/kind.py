@@ -23,7 +23,7 @@ class ScenarioKind(UncertaintyKind):
     tables_title = "The decision tree"
 
     def eliminate(self, model: Model) -> Model:
-        outcomes = joint([outcomes_of(source) for source in self.sources(model)])
+        outcomes = joint([outcomes_of(source) for source in model.sources(self.form)])
         return with_every_outcome(with_chances_counted(model, outcomes), outcomes, "scenario tree")
 
     def sample(

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.conic.builder import total
 from gridlang.errors import GridError, fault, note
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
@@ -20,17 +19,17 @@ from gridlang.reformulate.lowering.passes import lower
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.verify import worst_violation
-from gridlang.uncertainty.sets.shape import regions_of, set_alone
+from gridlang.uncertainty.sets.shape import set_alone
 
 _INSIDE = 1e-9
 _SPARE = 1e-6  # A range that a solver found is widened by this share, so that it cuts nothing off.
 
 
 def with_checked_sets(model: Model) -> Model:
-    if not regions_of(model):
+    if not model.sources(Region):
         return model
     draft = Draft(model)
-    for source in regions_of(model):
+    for source in model.sources(Region):
         assert isinstance(source.form, Region)
         block, alone = model.block_of(int(source.columns[0])), set_alone(model, source)
         assert isinstance(block, Uncertain)
@@ -61,7 +60,7 @@ def _nearest_point(alone: Model, source: Uncertainty) -> Floats:
     draft = Draft(alone)
     apart = Affine.of_columns(source.columns) - source.nominal
     both = Affine.stack([apart, -apart]).take(np.arange(2 * len(apart)).reshape(2, -1).T.ravel())
-    found = _least(draft, total(draft.largest(source.origin, both, np.arange(len(apart)).repeat(2))))
+    found = _least(draft, draft.largest(source.origin, both, np.arange(len(apart)).repeat(2)).total())
     if found.values is None:
         raise _emptiness(alone, source)
     return found.values[source.columns]

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints, group_max, group_members
+from gridlang.model.arrays import Flags, Ints, flagged, group_max, group_members
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Node, Op, Variables
 from gridlang.model.evaluation import intervals, with_nodes
 from gridlang.model.model import Model, Record
-from gridlang.model.uncertainty import Region, Uncertainty
+from gridlang.model.uncertainty import Region, Uncertainty, nominal_of
 from gridlang.reformulate.lowering.conditions import lower_conditions
 from gridlang.reformulate.lowering.epigraphs import with_pieces_apart
 from gridlang.reformulate.lowering.folding import fold_conditions
@@ -82,7 +82,7 @@ def counterpart(model: Model, sources: Sequence[Uncertainty]) -> Model:
 
 def in_shape(forms: Forms, factors: Factors, shape: Shape) -> Forms:
     """In the shape's columns, instead of the entries' distances from the nominal point."""
-    nominal = np.concatenate([source.nominal for source in factors.sources])
+    nominal = nominal_of(factors.sources)
     distance = (shape.entries - nominal).combined(factors.reading)
     shift = (forms.slopes * distance.constant[forms.factors]).sum_into(forms.rows, len(forms))
     return replace(forms, centre=forms.centre + shift).in_terms_of(distance.widened(shape.width))
@@ -177,8 +177,8 @@ def _pieces(model: Model, expression: Affine, moves: Flags) -> tuple[Ints, Affin
                 break
             which, operand = group_members(node.owners, column[first] - node.start)
             rest, others = (
-                expression.keep_terms(~np.isin(np.arange(len(row)), first)),
-                ~np.isin(np.arange(len(owners)), row[first]),
+                expression.keep_terms(~flagged(first, len(row))),
+                ~flagged(row[first], len(owners)),
             )
             opened = rest.take(row[first][which]) + node.operands[0].take(operand) * weight[first][which]
             expression = Affine.stack([rest.take(others), opened])

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridlang.errors import fault, note
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints
+from gridlang.model.arrays import Flags, Ints, flagged
 from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Variables
 from gridlang.model.draft import Draft
 from gridlang.model.information import row_steps
@@ -63,7 +63,7 @@ class _Enveloper:
             chosen[block.place] |= (info.mode == "envelope") & (info.steps > BLIND)
         self.early = earliness(model, self.last, chosen)
         self.decided = self.early > BLIND
-        is_epigraph = np.isin(np.arange(model.width), costs)
+        is_epigraph = flagged(costs, model.width)
         self.linking = [
             self._spans(rows) & ~rows.body.keep_terms(rows.body.matrix.data < 0).mentions(is_epigraph)
             for rows in model.rows

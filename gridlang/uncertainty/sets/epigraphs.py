@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Floats, Ints, flagged
 from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import Op
 from gridlang.model.draft import Draft
@@ -82,7 +82,7 @@ def with_epigraphs_apart(model: Model, epigraphs: Epigraphs, part: Ints) -> tupl
     def renewed(expression: Affine) -> Affine:
         return expression + expression.linear.substituted(change)
 
-    is_old = np.isin(np.arange(model.width), epigraphs.columns)
+    is_old = flagged(epigraphs.columns, model.width)
     kept = (each.take(~each.mentions(is_old)) for each in model.rows)
     draft.rows = [*filter(len, kept), Rows(origin, rows)]
     draft.objective = replace(model.objective, cost=renewed(model.objective.cost))

@@ -13,13 +13,13 @@ from gridlang.model.axes import Origin
 from gridlang.model.columns import Node, Op, Uncertain, Variables
 from gridlang.model.information import with_dependents
 from gridlang.model.model import Model, Record
+from gridlang.model.uncertainty import Region
 from gridlang.reformulate.lowering.passes import lower_nodes
 from gridlang.reformulate.outcomes.expansion import expand
 from gridlang.reformulate.rules.nodes import AFFINE
 from gridlang.uncertainty.sets.binaries import by_its_vertices, in_unit_columns
 from gridlang.uncertainty.sets.counterpart import counterpart, degrees, has_counterpart
 from gridlang.uncertainty.sets.prices import without_price_sets
-from gridlang.uncertainty.sets.shape import regions_of
 from gridlang.uncertainty.sets.stages import Stages
 from gridlang.uncertainty.sets.vertices import vertices_of
 
@@ -30,11 +30,11 @@ _MOST_COPIES = 2_000_000
 def needs_search(model: Model) -> bool:
     """Whether it has sets that duality alone cannot deal with."""
     model = without_price_sets(model)
-    return bool(regions_of(model)) and not has_counterpart(model, regions_of(model))
+    return bool(model.sources(Region)) and not has_counterpart(model, model.sources(Region))
 
 
 def without_sets(model: Model) -> Model:
-    sources = regions_of(model := without_price_sets(model))
+    sources = (model := without_price_sets(model)).sources(Region)
     if not sources:
         return model
     return (

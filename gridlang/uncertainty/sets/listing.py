@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridlang.model.arrays import Floats
-from gridlang.model.uncertainty import Outage, Uncertainty
+from gridlang.model.uncertainty import Outage, Uncertainty, nominal_of
 from gridlang.reformulate.rules.factors import entry_labels
 from gridlang.solvers.solution import Table
 
@@ -23,7 +23,7 @@ def worst_cases(
     names = [
         f"{source.name}[{label}]" if label else source.name for source in sources for label in entry_labels(source)
     ]
-    nominal = np.concatenate([source.nominal for source in sources])
+    nominal = nominal_of(sources)
     scale = each_entry([source.origin.unit.scale for source in sources])
     shown = np.ones(len(nominal), bool)
     shown[np.cumsum([len(each.columns) for each in sources]) - 1] = [

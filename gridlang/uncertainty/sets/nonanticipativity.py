@@ -15,7 +15,7 @@ import numpy as np
 from gridlang.conic.partition import SHARED, components
 from gridlang.errors import Diagnostic, note
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints, group_max, group_members
+from gridlang.model.arrays import Flags, Ints, flagged, group_max, group_members
 from gridlang.model.columns import ALL_STEPS, BLIND, Node, Op, Variables
 from gridlang.model.hashing import joint_keys
 from gridlang.model.information import column_steps, with_dependents
@@ -59,7 +59,7 @@ class InformationStructure:
 
     def _ties_and_costs(self, epigraphs: Ints) -> tuple[Affine, Affine]:
         """The costs are the rows that span steps under these variables, and the operands of monotone nodes in them."""
-        is_epigraph, kept, found = np.isin(np.arange(self.model.width), epigraphs), [], []
+        is_epigraph, kept, found = flagged(epigraphs, self.model.width), [], []
         for rows in self.recourse.rows:
             is_cost = rows.body.mentions(is_epigraph) & self._spans_steps(rows.body)
             is_cost &= not (rows.equal or rows.conditions)
@@ -67,7 +67,7 @@ class InformationStructure:
             found.append(rows.body.take(is_cost))
         costs, spanning = Affine.stack(found), self._spans_steps(Affine.of_columns(np.arange(self.model.width)))
         for node in reversed([each for each in self.recourse.of_kind(Node) if each.op in _MONOTONE]):
-            opened, rest = costs.split(spanning & np.isin(np.arange(self.model.width), node.columns))
+            opened, rest = costs.split(spanning & flagged(node.columns, self.model.width))
             _, column, weight = opened.terms()
             term, operand = group_members(node.owners, column - node.start)
             costs = Affine.stack([rest, node.operands[0].take(operand) * np.sign(weight[term])])

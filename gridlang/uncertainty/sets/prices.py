@@ -9,6 +9,7 @@ import numpy as np
 
 from gridlang.errors import Diagnostic, attempted
 from gridlang.model.affine import Affine
+from gridlang.model.arrays import flagged
 from gridlang.model.columns import BLIND, InformationSet, Node, Op, Variables
 from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.model import Model, Record
@@ -17,13 +18,13 @@ from gridlang.reformulate.lowering.survey import Survey
 from gridlang.reformulate.rules.substitution import Rules
 from gridlang.uncertainty.dependence import information_on
 from gridlang.uncertainty.sets.counterpart import in_shape
-from gridlang.uncertainty.sets.shape import Shape, regions_of
+from gridlang.uncertainty.sets.shape import Shape
 from gridlang.uncertainty.sets.spelled_rules import varying_factors
 from gridlang.uncertainty.sets.support import support
 
 
 def without_price_sets(model: Model) -> Model:
-    for name in [source.name for source in regions_of(model)]:
+    for name in [source.name for source in model.sources(Region)]:
         source = next(each for each in model.uncertainties if each.name == name)
         if _only_prices(model, source):
             dualised = attempted(partial(_dualised, model, source), "the set is left for the search")
@@ -39,7 +40,7 @@ def _only_prices(model: Model, source: Uncertainty) -> bool:
         return False
     if len(nodes) != 1 or nodes[0].op is not Op.WORST or len(nodes[0]) != 1 or model.is_integer()[source.columns].any():
         return False
-    priced = with_dependents(model.blocks, np.isin(np.arange(model.width), source.columns))
+    priced = with_dependents(model.blocks, flagged(source.columns, model.width))
     reacting = np.zeros(model.width, bool)
     for block, info in seeing:
         reacting[block.place] |= info.steps > BLIND

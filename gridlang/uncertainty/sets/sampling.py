@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy import linalg
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Floats, Ints, flagged
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.solvers.deadline import Deadline
@@ -71,7 +71,7 @@ class _Walk:
 
     def _moves(self) -> Iterator[tuple[Ints, Floats]]:
         program, tied = self.program, np.unique(self.program.equalities.matrix.indices)
-        loose = ~np.isin(np.arange(program.width), tied)
+        loose = ~flagged(tied, program.width)
         for pair in self.pairs[loose[self.pairs].all(axis=1)]:
             # One of an entry's two columns is its rise and the other its fall, and only one is ever in use.
             value = self.points[pair[0]] - self.points[pair[1]] + self._steps(pair)

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridlang.conic.builder import ProgramBuilder, narrowed, repeated, total, with_single_rows_as_bounds
+from gridlang.conic.builder import ProgramBuilder, narrowed, with_single_rows_as_bounds
 from gridlang.conic.partition import components, constraints_of
 from gridlang.conic.program import Program, assemble
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints
+from gridlang.model.arrays import Flags, Ints, flagged
 from gridlang.model.columns import Block, Op, Uncertain, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Objective
@@ -21,15 +21,6 @@ from gridlang.model.uncertainty import Outage, Region, Uncertainty
 from gridlang.reformulate.lowering.passes import lower_for_all
 from gridlang.reformulate.lowering.rewrite import Rewrite
 from gridlang.reformulate.lowering.survey import Survey
-
-
-def regions_of(model: Model) -> list[Uncertainty]:
-    return [source for source in model.uncertainties if isinstance(source.form, Region)]
-
-
-def columns_of(sources: Sequence[Uncertainty]) -> Ints:
-    """Entries are numbered through the sources in order."""
-    return np.concatenate([source.columns for source in sources])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +54,7 @@ class Shape:
 
     def moves(self, entries: Ints) -> Flags:
         """The columns that these entries depend on."""
-        return np.isin(np.arange(self.width), self.entries.take(entries).matrix.indices)
+        return flagged(self.entries.take(entries).matrix.indices, self.width)
 
     def around(self, entries: Ints) -> Shape:
         """Just enough to take these entries through all their values."""
@@ -121,7 +112,7 @@ def set_alone(model: Model, source: Uncertainty) -> Model:
             return Variables(block.origin, block.start, block.lower, block.upper, block.integer)
         return Block(block.origin, block.start) if isinstance(block, Variables | Uncertain) else block
 
-    goal = Objective(source.origin, Affine.of_constants([0.0]))
+    goal = Objective(source.origin)
     return Model(tuple(map(recast, model.blocks)), source.form.rows, goal)
 
 
@@ -164,12 +155,12 @@ def _of_outage(source: Uncertainty, outage: Outage) -> Shape:
     out, anything = builder.columns(members, 0, 1, integer=True), builder.columns(1, 0, 1, integer=True)
     if outage.listed is None:
         for covered, most in outage.budgets:
-            builder.require(total(out.take(covered)) - most)
-        builder.require(out - repeated(anything, members))
-        builder.require(anything - total(out))
+            builder.require(out.take(covered).total() - most)
+        builder.require(out - anything.repeated(members))
+        builder.require(anything - out.total())
     else:
         listed = outage.listed[1]
         chosen = builder.columns(len(listed), 0, 1, integer=True)
         builder.require(out - chosen.combined(sparse.csr_array(listed.T.astype(float))), equal=True)
-        builder.require(anything - total(chosen), equal=True)
+        builder.require(anything - chosen.total(), equal=True)
     return Shape(builder.program(Affine.of_constants([0.0])), Affine.stack([out, anything]))

@@ -14,7 +14,7 @@ from gridlang.model.draft import Draft
 from gridlang.model.information import with_dependents
 from gridlang.model.model import Model, Output
 from gridlang.model.rows import Rows
-from gridlang.model.uncertainty import Uncertainty
+from gridlang.model.uncertainty import Uncertainty, columns_of, nominal_of
 from gridlang.reformulate.lowering.conditions import lower_conditions
 from gridlang.reformulate.lowering.epigraphs import expand_largest
 from gridlang.reformulate.lowering.folding import fold_conditions
@@ -25,7 +25,6 @@ from gridlang.reformulate.rules.coefficients import rules_for
 from gridlang.reformulate.rules.factors import Factors
 from gridlang.reformulate.rules.forms import Forms
 from gridlang.reformulate.rules.outputs import coefficient_table
-from gridlang.uncertainty.sets.shape import columns_of
 
 
 def varying_factors(model: Model, sources: Sequence[Uncertainty]) -> Factors:
@@ -80,7 +79,7 @@ def _without_switches(model: Model) -> Model:
 def _spell(draft: Rewrite, block: Variables, factors: Factors) -> None:
     names, origin = [source.name for source in factors.sources], block.origin
     columns = columns_of(factors.sources)[factors.entries]
-    nominal = np.concatenate([source.nominal for source in factors.sources])[factors.entries]
+    nominal = nominal_of(factors.sources)[factors.entries]
     factor_of, units = np.full(draft.base.width, -1), factors.loading.sum(axis=0)
     factor_of[columns] = np.arange(len(columns))
 

@@ -12,13 +12,13 @@ from gridlang.conic.partition import SHARED, components
 from gridlang.conic.program import Program, assemble
 from gridlang.errors import Diagnostic, fault
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.axes import Axis
 from gridlang.model.columns import ALL_STEPS, BLIND, Block, Node, Op, Uncertain, Variables
 from gridlang.model.information import column_steps, row_steps
 from gridlang.model.model import Model
 from gridlang.model.rows import Objective, Rows
-from gridlang.model.uncertainty import Uncertainty
+from gridlang.model.uncertainty import Uncertainty, columns_of, nominal_of
 from gridlang.reformulate.bounds.presence import waived
 from gridlang.reformulate.lowering.passes import lower_for_all
 from gridlang.reformulate.lowering.survey import Survey
@@ -28,7 +28,7 @@ from gridlang.uncertainty.dependence import earliness, moving, through_nodes, ti
 from gridlang.uncertainty.sets.envelopes import Edges, with_envelopes
 from gridlang.uncertainty.sets.epigraphs import Epigraphs, with_epigraphs, with_epigraphs_apart
 from gridlang.uncertainty.sets.nonanticipativity import InformationStructure
-from gridlang.uncertainty.sets.shape import Shape, columns_of
+from gridlang.uncertainty.sets.shape import Shape
 from gridlang.uncertainty.sets.spelled_rules import with_rules_spelled
 
 NOMINAL = "nominal"
@@ -67,7 +67,7 @@ class Stages:
         """With an epigraph variable for each part that neither a row nor a set ties to another, such as a year."""
         if not len(self.epigraphs.columns) or len(self.edges.columns) or not self.epigraphs_stand_alone:
             return self
-        is_epigraph = np.isin(np.arange(self.model.width), self.epigraphs.columns)
+        is_epigraph = flagged(self.epigraphs.columns, self.model.width)
         of_set = self.shape.entries.largest_of(self.shape.part, -1)
         entries, sets = columns_of(self.sources)[of_set >= 0], self.shape.width
         by_set = Affine.of_columns(entries).sum_into(of_set[of_set >= 0], sets)
@@ -89,7 +89,7 @@ class Stages:
 
     @cached_property
     def nominal(self) -> Floats:
-        return np.concatenate([source.nominal for source in self.sources])
+        return nominal_of(self.sources)
 
     @cached_property
     def varies(self) -> Flags:
@@ -157,7 +157,7 @@ class Stages:
 
         model = self.model
         rows = (each.take(each.mentions(self.moving)) for each in model.rows)
-        goal = Objective(model.objective.origin, Affine.of_constants([0.0]))
+        goal = Objective(model.objective.origin)
         return Model(tuple(map(certain, model.blocks)), tuple(filter(len, rows)), goal, model.cones)
 
     @cached_property
@@ -212,7 +212,7 @@ class Stages:
         """Whether each group of recourse that must be chosen together is under one epigraph at most."""
         reacting = self.moving & self.model.is_kind(Variables)
         shared = through_nodes(self.model.blocks, np.where(reacting, 0, BLIND)) == BLIND
-        under_epigraph = self._ties.mentions(np.isin(np.arange(self.model.width), self.epigraphs.columns))
+        under_epigraph = self._ties.mentions(flagged(self.epigraphs.columns, self.model.width))
         group = components(self._ties.take(~under_epigraph), shared)
         row, column, _ = self._ties.take(under_epigraph).terms()
         pairs = np.unique(np.column_stack([group[column], row])[group[column] != SHARED], axis=0)

@@ -12,7 +12,7 @@ from gridlang.elaborate.expressions.values import Value
 from gridlang.elaborate.names.scopes import Scope, Study
 from gridlang.errors import Span, fault
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags
+from gridlang.model.arrays import Flags, flagged
 from gridlang.model.columns import BLIND, Node, Op
 from gridlang.model.information import column_steps, with_dependents
 from gridlang.model.uncertainty import Law, Outage, Region, Scenarios, Uncertainty
@@ -62,7 +62,7 @@ def _refuse_lumped_duals(study: Study, op: Op, value: Value, span: Span) -> None
     """A dual is summed over outcomes, which gives its mean and says nothing else of it."""
     blocks = study.draft.blocks
     for node in (each for each in blocks if isinstance(each, Node) and each.op is Op.DUAL):
-        is_dual = np.isin(np.arange(study.draft.width), node.columns)
+        is_dual = flagged(node.columns, study.draft.width)
         if not value.affine.mentions(with_dependents(blocks, is_dual)).any():
             continue
         followed = dependence(study, Affine.of_columns(node.columns))

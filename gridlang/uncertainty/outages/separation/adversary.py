@@ -20,7 +20,7 @@ from scipy import sparse
 from gridlang.conic.builder import ProgramBuilder
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.uncertainty import Outage
 
 _ENOUGH = 1.0  # A shortfall so large is worth reporting at once, without a proof that none is larger.
@@ -46,7 +46,7 @@ def adversary(responses: Sequence[Program], slacks: Ints, members: Ints, outage:
     search = ProgramBuilder()
     out = search.columns(len(members), 0, 1, integer=True)
     shortfall = search.columns(1, 0, _ENOUGH)
-    covered = np.array([np.isin(np.arange(len(members)), budgeted) for budgeted, _ in outage.budgets], float)
+    covered = np.array([flagged(budgeted, len(members)) for budgeted, _ in outage.budgets], float)
     search.require(_weighted(out, covered) - [most for _, most in outage.budgets])
     spared = np.vstack([np.zeros(len(members), bool), spared])
     search.require(_weighted(out, 2.0 * spared - 1) - spared.sum(axis=1) + 1)
@@ -63,7 +63,7 @@ def _dual_of(response: Program, slacks: Ints, members: Ints) -> _Dual:
     rows = Affine.stack([response.equalities, -response.equalities, response.inequalities])
     # In units of each row's slack, every dual value is at most 1.
     rows = rows * (1 / abs(rows.widened(response.width)[:, slacks]).max(axis=1).toarray())
-    is_decided = ~np.isin(np.arange(response.width), np.concatenate([slacks, members]))
+    is_decided = ~flagged(np.concatenate([slacks, members]), response.width)
     is_free = is_decided & (response.lower < response.upper)
     floored, capped = (np.flatnonzero(is_free & np.isfinite(bound)) for bound in (response.lower, response.upper))
     ends = [-Affine.of_columns(floored) + response.lower[floored], Affine.of_columns(capped) - response.upper[capped]]

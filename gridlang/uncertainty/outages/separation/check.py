@@ -9,7 +9,7 @@ import numpy as np
 
 from gridlang.errors import attempted
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints, group_sum
+from gridlang.model.arrays import Floats, Ints, flagged, group_sum
 from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_fixed
@@ -108,7 +108,7 @@ class ElasticCheck:
         self.compiled = Compiled.of(recourse.model, keep=np.union1d(recourse.given, recourse.epigraphs))
         program = self.compiled.program
         self.given, self.epigraphs = program.positions(recourse.given), program.positions(recourse.epigraphs)
-        is_given = np.isin(np.arange(program.width), self.given)
+        is_given = flagged(self.given, program.width)
         self.choices = np.flatnonzero(program.integer & ~is_given)
         self._signs = Signs.of(self.compiled)
         eased, self.slacks = elastic(program, is_given)
@@ -117,7 +117,7 @@ class ElasticCheck:
         warm = replace(self.program, offset=_OFFSET)
         if warm.is_linear and len(warm.inequalities) >= MANY_LIMITS:
             # The last entry of an outage only says that something is out.
-            switches = warm.inequalities.mentions(np.isin(np.arange(warm.width), self.given[:-1]))
+            switches = warm.inequalities.mentions(flagged(self.given[:-1], warm.width))
             self._session: Subproblem = LeanSubproblem(warm, self.given, warm_options, self.slacks, switches)
         else:
             self._session = Subproblem(warm, self.given, warm_options, "primal")
@@ -173,7 +173,7 @@ class ElasticCheck:
         x[self._signs.columns] = self._signs.suiting(x)
         if is_integral(x[self.choices]):
             return x[self.choices].round()
-        is_choice = np.isin(np.arange(program.width), self.choices)
+        is_choice = flagged(self.choices, program.width)
         is_open = is_choice.copy()
         is_open[: self.compiled.program.width] |= self.compiled.program.columns >= self.recourse.model.width
         rows = [part.take(part.mentions(is_open)) for part in program.parts[:2]]
@@ -236,9 +236,7 @@ class ElasticCheck:
             answer = self._session.solve(deadline)
             self._last_x = self._last_x if answer.x is None else answer.x
             return replace(answer, objective=answer.objective - _OFFSET, bound=answer.bound - _OFFSET)
-        program = replace(
-            self._session.program, integer=np.isin(np.arange(self.program.width), self.choices), offset=0.0
-        )
+        program = replace(self._session.program, integer=flagged(self.choices, self.program.width), offset=0.0)
         return replace(solve_program(program, replace(self.options, gap=gap), deadline.quiet()), duals=None)
 
     def _verified(self, answer: Answer, given: Floats) -> tuple[Floats, Violation]:

@@ -40,7 +40,7 @@ def recourse_of(two_stage: OutageStages, part: int) -> tuple[Model, Ints]:
     model = replace(model, blocks=tuple(map(restated, model.blocks)), rows=two_stage.rows_of(part))
     read = np.flatnonzero(monotonicity_of(model).live & given)
     # What the objective mentions, no pass takes the liberty to choose.
-    mentioned = Affine.of_columns(read).sum_into(np.zeros(len(read), np.int64), 1)
+    mentioned = Affine.of_columns(read).total()
     return replace(model, objective=replace(model.objective, cost=mentioned)), np.setdiff1d(read, entries)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints
+from gridlang.model.arrays import Floats, Ints, flagged
 from gridlang.reformulate.outcomes.finite import MOST_LISTED, count_of
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
@@ -68,5 +68,5 @@ def _verdicts(
 def _at_outage(cut: Affine | None, entries: Ints, given: Floats) -> Affine | None:
     if cut is None:
         return None
-    lost, rest = cut.split(np.isin(np.arange(len(given)), entries))
+    lost, rest = cut.split(flagged(entries, len(given)))
     return rest + lost.at(given)

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from gridlang.conic.builder import Multipliers, ProgramBuilder, bounds_as_rows, repeated, total
+from gridlang.conic.builder import Multipliers, ProgramBuilder, bounds_as_rows
 from gridlang.conic.program import mapped
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
@@ -61,13 +61,13 @@ def failing_point(
         rows = Affine.stack([rows * (1 / recourse.sizes(rows)), Affine.of_constants([-1.0])])
         least, most = rows.interval(lower, upper)
         decisions, worst = builder.columns(own, lower[:own], upper[:own]), builder.columns(1, -1, most.max())
-        slack = repeated(worst, len(rows)) - rows.substituted(Affine.stack([decisions, outcome.take(recourse.entries)]))
+        slack = worst.repeated(len(rows)) - rows.substituted(Affine.stack([decisions, outcome.take(recourse.entries)]))
         weights = _complementary(builder, slack, most.max() - least, np.ones(len(rows)))
         matrix = sparse.csr_array(rows.widened(program.width)[:, :own].T)
         steepest, room = abs(matrix).max(axis=1).toarray().ravel() if own else np.zeros(0), (upper - lower)[:own]
         at_lower = _complementary(builder, decisions - lower[:own], room, steepest)
         at_upper = _complementary(builder, -decisions + upper[:own], room, steepest)
-        builder.require(Affine.stack([weights.combined(matrix) - at_lower + at_upper, total(weights) - 1]), equal=True)
+        builder.require(Affine.stack([weights.combined(matrix) - at_lower + at_upper, weights.total() - 1]), equal=True)
         builder.require(miss - worst)
     return _searched(builder, miss, outcome, deadline)
 
@@ -104,7 +104,7 @@ def _least_miss(
     weights = builder.columns(len(dual.lower), dual.lower)
     builder.cones += [mapped(cones, lambda part: part.substituted(weights)) for cones in dual.cones]
     on_own = sparse.csr_array(dual.rows.widened(program.width)[:, : recourse.own].T)
-    builder.require(Affine.stack([weights.combined(on_own), total(weights.take(moves)) - 1]), equal=True)
+    builder.require(Affine.stack([weights.combined(on_own), weights.take(moves).total() - 1]), equal=True)
 
     images = Affine.stack([Affine.of_constants(np.zeros(recourse.own)), unit.entries.take(recourse.entries)])
     moved = dual.rows.substituted(images)
@@ -115,7 +115,7 @@ def _least_miss(
     if loose.any():
         prices = weights.take(moves).combined(slopes[loose])
         gain = gain + _at_best_vertex(builder, prices, unit.with_only(loose), point.take(loose), deadline)
-    return total(weights * moved.constant) + gain
+    return (weights * moved.constant).total() + gain
 
 
 def _at_binaries(builder: ProgramBuilder, slopes: sparse.csr_array, weights: Affine, binaries: Affine) -> Affine:
@@ -127,7 +127,7 @@ def _at_binaries(builder: ProgramBuilder, slopes: sparse.csr_array, weights: Aff
     builder.require(products - binaries * most)
     builder.require(products - weights.combined(slopes) - (binaries - 1) * least)
     builder.require(products - weights.combined(slopes.maximum(0)))
-    return total(products)
+    return products.total()
 
 
 def _at_best_vertex(builder: ProgramBuilder, prices: Affine, shape: Shape, point: Affine, deadline: Deadline) -> Affine:
@@ -147,7 +147,7 @@ def _at_best_vertex(builder: ProgramBuilder, prices: Affine, shape: Shape, point
     )
     rows = Affine.stack([tight, faces])
     builder.require(weights.combined(sparse.csr_array(rows.widened(shape.width).T)) - prices, equal=True)
-    return -total(weights * rows.constant)
+    return -(weights * rows.constant).total()
 
 
 def _complementary(builder: ProgramBuilder, slack: Affine, most_slack: Floats, most_weight: Floats) -> Affine:

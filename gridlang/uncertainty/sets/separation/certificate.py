@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridlang.conic.builder import SEARCH, ProgramBuilder, bounds_as_rows, repeated, unnamed
+from gridlang.conic.builder import SEARCH, ProgramBuilder, bounds_as_rows, unnamed
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints, group_members
 from gridlang.reformulate.rules.forms import Forms
@@ -87,7 +87,7 @@ def _best_rule(
     miss = builder.columns(1, 0, PROBE_TOLERANCE / 10 if recourse.has_cost else np.inf)
     most = support(builder, unnamed(len(rows)), table.put_into(rows), unit)
     cost = support(builder, SEARCH, table.put_into(recourse.cost), unit)
-    builder.require(most - repeated(miss, len(rows)) * give)
+    builder.require(most - miss.repeated(len(rows)) * give)
     # A cost that is zero at best would leave the solve no relative gap to close.
     program = builder.program(cost if recourse.has_cost else miss + 1)
     answer = solve_program(program, Options(gap=1e-7), deadline.quiet())

@@ -13,13 +13,14 @@ from gridlang.conic.partition import SHARED, Part, Partition, components, constr
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.uncertainty import columns_of
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.verify import column_sizes, row_sizes
 from gridlang.uncertainty.sets.separation.oracle import Inconclusive, RecourseOracle
 from gridlang.uncertainty.sets.separation.recourse import Recourse
 from gridlang.uncertainty.sets.separation.search import Finding, WorstCaseSearch
 from gridlang.uncertainty.sets.separation.shares import Shares
-from gridlang.uncertainty.sets.shape import Shape, columns_of
+from gridlang.uncertainty.sets.shape import Shape
 from gridlang.uncertainty.sets.stages import Stages
 
 

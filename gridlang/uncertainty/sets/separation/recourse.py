@@ -13,7 +13,7 @@ from gridlang.conic.partition import components
 from gridlang.conic.program import Program, mapped
 from gridlang.conic.scaling import row_factors, scaling_of
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints, group_max
+from gridlang.model.arrays import Flags, Floats, Ints, flagged, group_max
 
 # An outcome is served if each row holds to this share of its size. A proof allows more than a probe does,
 # so that whatever a proof turns up fails its probe.
@@ -139,7 +139,7 @@ class Recourse:
 
     def _with_copies_in_cones(self) -> Recourse:
         program, width = self.program, self.program.width
-        inside = np.isin(np.arange(width), Affine.stack(program.parts[2:]).matrix.indices)
+        inside = flagged(Affine.stack(program.parts[2:]).matrix.indices, width)
         copied = np.flatnonzero(inside & self.is_given)
         copies = width + np.arange(len(copied))
         images = np.arange(width)

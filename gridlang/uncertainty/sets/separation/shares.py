@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.conic.builder import ProgramBuilder, total
+from gridlang.conic.builder import ProgramBuilder
 from gridlang.conic.partition import Partition, components, constraints_of
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, group_max
@@ -112,12 +112,12 @@ class Shares:
         for use, constant in zip(
             np.vstack([piece.shares for piece in self.pieces]).T, self.budgets.constant, strict=True
         ):
-            builder.require(total(chosen * use) + constant)
+            builder.require((chosen * use).total() + constant)
         # Measured from each piece's least, so that the solver's gap is a share of what the choice can change.
         least = np.array([piece.bounds.min() for piece in self.pieces])
         gains = np.concatenate([piece.bounds for piece in self.pieces]) - least[owner]
         answer = solve_program(
-            builder.program(total(chosen * -gains)), Options(gap=1e-8, confirms_bound=-math.inf), deadline.quiet()
+            builder.program((chosen * -gains).total()), Options(gap=1e-8, confirms_bound=-math.inf), deadline.quiet()
         )
         if answer.x is None or not math.isfinite(answer.bound):
             raise Inconclusive
