@@ -80,7 +80,7 @@ def _solved(model: Model, options: Options, deadline: Deadline, extensive_form: 
     checkpoint = Checkpoint(ready, options, name) if algorithm.saves_checkpoints or options.resume else None
     with Workers(options) as workers:
         solution = algorithm.of(ready, options.inner(), deadline, workers).run(checkpoint).solution()
-    return replace(complete(model, solution), method=name)
+    return replace(complete(model, solution), method=name).with_more(checkpoint.notes if checkpoint else ())
 
 
 def _algorithm_for(model: Model, options: Options) -> tuple[str, type[Algorithm]]:

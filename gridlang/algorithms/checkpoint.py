@@ -19,9 +19,13 @@ from gridlang.model.fingerprint import fingerprints
 from gridlang.model.model import Model
 from gridlang.solvers.options import Options
 
-FORMAT, VERSION = "gridlang checkpoint", 1
+# Format 2 has the arrays of format 1. It adds the promise that its bound was confirmed by the rule for proofs.
+FORMAT, VERSION = "gridlang checkpoint", 2
+_READABLE = (1, 2)
 _HEADER = "gridlang.header"
 _AFRESH = "leave out `--resume` to start afresh"
+_BOUND_DROPPED = "The checkpoint is of a release that did not confirm its bounds, so the bound was proved anew."
+_OF_ANOTHER_MODEL = "The checkpoint is of a release that gave this study another meaning, so the solve started afresh."
 _LEAST_PAUSE = 1.0  # Seconds between saves that are only due.
 _MOST_TIME_SHARE = 0.05
 
@@ -34,6 +38,7 @@ class Checkpoint:
 
     def __init__(self, model: Model, options: Options, method: str) -> None:
         self.restored: Mapping[str, NDArray] = {}  # The last save, under `--resume`.
+        self.notes: list[str] = []  # What of it could not be used, and why.
         self._path, self._next_save = options.checkpoint, 0.0
         if self._path is None:
             return
@@ -48,7 +53,13 @@ class Checkpoint:
                 hint = f"only a method that works in rounds saves one, after its first round; {_AFRESH}"
                 raise self._fault("there is no checkpoint here to resume from", hint)
             header, self.restored = self._read()
-            self._require_same_run(header)
+            # With the same files and params, only a correction of the compiler can have changed the model.
+            is_corrected = header["version"] < VERSION and Path(model.objective.origin.span.file) in model.files
+            if not self._is_of_this_model(header, may_differ=is_corrected):
+                self.restored, self.notes = {}, [_OF_ANOTHER_MODEL]
+            elif header["version"] == 1 and "bound" in self.restored:
+                self.restored = {name: each for name, each in self.restored.items() if name != "bound"}
+                self.notes = [_BOUND_DROPPED]
         elif os.path.lexists(self._path) and not _is_checkpoint(self._path):
             raise self._fault("this is not a checkpoint, and would be overwritten", "choose another file")
 
@@ -86,25 +97,28 @@ class Checkpoint:
                 with np.load(self._path, allow_pickle=False) as stored:
                     arrays = dict(stored)
                 header = json.loads(arrays.pop(_HEADER).tobytes())
-                if header["version"] != VERSION:
-                    message = f"this checkpoint has format version {header['version']}, and gridlang reads {VERSION}"
+                if (version := header["version"]) not in _READABLE:
+                    message = f"this checkpoint has format version {version}, and gridlang reads up to {VERSION}"
                     raise self._fault(message, _AFRESH)
-                return {part: dict(header[part]) for part in ("options", "study")}, arrays
+                return {"version": version, **{part: dict(header[part]) for part in ("options", "study")}}, arrays
         except (OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
             pass
         raise self._fault("this is not a checkpoint, or it is damaged", f"remove it, and {_AFRESH}")
 
-    def _require_same_run(self, header: Mapping[str, Any]) -> None:
+    def _is_of_this_model(self, header: Mapping[str, Any], may_differ: bool) -> bool:
+        """Refuses other options, files or params. It refuses another model too, unless that `may_differ`."""
         now: Mapping[str, Any] = self._header
         for flag, value in now["options"].items():
             if (was := header["options"].get(flag)) != value:
                 how = f"without `{flag}`" if was is None else f"with `{flag} {was}`"
                 raise self._fault(f"this checkpoint was saved by a run {how}", f"do the same, or {_AFRESH}")
         before, after = header["study"], now["study"]
-        if changed := [name for name in {**after, **before} if before.get(name) != after.get(name)]:
+        changed = [name for name in {**after, **before} if before.get(name) != after.get(name)]
+        if any(changed) or (changed and not may_differ):
             which = listing(filter(None, changed), most=4)
             message = "the study, its settings or its data changed since this checkpoint was saved"
             raise self._fault(f"{message}: {which}" if which else message, f"undo the change, or {_AFRESH}")
+        return not changed
 
     def _fault(self, message: str, hint: str | None = None) -> GridError:
         return fault(Span(str(self._path)), message, hint)

@@ -70,7 +70,7 @@ class ProgramAlgorithm(Algorithm[Answer]):
         return {"plan": self.saved_plan}
 
     def restore(self, saved: Mapping[str, NDArray]) -> None:
-        self.state.offer_point(saved["plan"] if len(saved["plan"]) else None)
+        self.state.offer_point(saved["plan"] if len(saved["plan"]) >= self.task.program.width else None)
 
     @property
     def saved_plan(self) -> Floats:

@@ -56,11 +56,28 @@ def test_a_checkpoint_resumes_where_it_was_left_and_reaches_the_optimum(study, m
     assert result.objective == pytest.approx(OPTIMA[study], rel=1e-4)
 
     _, fresh = run(CHECKPOINTS, study, method)
-    if method == "blocks":  # It saves only a plan and a bound, so it takes no fewer rounds.
-        assert resumed[0].bound > fresh[0].bound
+    if method == "blocks":  # It carries on only from its plan, so it takes no fewer rounds.
         assert next(each for each in resumed if each.objective is not None).iteration == 0
     else:
         assert len(resumed) < len(fresh)
+
+
+@pytest.mark.parametrize(
+    ("study", "method", "optimum", "note"),
+    [
+        ("false_bound", "ccg", 8, "proved anew"),
+        ("dropped_coefficient", "blocks", 3, "proved anew"),
+        ("corrected", "contingencies", 15, "started afresh"),
+    ],
+)
+def test_the_checkpoint_of_a_wrong_answer_leads_to_the_right_one(study, method, optimum, note, tmp_path):
+    saved = shutil.copy(CHECKPOINTS / f"{study}.{method}.npz", tmp_path)
+    result, _ = run(CHECKPOINTS, study, method, checkpoint=saved, resume=True)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
+    assert any(note in each for each in result.notes)
+
+    again, _ = run(CHECKPOINTS, study, method, checkpoint=saved, resume=True)
+    assert again.status == "optimal" and not any("checkpoint" in each for each in again.notes)
 
 
 def test_a_checkpoint_is_still_refused_for_a_study_that_changed(tmp_path):

@@ -89,9 +89,11 @@ def test_damage_another_version_and_absence_are_refused(folder, monkeypatch):
         file.write_bytes(damaged)
         with pytest.raises(GridError, match="damaged"):
             opened(folder, resume=True)
-    file.write_bytes(content)
-    monkeypatch.setattr(checkpoint, "VERSION", 2)
-    with pytest.raises(GridError, match="format version 1"):
+    with monkeypatch.context() as later:
+        later.setattr(checkpoint, "VERSION", 99)
+        file.unlink()
+        opened(folder).save(rounds=1)
+    with pytest.raises(GridError, match="format version 99"):
         opened(folder, resume=True)
     file.unlink()
     with pytest.raises(GridError, match="no checkpoint"):

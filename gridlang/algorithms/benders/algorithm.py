@@ -19,6 +19,7 @@ from gridlang.algorithms.extensive import ProgramAlgorithm
 from gridlang.conic.cuts import CutPool
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
+from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import Search, asks_for_prices
@@ -105,11 +106,13 @@ class Benders(ProgramAlgorithm):
         return {"plan": self.saved_plan, "floors": floors, "owner": self._cuts.owners, **cuts}
 
     def restore(self, saved: Mapping[str, NDArray]) -> None:
+        super().restore(saved)
+        if "bound" not in saved and any(block.rule_of for block in self.compiled.stated.of_kind(Variables)):
+            return  # Format 1 may measure a rule's slopes in other units, in which its cuts would be false.
         self._lower_bounds = saved["floors"] if len(saved["floors"]) else None
         self._cuts.add(
             Affine.of_terms(saved["row"], saved["column"], saved["slope"], saved["constant"]), saved["owner"]
         )
-        super().restore(saved)
 
     @property
     def pricing(self) -> Search:

@@ -65,7 +65,7 @@ class BlockSearch(ProgramAlgorithm):
             self.solve_monolithically(None if self.state.records else "The study has no blocks to search")
 
     def restore(self, saved: Mapping[str, NDArray]) -> None:
-        if len(saved["plan"]):
+        if len(saved["plan"]) >= self.task.program.width:
             self.state.offer_incumbent(self._joined(saved["plan"]))
 
     def _set_up(self, partition: Partition) -> None:

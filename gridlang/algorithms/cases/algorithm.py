@@ -183,7 +183,7 @@ class CaseGeneration(Generation[CasePlan]):
         if saved["cases"].shape[1] != len(self._ranges):
             return  # They were found by a search of outages that are now listed.
         self.cases.points, self.cases.reasons = saved["cases"], saved["reasons"]
-        self._latest = self._candidate(saved["plan"]) if len(saved["plan"]) else None
+        self._latest = self._candidate(saved["plan"]) if len(saved["plan"]) == self.stages.model.width else None
 
     def dispatched(self, plan: CasePlan) -> Iterator[CasePlan]:
         search = self._search if self.stages.has_integer_recourse else with_lazy_rows
