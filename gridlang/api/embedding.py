@@ -122,7 +122,9 @@ def _selected(origin: Origin, labels: Mapping[str, Any]) -> Ints:
     entries[origin.points] = np.arange(len(origin))
     entries = entries.reshape(shape_of(axes))
     for at, axis in reversed(list(enumerate(axes))):
-        if axis.name in labels:
+        if axis.outcomes and axis.name not in labels:  # Its other labels are nodes that this figure is not decided at.
+            entries = np.take(entries, np.unique(origin.positions(axis)), axis=at)
+        elif axis.name in labels:
             chosen = np.array(labels[axis.name], dtype=object)
             places = {str(label): position for position, label in enumerate(axis.labels)}
             for label in (str(label) for label in chosen.flat if str(label) not in places):

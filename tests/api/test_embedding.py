@@ -99,3 +99,17 @@ def test_the_example_of_an_embedding_tool():
     sizes = table[["coal", "gas", "wind"]]
     assert sizes.div(sizes.sum(axis=1), axis=0).max(axis=1).tolist() == pytest.approx([0.6, 0.6])
     assert table["cost (MUSD)"].is_monotonic_increasing and table["emitted (kt)"].is_monotonic_decreasing
+
+
+def test_a_decision_that_reacts_has_an_entry_for_each_scenario():
+    program = gridlang.compile_text("""
+    axis k = 1..2
+    uncertain load ~ scenarios(k, value = [100, 160])
+    var firm in 0 .. inf
+    var bought in 0 .. inf
+    adapt bought to load
+    require meet: firm + bought >= load
+    minimize 60 * firm + expected(100 * bought)
+    """)
+    assert program.variable("bought").shape == (2,)
+    assert program.solve(constraints=[program.variable("bought") <= 10])["firm"] == pytest.approx(150)
