@@ -11,6 +11,8 @@ from scipy import sparse
 
 from gridlang.model.arrays import Flags, Floats, Ints, group_max, group_sum
 
+MANY_TERMS = 5_000_000  # From here on memory counts, and any sum that recurs stands as one column.
+
 
 @dataclass(frozen=True, eq=False)
 class Affine:

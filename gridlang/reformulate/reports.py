@@ -23,24 +23,26 @@ Result = TypeVar("Result")
 def despite_reports(model: Model, work: Callable[[Model], Result], compiles: Callable[[Model], object]) -> Result:
     """`work(model)`; or, if only some reports keep the model from compiling, the same without those."""
 
-    def passes(left_out: list[Output]) -> bool:
-        return not isinstance(
-            attempted(lambda: compiles(_without(model, left_out)), "the reports are tried"), Diagnostic
-        )
+    def obstacle(left_out: list[Output]) -> str | None:
+        try:
+            found = attempted(lambda: compiles(_without(model, left_out)), "the reports are tried")
+        except MemoryError:
+            return "the study does not fit in memory"
+        return found.message if isinstance(found, Diagnostic) else None
 
     try:
         return work(model)
-    except GridError as error:
+    except (GridError, MemoryError):
         shown_only = _nodes_under(model, [each.expression for each in model.outputs]) & ~_needed(model, [])
         suspects = [each for each in model.outputs if each.expression.mentions(shown_only).any()]
-        if not suspects or not passes(suspects) or passes([]):
+        if not suspects or obstacle(suspects) or not obstacle([]):
             raise
-        cause = error.diagnostics[0].message
-    culprits = irreducible(suspects, passes)
+    culprits = irreducible(suspects, lambda left_out: not obstacle(left_out))
     hint = "the plan does not depend on it; `gridlang evaluate` can work such a figure out for sampled outcomes"
+    causes = {each: obstacle([other for other in culprits if other is not each]) for each in culprits}
     warnings = [
         Diagnostic(each.origin.span, f"`{each.origin.name}` is left out, since with it {cause}", hint, "warning")
-        for each in culprits
+        for each, cause in causes.items()
     ]
     return work(replace(_without(model, culprits), remarks=(*model.remarks, *warnings)))
 

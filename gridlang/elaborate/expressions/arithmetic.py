@@ -11,7 +11,7 @@ from gridlang.elaborate.expressions.indexing import Axes, related, spelled, tran
 from gridlang.elaborate.expressions.values import Value, both_defined, common_unit
 from gridlang.elaborate.names.scopes import Scope
 from gridlang.errors import Span, did_you_mean, fault
-from gridlang.model.affine import Affine
+from gridlang.model.affine import MANY_TERMS, Affine
 from gridlang.model.arrays import Flags, Floats
 from gridlang.model.axes import size_of
 from gridlang.model.columns import Node, Op, Variables
@@ -35,12 +35,17 @@ def spread(scope: Scope, span: Span, value: Value, axes: Axes) -> Value:
     if isinstance(value.data, Affine) and repeats > 1:
         long = (value.data.term_counts - 2) * (repeats - 1) >= _WORTH_SHARING
         if long.any() and repeats > 2:
-            model = scope.study.draft.finish()
-            long &= ~value.data.mentions(~model.is_kind(Variables) | model.is_integer())
-            long &= _is_finite(value.data)
-            shared = scope.study.draft.node_where(long, value.origin(span.text, span), Op.SUM, value.data)
-            value = value.holding(shared + value.data * ~long)
+            if value.data.matrix.nnz * repeats < MANY_TERMS:
+                model = scope.study.draft.finish()
+                long &= ~value.data.mentions(~model.is_kind(Variables) | model.is_integer())
+            value = with_shared_sums(scope, span, value, long)
     return value.to(axes)
+
+
+def with_shared_sums(scope: Scope, span: Span, value: Value, wanted: Flags) -> Value:
+    """One column stands for each wanted entry."""
+    draft, sums, wanted = scope.study.draft, value.affine, wanted & _is_finite(value.affine)
+    return value.holding(draft.node_where(wanted, value.origin(span.text, span), Op.SUM, sums) + sums * ~wanted)
 
 
 def _is_finite(expression: Affine) -> Flags:

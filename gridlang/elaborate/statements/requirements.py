@@ -19,7 +19,8 @@ from gridlang.errors import Span, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags
 from gridlang.model.axes import Origin
-from gridlang.model.columns import Node, Op
+from gridlang.model.columns import Node, Op, Variables
+from gridlang.model.information import with_dependents
 from gridlang.model.model import Record
 from gridlang.model.units import PURE
 from gridlang.syntax import expressions as ex
@@ -115,12 +116,16 @@ def _conditions(scope: Scope, expression: ex.Expression) -> list[Value]:
 def _decided(scope: Scope, expression: ex.Expression, value: Value) -> Value:
     """A condition that a solver can hold: one made of binaries and data."""
     value = arithmetic.condition(scope, expression.span, value)
-    compared = np.zeros(scope.study.draft.width, bool)
-    for block in scope.study.draft.blocks:
+    draft = scope.study.draft
+    compared = np.zeros(draft.width, bool)
+    for block in draft.blocks:
         if isinstance(block, Node) and block.op is Op.FORMULA:
             compared[block.place] = True
     if value.affine.mentions(compared).any():
         hint = "state the alternatives: `x <= 5 MW or y <= 0`; or let a binary stand for the condition"
+        if not value.affine.mentions(with_dependents(draft.blocks, draft.finish().is_kind(Variables))).any():
+            hint = "let an `uncertain` figure that is declared `binary` stand for the condition"
+            raise fault(expression.span, "a comparison of uncertain figures cannot be a condition", hint)
         raise fault(expression.span, "a comparison of decisions cannot be a condition", hint)
     return value
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlang.errors import fault
-from gridlang.model.affine import Affine
-from gridlang.model.arrays import Ints, group_members
+from gridlang.model.affine import MANY_TERMS, Affine
+from gridlang.model.arrays import Ints, flagged, group_members
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
 from gridlang.model.draft import Draft
@@ -195,18 +195,19 @@ class _Expander:
         origin = replace(node.origin, axes=origins[0].axes, points=points)
         copies = self.draft.node(origin, Op.DUAL, *(each for each in follows if each.matrix.nnz), detail=node.detail)
         if self.tree.column_level[node.place].any():
-            return self._per_probability(node, copies, points, np.concatenate([levels for _, levels in named]))
+            stated = np.hstack([np.vstack([rows.origin.points, levels]) for rows, levels in named])
+            return self._per_probability(node, copies, points, *np.unique(stated, axis=1))
         return copies.sum_into(owners, len(node))
 
-    def _per_probability(self, node: Node, duals: Affine, points: Ints, row_levels: Ints) -> Affine:
+    def _per_probability(self, node: Node, duals: Affine, points: Ints, row_points: Ints, row_levels: Ints) -> Affine:
         """On each path, the duals of the nodes that it passes, each over its probability."""
         tree = self.tree
         assert tree.outcomes.probability is not None
         entry, outcome, _ = tree.copies(tree.column_level[node.place])
-        levels = np.unique(row_levels)[:, None]
-        passed = node.origin.points[entry] * len(tree.axis) + tree.position[levels, tree.node[levels, outcome]]
-        level, path = np.nonzero(np.isin(passed, points))
-        path, dual = np.unique([path, np.searchsorted(points, passed[level, path])], axis=1)
+        path, row = group_members(row_points, node.origin.points[entry])
+        levels = row_levels[row]
+        passed = row_points[row] * len(tree.axis) + tree.position[levels, tree.node[levels, outcome[path]]]
+        path, dual = np.unique([path, np.searchsorted(points, passed)], axis=1)
         odds = (tree.holds() @ tree.outcomes.probability)[points[dual] % len(tree.axis)]
         shares = duals.take(dual) * (1 / np.where(odds > 0, odds, np.inf)) + np.where(odds > 0, 0, np.nan)
         return shares.sum_into(path, len(entry))
@@ -231,11 +232,20 @@ class _Expander:
             figure = draft.node(origin, Op.TAIL, copies * sense[entry], odds, group=entry, level=node.level) * sense
         else:
             figure = (copies * self.tree.probability(levels)).sum_into(entry, len(node))
+        if (long := figure.term_counts * len(self.tree.outcomes) > MANY_TERMS).any() and self._recurs(node):
+            figure = draft.node_where(long, origin, Op.SUM, figure) + figure * ~long
         if node.op is Op.SD:
             known = figure.is_constant
             mean = draft.node_where(~known, origin, Op.SUM, figure) + figure.constant * known
             figure = draft.norm(origin, (copies - mean.take(entry)) * np.sqrt(self.tree.probability(levels)), entry)
         return draft.node(origin, node.op, figure, sources=others, sense=node.sense) if others else figure
+
+    def _recurs(self, statistic: Node) -> bool:
+        """Whether it stands in an expression that is copied for each outcome, as in `x - expected(x)`."""
+        model, own = self.model, flagged(statistic.columns, self.model.width)
+        users = [rows.body for rows in model.rows] + [output.expression for output in model.outputs]
+        users += [operand for node in model.of_kind(Node) for operand in node.operands]
+        return any(self.tree.row_level(each)[each.mentions(own)].any() for each in users)
 
     def _rows(self, rows: Rows, levels: Ints) -> Rows:
         origin, entry, outcome = self._copies(rows.origin, levels, rows.origin.name in self.varying)

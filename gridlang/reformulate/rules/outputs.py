@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridlang.errors import Diagnostic, attempted
 from gridlang.model.affine import Affine
 from gridlang.model.axes import Axis, Origin
 from gridlang.model.draft import Draft
@@ -26,7 +27,12 @@ def outputs_of(rules: Rules, output: Output) -> Iterator[Output]:
     yield replace(output, expression=rules.centre(output.expression))
     if output.role in ("part", "warning") or degree.max(initial=0) != AFFINE:
         return
-    forms, factors = rules.forms(output.expression), rules.factors
+    factors = rules.factors
+    forms = attempted(lambda: rules.forms(output.expression), f"`{origin.name}` has no table of deviations")
+    if isinstance(forms, Diagnostic):
+        message = f"`{origin.name}` rests on too many uncertain terms for its deviations to be worked out"
+        rules.remarks.append(Diagnostic(origin.span, message, severity="warning"))
+        return
     if factors.are_noise and len(forms.rows):
         yield Output(origin.derived("sd"), deviation(rules.draft, origin, forms), "expression")
     if output.role == "variable":

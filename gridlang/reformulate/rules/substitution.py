@@ -47,6 +47,7 @@ class Rules:
         self.model, self.factors, self.draft = model, factors, Draft(model)
         self.names = [source.name for source in factors.sources]
         self.exposed: list[Exposed] = []
+        self.remarks = list(model.remarks)
         self._statistic, self._pinned, self._read = statistic, pinned_values(model), _read_columns(model)
         self._images: list[Forms] = []
         self._changed = np.zeros(model.width, bool)
@@ -100,11 +101,12 @@ class Rules:
         span, subject = node.origin.span, f"`{node.origin.span.text}`" if node.origin.span.text.strip() else "this"
         if node.op is Op.PRODUCT:
             cause, hint = "both its factors are uncertain", "decide one of them here and now, or use `scenarios`"
+        elif node.op is Op.FORMULA and node.detail == "divide":
+            message = f"{subject} is a quotient, which can be worked out only at a single outcome"
+            raise fault(span, message, "divide outside the statistic, or use `scenarios`")
         else:
-            cause, hint = (
-                "it is curved in what is uncertain",
-                "bound it by a variable and linear rows, or use `scenarios`",
-            )
+            cause = "it is curved in what is uncertain"
+            hint = "bound it by a variable and linear rows, or use `scenarios`"
         raise fault(span, f"{subject} is not affine in the uncertainty{node.origin.where(entry)}: {cause}", hint)
 
     def hold_everywhere(self, exposed: Exposed) -> Rows:
@@ -117,7 +119,7 @@ class Rules:
 
     def finish(self, **changes: Any) -> Model:
         self.draft.outputs = [made for output in self.model.outputs for made in outputs_of(self, output)]
-        return self.draft.finish(**changes)
+        return self.draft.finish(remarks=tuple(self.remarks), **changes)
 
     def _table(self) -> Forms:
         """What each column of the old model is, as far as they have been substituted."""

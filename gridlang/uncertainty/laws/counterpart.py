@@ -23,8 +23,8 @@ def without_laws(model: Model) -> Model:
     if not model.sources(Law):
         return model
     rules, firm = _with_chances(model, hold_by_chance)
-    warnings = [*hold_always(rules, firm), *_curved_reports(rules)]
-    return rules.finish(chances=(), remarks=(*model.remarks, *warnings))
+    rules.remarks += [*hold_always(rules, firm), *_curved_reports(rules)]
+    return rules.finish(chances=())
 
 
 def under_dual_rules(model: Model) -> Model:

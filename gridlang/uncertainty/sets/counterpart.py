@@ -157,20 +157,20 @@ class _Counterpart:
         if node.op is Op.NOMINAL:
             return rules.centre(node.operands[0])
         assert node.sense is not None
-        owners, pieces = _pieces(self.model, node.operands[0] * node.sense, moving(self.model, self.sources))
+        owners, pieces = _pieces(self.model, node.operands[0] * node.sense, degrees(self.model, self.sources) > AFFINE)
         known = ~np.isin(owners, owners[rules.degree(pieces) > AFFINE])
         forms = in_shape(rules.forms(pieces.take(known)), self.factors, self.shape)
         made = Extremes(node.origin, rules.draft.width, forms, owners[known], self.shape, self.sources)
         return Affine.of_columns(rules.draft.add(made).columns) * node.sense
 
 
-def _pieces(model: Model, expression: Affine, moves: Flags) -> tuple[Ints, Affine]:
+def _pieces(model: Model, expression: Affine, curved: Flags) -> tuple[Ints, Affine]:
     """Rows whose largest, for each owner, is that row of the expression."""
     owners = np.arange(len(expression))
     for node in reversed([each for each in model.of_kind(Node) if each.op in (Op.LARGEST, Op.SUM)]):
         while len(expression) < _MOST_PIECES:
             row, column, weight = expression.terms()
-            inside = (column >= node.start) & (column < node.place.stop) & moves[column]
+            inside = (column >= node.start) & (column < node.place.stop) & curved[column]
             inside = np.flatnonzero(inside & ((weight > 0) | (node.op is Op.SUM)))
             first = inside[np.unique(row[inside], return_index=True)[1]]
             if not len(first):

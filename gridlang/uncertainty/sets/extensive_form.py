@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.errors import Diagnostic, GridError, attempted
-from gridlang.model.arrays import Floats
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats, flagged
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Node, Op, Uncertain, Variables
+from gridlang.model.draft import ratios
 from gridlang.model.information import with_dependents
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Region
@@ -50,19 +52,33 @@ def at_every_vertex(stages: Stages) -> Model:
     origin = Origin.whole(outcomes.axis.name, stages.sources[0].origin.span, (outcomes.axis,))
     record = Record("every corner", origin, "exact", f"{len(outcomes)} outcomes, among which is every worst case")
     model = stages.model
-    remarks = (*model.remarks, *_worsts_between_vertices(stages))
+    remarks = (*model.remarks, *_doubtful_reports(stages))
     return expand(replace(model, records=(*model.records, record), remarks=remarks), outcomes).model
 
 
-def _worsts_between_vertices(stages: Stages) -> Iterator[Diagnostic]:
-    """Rows and the objective are convex in the sets, but a report need not be."""
+def _doubtful_reports(stages: Stages) -> Iterator[Diagnostic]:
+    """Unlike a row or the objective, a report need not be convex in the sets, and does not steer the recourse."""
     model = stages.model
     curved, is_loose = degrees(model, stages.sources) > AFFINE, model.is_kind(Uncertain) & ~model.is_integer()
     doubtful = curved & with_dependents(model.blocks, is_loose)
+    reacting = with_dependents(model.blocks, model.is_kind(Variables) & stages.moving)
+    shown = Affine.stack([each.expression for each in model.outputs if each.role in ("report", "expression")])
+    costs = stages.epigraphs.rows.split(flagged(stages.epigraphs.columns, model.width))[1]
+
+    def is_arbitrary(node: Node) -> bool:
+        (operand,) = node.operands
+        is_a_cost = len(node) == 1 and len(costs) > 0 and ratios(operand.repeated(len(costs)), costs).any()
+        is_shown = with_dependents(model.blocks, flagged(node.columns, model.width))
+        return bool(operand.mentions(reacting).any() and shown.mentions(is_shown).any() and not is_a_cost)
+
     for node in model.of_kind(Node):
         if node.op is Op.WORST and node.operands[0].mentions(doubtful).any():
             message = "this is taken over the corners and the nominal point, but a curved figure can be worse between"
             yield Diagnostic(node.origin.span, message, "`gridlang evaluate` samples the whole set", "warning")
+        elif node.op is Op.WORST and is_arbitrary(node):
+            message = "this rests on each corner's dispatch, which in one problem is feasible but may not be cheapest"
+            hint = "`--method ccg` dispatches each case at least cost"
+            yield Diagnostic(node.origin.span, message, hint, "warning")
 
 
 def _vertices(stages: Stages) -> Floats:

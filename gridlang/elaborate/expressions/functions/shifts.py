@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,8 @@ from gridlang.elaborate.expressions.lookups import axis_within, gather
 from gridlang.elaborate.expressions.values import Value, common_unit
 from gridlang.elaborate.names.scopes import MemberScope, Scope
 from gridlang.errors import Span, fault, listing
-from gridlang.model.affine import Affine
-from gridlang.model.arrays import ragged_range
+from gridlang.model.affine import MANY_TERMS, Affine
+from gridlang.model.arrays import Ints, ragged_range
 from gridlang.model.axes import Axis, shape_of, size_of
 from gridlang.model.units import PURE
 from gridlang.syntax.expressions import Call
@@ -69,13 +70,25 @@ def _end(call: Call, scope: Scope) -> Value:
     return gather(value, [Value((), np.array([position]), kind="ref", target=axis)], call.span)
 
 
-def _trailing_sum(value: Value, axis: Axis, length: Value, span: Span) -> Value:
+def _trailing_sum(scope: Scope, value: Value, axis: Axis, length: Value, span: Span) -> Value:
     axes = union([value.axes, length.axes], span)
-    value = value.to(axes)
-    counts = np.minimum(length.to(axes).array, positions_on(axis, axes) + 1).astype(np.int64)
-    check_size(counts.sum(), span, "in its sums")
-    point, back = ragged_range(counts)
-    return value.take(point - back * size_of(axes[axes.index(axis) + 1 :]), ()).sum_into(point, axes)
+    value, so_far = value.to(axes), positions_on(axis, axes) + 1
+    counts, stride = np.minimum(length.to(axes).array, so_far).astype(np.int64), size_of(axes[axes.index(axis) + 1 :])
+
+    def summed(terms: Value, counts: Ints, skipped: Ints, step: int = 1) -> Value:
+        check_size(counts.sum(), span, "in its sums")
+        point, back = ragged_range(counts)
+        return terms.take(point - (skipped[point] + back * step) * stride, ()).sum_into(point, axes)
+
+    if value.is_known or counts.sum() < MANY_TERMS or counts.max() < 4 * (run := math.isqrt(len(axis))):
+        return summed(value, counts, 0 * counts)
+    # A running sum over a year has 38 million terms. With one column for each run of steps, it has about a million.
+    ends_run = so_far % run == 0
+    runs = arithmetic.with_shared_sums(scope, span, summed(value, run * ends_run, 0 * counts), ends_run)
+    latest = np.minimum(counts, so_far % run)
+    run_counts, earliest = np.divmod(counts - latest, run)
+    parts = (summed(value, latest, 0 * counts), summed(runs, run_counts, latest, run))
+    return runs.holding(parts[0].affine + parts[1].affine + summed(value, earliest, counts - earliest).affine)
 
 
 def _cumsum(call: Call, scope: Scope) -> Value:
@@ -83,7 +96,7 @@ def _cumsum(call: Call, scope: Scope) -> Value:
     if value.is_known:
         figures = np.where(value.is_defined, value.array, 0).reshape(shape_of(value.axes))
         return Value.of(figures.cumsum(value.axes.index(axis)), value.axes, value.unit)
-    return _trailing_sum(value, axis, Value.of(np.inf), call.span)
+    return _trailing_sum(scope, value, axis, Value.of(np.inf), call.span)
 
 
 def _window(call: Call, scope: Scope) -> Value:
@@ -101,7 +114,7 @@ def _window(call: Call, scope: Scope) -> Value:
             f"a window's length is a whole number, but this is {steps[first]:g}{length.origin('', span).where(first)}"
         )
         raise fault(span, message, "round it with `ceil(...)`")
-    return _trailing_sum(value, axis, length.holding(np.rint(steps)), call.span)
+    return _trailing_sum(scope, value, axis, length.holding(np.rint(steps)), call.span)
 
 
 def _added(call: Call, scope: Scope) -> Value:
