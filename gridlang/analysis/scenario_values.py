@@ -10,6 +10,7 @@ from gridlang.errors import Diagnostic, attempted, fault, listing
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios
 from gridlang.solvers.solution import Solution
+from gridlang.solvers.state import LEAST_GAP
 from gridlang.uncertainty.scenarios import foresight
 
 Solve = Callable[[Model], Solution]
@@ -96,10 +97,11 @@ def _row(model: Model, solution: Solution, rival: _Rival) -> dict[str, float | s
     cheap, dear = (rival, own) if rival.is_cheaper else (own, rival)
     unit, sense = model.objective.origin.unit, model.objective.sense
     least, most = dear.bound - cheap.objective, dear.objective - cheap.bound
+    value, noise = dear.objective - cheap.objective, LEAST_GAP * abs(own.objective)
     return {
         "measure": rival.measure,
-        "value": (dear.objective - cheap.objective) / unit.scale,
-        "least": (least if least > 0 else 0.0) / unit.scale,
+        "value": (0.0 if value <= noise else value) / unit.scale,
+        "least": (least if least > noise else 0.0) / unit.scale,
         "most": (math.inf if math.isnan(most) else max(most, 0.0)) / unit.scale,
         "unit": str(unit),
         "objective": sense * rival.objective / unit.scale,

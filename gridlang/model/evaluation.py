@@ -10,6 +10,9 @@ from gridlang.model.columns import Block, Node, Op, Uncertain, Variables
 from gridlang.model.graphs import misclosures
 from gridlang.model.model import Model
 
+_COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+_SAME = 1e-7  # Figures of a plan that agree to this share are equal, or a count of shortfalls would count noise.
+
 
 def with_nodes(blocks: Sequence[Block], values: Floats, duals: Mapping[str, Floats] | None = None) -> Floats:
     """`values`, with every node computed afresh. `duals` holds each requirement's, over its flattened axes.
@@ -40,6 +43,9 @@ def _value(node: Node, operands: list[Floats], duals: Mapping[str, Floats]) -> F
             return tail_mean(operands[0], operands[1], node.owners, len(node), node.level)
         case Op.FORMULA if node.detail == "misclosure":
             return _misclosure(node, *operands)
+        case Op.FORMULA if node.detail in _COMPARISONS:
+            left, right = operands
+            return getattr(np, node.detail)(np.where(np.isclose(left, right, _SAME, 0), right, left), right)
         case Op.FORMULA:
             return getattr(np, node.detail)(*operands)
         case Op.DUAL if node.detail in duals:
