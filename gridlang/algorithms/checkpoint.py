@@ -25,7 +25,7 @@ _READABLE = (1, 2)
 _HEADER = "gridlang.header"
 _AFRESH = "leave out `--resume` to start afresh"
 _BOUND_DROPPED = "The checkpoint is of a release that did not confirm its bounds, so the bound was proved anew."
-_OF_ANOTHER_MODEL = "The checkpoint is of a release that gave this study another meaning, so the solve started afresh."
+_OF_ANOTHER_MODEL = "The checkpoint is of a release that compiled this study otherwise, so the solve started afresh."
 _LEAST_PAUSE = 1.0  # Seconds between saves that are only due.
 _MOST_TIME_SHARE = 0.05
 

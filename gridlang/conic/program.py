@@ -59,6 +59,7 @@ class Program:
     resting: Floats  # For each column of the model: its value if it was dropped, and otherwise zero.
     origin: Origin  # Of the objective: the place that messages and records point to.
     contradiction: Diagnostic | None = None  # A row or a range that no plan can meet.
+    near: Floats | None = None  # An earlier answer for its first columns, from which scaling takes their sizes.
 
     @property
     def width(self) -> int:

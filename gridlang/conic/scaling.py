@@ -17,7 +17,7 @@ from gridlang.model.rows import Cones
 
 _SWEEPS, _MOST_SWEEPS = 6, 100  # A far size goes on spreading, as up the levels of a polyhedron.
 STAND_IN = 2.0**20  # A limit this far above the other figures of its program stands in for no limit.
-_LARGEST_COST = 2.0**20
+_SMALLEST_COST, _LARGEST_COST = 2.0**-18, 2.0**20  # Once scaled. If not both can hold, the largest does.
 _DUST = 2.0**-24  # What rounding leaves of a zero is smaller than this, and says nothing of sizes.
 
 
@@ -48,7 +48,13 @@ class Scaling:
             squares=self.scaled(program.squares, np.full(len(program.squares), np.sqrt(self.objective))),
             lower=program.lower / self.columns,
             upper=program.upper / self.columns,
+            near=None,
         )
+
+    def magnified(self, factor: float, integer: Flags) -> Scaling:
+        """Every row is so many times as large. A solver's tolerances are absolute, so they are that much finer."""
+        parts = tuple(each * factor for each in self.parts)
+        return Scaling(np.where(integer, self.columns, self.columns / factor), parts, self.objective * factor)
 
     def scaled(self, rows: Affine, factors: Floats) -> Affine:
         matrix = rows.matrix
@@ -62,7 +68,21 @@ def no_scaling(program: Program) -> Scaling:
 
 def scaling_of(program: Program) -> Scaling:
     """Columns in units of their likely size, rows with a largest coefficient near one, and a typical cost near one."""
-    return scaling_for(program, _likely_sizes(program))
+    return scaling_for(program, _likely_sizes(program) if program.near is None else sizes_near(program.near, program))
+
+
+def sizes_near(x: Floats, program: Program) -> Floats:
+    """The columns' sizes by what binds at `x`, where no large M and no stand-in for a limit can mislead."""
+    x = np.pad(x[: program.width], (0, max(program.width - len(x), 0)))
+    x = np.where(program.integer, np.round(x), x)
+    (fixed, equalities), (switches, rows) = (each.split(program.integer) for each in program.parts[:2])
+    equalities, at_x = equalities + fixed.at(x), rows + switches.at(x)
+    # Where its binaries ask most of it, a row shows its data and not its M.
+    rows += switches.interval(*np.where(program.upper - program.lower == 1, [program.lower, program.upper], x))[1]
+    binding = rows.take(at_x.at(x) >= -0.999 * largest_terms(at_x, np.abs(x), with_constant=True))
+    lower, upper = (np.where(np.abs(end) <= 1000 * np.abs(x), end, 0) for end in (program.lower, program.upper))
+    active = replace(program, equalities=equalities, inequalities=binding, lower=lower, upper=upper)
+    return np.where(program.integer, 1, np.maximum(_likely_sizes(active), np.abs(x)))
 
 
 def scaling_for(program: Program, sizes: Floats) -> Scaling:
@@ -116,7 +136,7 @@ def objective_factor(program: Program, columns: Floats) -> float:
     terms = cost_terms(program, columns)
     if not len(terms):
         return 1.0
-    typical = max(np.median(terms), terms.max() / _LARGEST_COST)
+    typical = max(min(np.median(terms), terms.min() / _SMALLEST_COST), terms.max() / _LARGEST_COST)
     return float(power_of_two(np.sqrt(typical)) ** -2)
 
 

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from gridlang.errors import Diagnostic, Span
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
-from gridlang.model.axes import Axis, Origin
+from gridlang.model.axes import IMPLIED, Axis, Origin
 from gridlang.model.columns import Block, Uncertain, Variables
 from gridlang.model.rows import Cones, Objective, Rows
 from gridlang.model.uncertainty import Chance, Uncertainty
+from gridlang.model.units import Dimension
 
 Effect = Literal["exact", "conservative", "relaxation", "heuristic"]
 Kind = TypeVar("Kind", bound=Block)
@@ -125,6 +126,8 @@ class Model:
     recoveries: tuple[Recovery, ...] = ()  # Applied last to first.
     remarks: tuple[Diagnostic, ...] = ()  # Warnings and notes.
     files: tuple[Path, ...] = ()  # Everything that was read.
+    # By unit, the largest size that a miss may be measured against. A small limit on a statistic sets it.
+    largest_sizes: Mapping[Dimension, float] = field(default_factory=dict, metadata=IMPLIED)
 
     @property
     def width(self) -> int:
@@ -150,6 +153,9 @@ class Model:
         """For each column."""
         marked = [isinstance(block, Variables) and block.role == role for block in self.blocks]
         return np.repeat(marked, self._sizes()).astype(bool)
+
+    def largest_size(self, origin: Origin) -> float:
+        return self.largest_sizes.get(origin.unit.dimension, np.inf)
 
     def block_of(self, column: int) -> Block:
         return next(block for block in self.blocks if column < block.place.stop)

@@ -33,6 +33,7 @@ class Answer:
     resolution: float = 0.0
     notes: tuple[str, ...] = ()
     records: tuple[Record, ...] = ()
+    rejected: Floats | None = None  # The last point that failed its check.
     why_short: str | None = None  # Why it is `feasible` or `stopped`.
 
     @property

@@ -24,6 +24,8 @@ from gridlang.solvers.integers import SETTLING_GAP, settling_deadline, settling_
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
 from gridlang.solvers.polyhedral import solve_polyhedral
+from gridlang.solvers.proofs import hides_an_unbounded_ray
+from gridlang.solvers.retries import with_retries
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE
@@ -43,6 +45,13 @@ def solve_program(program: Program, options: Options, deadline: Deadline, start:
 
 
 def solve_task(task: Task) -> Answer:
+    answer = with_retries(task, _by_class)
+    if answer.x is not None and task.compiled is not None and hides_an_unbounded_ray(task, answer):
+        return Answer("unbounded", task.program, answer.solver)
+    return answer
+
+
+def _by_class(task: Task) -> Answer:
     program, solver = task.program, task.solver
     if program.contradiction is not None:
         note = f"{program.contradiction.span}: {program.contradiction.message}."

@@ -4,14 +4,24 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from gridlang.errors import listing
+from gridlang.model.arrays import Flags
 from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.choice import attempts_for
+from gridlang.solvers.noise import left_off_bounds
 from gridlang.solvers.proofs import CLAIMS, confirmed, dual_bound
 from gridlang.solvers.task import ProgramState, Task
 from gridlang.solvers.verify import TOLERANCE
 
 _ROUGH_TOLERANCE = 100  # Times the gap: the same ratio as between TOLERANCE and an interior-point solver's accuracy.
 _NEAR_MISS = 1e-4
+_NOISY = (
+    "The solver could not resolve figures that count for so little in the objective, such as {}. "
+    "Their values and the prices beside them are not exact: solve that part of the study by itself."
+)
 
 
 def solve_continuous(task: Task) -> Answer:
@@ -38,9 +48,27 @@ def solve_continuous(task: Task) -> Answer:
                 plan = proved(task, task.run(attempt, near=answer.x))
             near_misses.append(answer)
         if plan.is_optimal or plan.status in CLAIMS:
-            return plan
+            return plan if attempt.rough else _without_noise(task, plan, attempt)
         best = _better(best, plan)
     return best
+
+
+def _without_noise(task: Task, plan: Answer, attempt: Attempt) -> Answer:
+    """Noise too large to clean away calls for a more careful solve. If that leaves some too, a note says where."""
+    if not (noisy := _noisy_columns(task, plan)).any() or task.compiled is None:
+        return plan
+    careful = replace(attempt, scaled=True, careful=True)
+    if not attempt.careful and (again := proved(task, task.run(careful))).is_optimal:
+        plan, noisy = again, _noisy_columns(task, again)
+    model, columns = task.compiled.lowered, task.program.columns
+    places = [model.describe(column) for column in columns[noisy[: len(columns)]][:3]]
+    return replace(plan, notes=(*plan.notes, _NOISY.format(listing(places)))) if places else plan
+
+
+def _noisy_columns(task: Task, plan: Answer) -> Flags:
+    if plan.x is None or plan.duals is None or task.compiled is None or not task.options.removes_noise:
+        return np.zeros(task.program.width, bool)
+    return left_off_bounds(task.program, plan.x, plan.duals)
 
 
 def _has_rotated_cones(task: Task) -> bool:
@@ -60,5 +88,6 @@ def proved(task: Task, answer: Answer, tolerance: float = TOLERANCE) -> Answer:
 def _better(best: Answer, other: Answer) -> Answer:
     """The cheaper plan. While there is none, the reasons for that add up."""
     if best.x is None and other.x is None:
-        return replace(other, notes=tuple(dict.fromkeys(best.notes + other.notes)))
+        rejected = best.rejected if other.rejected is None else other.rejected
+        return replace(other, notes=tuple(dict.fromkeys(best.notes + other.notes)), rejected=rejected)
     return other if other.objective <= best.objective else best

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gridlang.conic.program import Program
+from gridlang.conic.scaling import largest_terms
+from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import default_solver
 from gridlang.solvers.backends.base import Attempt
@@ -78,10 +81,22 @@ def settled(task: Task, found: Answer) -> Answer:
     program = task.program
     if found.x is None or found.violation is not None:
         return found
-    fixed = program.with_integers_at(found.x)
-    options = Options(settling_solver(fixed), gap=SETTLING_GAP)
-    plan = solve_continuous(Task(fixed, options, settling_deadline(task.deadline), task.compiled))
-    if plan.x is not None:
-        return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)
     x = found.x[: program.width]
-    return Answer("feasible", program, found.solver, np.where(program.integer, np.round(x), x))
+    x = np.where(program.integer, np.round(x), x)
+    for integers in _with_leaks_switched_on(program, x):
+        fixed = program.with_integers_at(integers)
+        options = Options(settling_solver(fixed), gap=SETTLING_GAP)
+        plan = solve_continuous(Task(fixed, options, settling_deadline(task.deadline), task.compiled))
+        if plan.x is not None:
+            return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)
+    return Answer("feasible", program, found.solver, x)
+
+
+def _with_leaks_switched_on(program: Program, x: Floats) -> Iterator[Floats]:
+    """`x`; and then, if rounding has broken some rows, `x` with their integers moved by one to mend them."""
+    yield x
+    rows = program.inequalities
+    broken = rows.take(rows.at(x) > 0.5 * largest_terms(rows, np.abs(x), with_constant=True))
+    step = -np.sign(broken.widened(program.width).sum(axis=0)) * program.integer
+    if not np.array_equal(moved := np.clip(x + step, program.lower, program.upper), x):
+        yield moved

@@ -14,6 +14,7 @@ from gridlang.model.arrays import Flags, Floats
 
 _NEAR = (1e-5, 1e-7)  # Shares of a column's likely size.
 _ROUNDING = 1e-10
+_PLAINLY = 0.01  # A reduced cost as a share of its terms.
 
 
 def cleaned(program: Program, scaling: Scaling, x: Floats, duals: tuple[Floats, ...] | None) -> Iterator[Floats]:
@@ -25,12 +26,25 @@ def cleaned(program: Program, scaling: Scaling, x: Floats, duals: tuple[Floats, 
     pull = np.full(len(x), np.inf)
     if duals is not None:
         pull = np.abs(program.lagrangian_gradient(x, duals)[0]) * sizes * scaling.objective
+    # The tip of a cone is a bound too. The rule of an idle decision sits there, in columns that have no bounds.
+    may_be_at_tip = np.isinf(nearest) & bool(program.cones)
     for near in (*_NEAR, _ROUNDING):
         on_bound = distance <= np.clip(pull, _ROUNDING, near)
-        point = np.where(on_bound, nearest, np.where(np.abs(x) <= _ROUNDING * sizes, 0.0, x))
+        is_zero = np.abs(x) <= np.where(may_be_at_tip, near, _ROUNDING) * sizes
+        point = np.where(on_bound, nearest, np.where(is_zero, 0.0, x))
         if not np.array_equal(point, last):
             last = point
             yield _within_rows(program, point, on_bound, near * sizes)
+
+
+def left_off_bounds(program: Program, x: Floats, duals: tuple[Floats, ...]) -> Flags:
+    """The columns that their costs and dual values plainly push to a bound, and that are not on it.
+
+    An interior point leaves them so in a part of a study that is too small to count in the objective.
+    """
+    reduced, terms = program.lagrangian_gradient(x, duals)
+    end = np.where(reduced > 0, program.lower, program.upper)
+    return (program.cost != 0) & (np.abs(reduced) > _PLAINLY * terms) & np.isfinite(end) & (x != end)
 
 
 def _within_rows(program: Program, x: Floats, settled: Flags, most: Floats) -> Floats:

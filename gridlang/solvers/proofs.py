@@ -3,8 +3,8 @@
 * For a continuous program, the solver's word counts for nothing. A bound is worked out again from its dual values,
   infeasibility from its Farkas ray, and unboundedness from a verified plan and a direction of descent.
 * A search over integers leaves no certificate. Its word counts only if the solver could see every figure of the
-  program. A claim of infeasibility must also be repeated by a run without presolve, and so must a bound that by itself
-  proves a plan robust.
+  program, and if no M is so large that it leaks. A claim of infeasibility must also be repeated by a run without
+  presolve, and so must a bound that by itself proves a plan robust.
 
 Whatever is not confirmed in one of these ways is `stopped`.
 """
@@ -20,9 +20,10 @@ import numpy as np
 
 from gridlang.conic.program import Program
 from gridlang.conic.scaling import Scaling, largest_terms
-from gridlang.model.arrays import Floats, group_sum
+from gridlang.model.arrays import Flags, Floats, group_sum
+from gridlang.reformulate.bounds.big_m import big_m_ratios
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.base import Attempt
+from gridlang.solvers.backends.base import Attempt, is_large
 from gridlang.solvers.choice import attempts_for
 from gridlang.solvers.options import Options
 from gridlang.solvers.task import Task
@@ -32,11 +33,12 @@ CLAIMS = ("infeasible", "unbounded", "infeasible or unbounded")
 
 _DUAL_NOISE = 1e-6  # A reduced cost below this share of its own terms is zero.
 _UNEXPLAINED = 0.1
-_LEAST_DESCENT = 1e-6
+_LEAST_DESCENT, _DEAREST = 1e-6, 1e9
 _MOST_NODES = 20_000  # For a search without presolve. Beyond that, a run with other tolerances must do.
 _FEASIBILITY = 1e-7  # Solvers meet rows and reduced costs to this absolute tolerance, and to 1e-9 when careful.
 _SMALLEST_COEFFICIENT = 1e-9  # Solvers drop what is smaller, or below 1e-12 when careful.
 _BLURRED, _LEAST_PAID = 1e-6, 1e-4  # Such a share of the cost must not rest on values this small, once scaled.
+_INTEGRALITY, _MOST_LEAK = 1e-6, 0.05  # Solvers' tolerance on integers, and the share of a row that it may let through.
 _AS_WRITTEN = (2.0**-14, 2.0**24)  # The sizes of columns for which those absolute figures are sound.
 
 
@@ -94,9 +96,11 @@ def proves_infeasible(program: Program, ray: tuple[Floats, ...] | None, scaling:
     return False
 
 
-def sees_every_figure(task: Task, attempt: Attempt) -> bool:
-    """Whether a solver that is run in this way drops no coefficient that matters, and blurs no column."""
+def sees_every_figure(task: Task, attempt: Attempt, x: Floats | None = None) -> bool:
+    """Whether a search that is run in this way drops no coefficient that matters, and blurs no column or integer."""
     program, sizes, scaling = task.program, task.scaling.columns, task.scaling_for(attempt)
+    if leaking_rows(task, attempt.careful, x).any():
+        return False
     if not attempt.scaled and not ((_AS_WRITTEN[0] <= sizes) & (sizes <= _AS_WRITTEN[1])).all():
         return False
     limit, largest = np.maximum(-program.lower, program.upper), np.zeros(program.width)
@@ -115,9 +119,14 @@ def sees_every_figure(task: Task, attempt: Attempt) -> bool:
     return True
 
 
+def leaking_rows(task: Task, careful: bool, x: Floats | None) -> Flags:
+    """The inequalities whose M lets a notable share through at a value that a solver takes for a whole number."""
+    return big_m_ratios(task.program, task.scaling.columns, x) * _INTEGRALITY / (1000 if careful else 1) > _MOST_LEAK
+
+
 def search_bound(task: Task, attempt: Attempt, found: Answer) -> float:
     """The bound of a search over integers, less what could be gained from costs too small for the solver to heed."""
-    if not sees_every_figure(task, attempt):
+    if not sees_every_figure(task, attempt, found.x):
         return -math.inf
     program, scaling = task.program, task.scaling_for(attempt)
     unheeded = np.abs(program.cost) * scaling.columns * scaling.objective < _FEASIBILITY / (
@@ -164,6 +173,10 @@ def confirmed(task: Task, claim: Answer, attempt: Attempt, check: Callable[[Answ
             if (plan := (check or task.checked)(point)).x is not None:
                 is_unbounded = claim.status != "infeasible" and _descends_for_ever(task)
                 return Answer("unbounded", program, claim.solver) if is_unbounded else plan
+    if is_search and claim.status != "unbounded":
+        relaxation = replace(task, program=program.relaxed().without_objective())
+        if proves_infeasible(program, next(_runs_for_a_ray(relaxation), (attempt, claim))[1].duals, task.scaling):
+            return infeasible
     note = f"{claim.solver} called the study {claim.status}, but no other solve could confirm that."
     logging.getLogger(__name__).info(note)
     return Answer("stopped", program, claim.solver, notes=(note,))
@@ -176,11 +189,34 @@ def _runs_for_a_ray(task: Task) -> Iterator[tuple[Attempt, Answer]]:
             yield attempt, replace(task, deadline=task.deadline.quiet()).run(replace(attempt, presolve=False))
 
 
+def hides_an_unbounded_ray(task: Task, plan: Answer) -> bool:
+    """A solver stops once what is left to gain is small beside the objective, even if that gain has no end."""
+    program = task.program
+    if not _earns_without_limit(program, program.cost).any():
+        return False
+    if plan.x is not None and plan.duals is not None and len(plan.x) == program.width:
+        reduced, terms = program.lagrangian_gradient(plan.x, plan.duals)
+        unexplained = _earns_without_limit(program, reduced) & (np.abs(reduced) > _DUAL_NOISE * terms)
+        # The search for a ray takes as long as the solve. In a large program, only a plain sign of one is worth that.
+        if is_large(program):
+            unexplained &= (program.cost != 0) & (np.abs(reduced) > _UNEXPLAINED * np.abs(program.cost))
+        if not unexplained.any():
+            return False
+    return _descends_for_ever(task)
+
+
+def _earns_without_limit(program: Program, cost: Floats) -> Flags:
+    return (cost != 0) & np.isinf(np.where(cost > 0, program.lower, program.upper))
+
+
 def _descends_for_ever(task: Task) -> bool:
+    """Costs are measured against the least that can earn without limit, which large ones would hide."""
     rays = task.scaling.apply(task.program).recession_cone()
+    cost = rays.cost / np.abs(rays.cost[_earns_without_limit(task.program, rays.cost)]).min(initial=np.inf)
+    rays = replace(rays, cost=np.clip(cost, -_DEAREST, _DEAREST))
     search = Task(rays, Options(gap=task.gap), task.deadline.quiet())
     for attempt in attempts_for(rays, None, task.gap):
         ray = search.checked(search.run(replace(attempt, scaled=False)))
         if ray.x is not None:
-            return bool(ray.objective < -_LEAST_DESCENT * max(float(np.abs(rays.cost) @ np.abs(ray.x)), 1e-2))
+            return bool(cost @ ray.x < -_LEAST_DESCENT * max(float(np.abs(cost) @ np.abs(ray.x)), 1e-2))
     return False

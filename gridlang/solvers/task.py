@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from gridlang.conic.program import Program
-from gridlang.conic.scaling import Scaling, balanced_at, cost_terms, no_scaling, scaling_of
+from gridlang.conic.scaling import Scaling, balanced_at, cost_terms, no_scaling, power_of_two, scaling_of, sizes_near
 from gridlang.model.arrays import Floats
 from gridlang.model.model import Record
 from gridlang.solvers import backends
@@ -25,6 +25,8 @@ from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Violation
 from gridlang.solvers.state import LEAST_GAP, Rejection, SolveState
 from gridlang.solvers.verify import FAR, TOLERANCE, program_violation, worst_violation, worth_of_misses
+
+_MOST_FINENESS = 1e4  # Beyond it, rounding would exceed a careful solver's tolerance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,19 @@ class Task:
         return self.known_scaling or scaling_of(self.program)
 
     def scaling_for(self, attempt: Attempt) -> Scaling:
-        return self.scaling if attempt.scaled else no_scaling(self.program)
+        if not attempt.scaled:
+            return no_scaling(self.program)
+        return self.scaling.magnified(self._fineness, self.program.integer) if attempt.careful else self.scaling
+
+    @cached_property
+    def _fineness(self) -> float:
+        """How many times finer than usual the verifier is, for the sake of a small limit."""
+        if self.compiled is None or not (model := self.compiled.lowered).largest_sizes:
+            return 1.0
+        most = [np.full(len(each), model.largest_size(each.origin)) for each in model.blocks]
+        columns = self.program.columns
+        finest = (self.scaling.columns[: len(columns)] / np.concatenate(most)[columns]).max(initial=1)
+        return float(power_of_two(np.minimum(finest, _MOST_FINENESS)))
 
     def run(self, attempt: Attempt, near: Floats | None = None) -> Answer:
         """One run of a solver, unverified. `near` is an earlier answer, at which to balance the rotated cones."""
@@ -118,8 +132,11 @@ class Task:
     def _resolution(self, x: Floats, objective: float) -> float:
         """An objective near zero has no relative gap to speak of, so it is compared with the sizes of its terms."""
         program = self.program
+        paid = abs(objective - program.offset)
         least = TOLERANCE * cost_terms(program, self.scaling.columns).min(initial=math.inf)
-        if abs(objective - program.offset) <= least:
+        if 0 < paid <= least and self.compiled is not None:  # It may seem small only beside sizes guessed too large.
+            least = min(least, TOLERANCE * cost_terms(program, sizes_near(x, program)).min(initial=math.inf))
+        if paid <= least:
             return float(least)
         cancelled = float(np.abs(program.cost) @ np.abs(x) + abs(program.offset))
         return 1e-8 * cancelled if abs(objective) <= TOLERANCE * cancelled else 0.0
@@ -134,6 +151,12 @@ class ProgramState(SolveState[Answer]):
         self.solver = "none"
         self.notes: list[str] = []
         self.records: tuple[Record, ...] = ()
+        self._rejected: Floats | None = None
+
+    def offer_incumbent(self, plan: Answer) -> Answer | None:
+        if (verified := super().offer_incumbent(plan)) is None and plan.x is not None:
+            self._rejected = plan.x
+        return verified
 
     @property
     def point(self) -> Floats | None:
@@ -177,5 +200,6 @@ class ProgramState(SolveState[Answer]):
             bound=ending.bound,
             notes=tuple(dict.fromkeys([*self.notes, *ending.notes])),
             records=self.records,
+            rejected=self._rejected,
             why_short=ending.why_short,
         )

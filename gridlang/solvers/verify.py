@@ -3,9 +3,9 @@
 A miss is measured against the largest term of its own row, so units do not matter. Where all terms are near zero,
 that would make rounding look like a fault, so each column counts as at least a hundredth of its block's usual size.
 
-That allowance must not hide a small limit, such as one on a rare event's probability. So a row is also held to the
-terms that could mend it: a column that already sits at its bound excuses nothing. And misses that each look small
-must not be worth much together, at the solver's own dual values.
+That allowance must not hide a small limit, such as one on a rare event's probability. So a row is also held to its own
+data, and to the terms that could mend it: a column that already sits at its bound excuses nothing. And misses that
+each look small must not be worth much together, at the solver's own dual values.
 """
 
 from __future__ import annotations
@@ -35,6 +35,9 @@ _LEAST_SHARE = 1e-2
 _NEGLIGIBLE = 1e-6  # Values below this share of the largest beside them are a solver's zeros.
 _NEGLIGIBLE_AT_TIPS = 1e-2  # Most cones of a rule are at their tips, where a solver's zeros are far larger.
 _ROUNDING = 4e-15  # The share of a row's size that floating point can lose.
+_FINEST = 1e-7  # The most that a small limit shrinks a size. A finer check would ask for more than rounding allows.
+_LEAST_FIGURE = 1e-6  # Smaller data may be dust, such as the tail of a solar profile.
+_OF_A_FIGURE = 0.01  # The share of a row's own data that it may miss, however large the figures beside it.
 _PER_ROOM = 10 / TOLERANCE  # A column near its bound excuses a miss of up to ten times its distance from it.
 
 
@@ -50,6 +53,12 @@ class Misses:
     def relative(self) -> Floats:
         with np.errstate(all="ignore"):
             return np.nan_to_num(np.where(self.absolute <= 0, 0, self.absolute / self.size), nan=np.inf, posinf=np.inf)
+
+    def held_to(self, exact: Floats, others: Floats) -> Misses:
+        """Data and integers have no noise. An entry with such an `exact` part is held to that and its `others`."""
+        is_real = np.abs(exact) > np.maximum(_LEAST_FIGURE, 1e3 * _ROUNDING * self.size)
+        own = np.maximum(np.abs(exact), others) * _OF_A_FIGURE / TOLERANCE
+        return replace(self, size=np.where(is_real, np.minimum(self.size, own), self.size))
 
     @property
     def worst(self) -> Violation:
@@ -131,17 +140,27 @@ def _worst(found: Iterable[Misses]) -> Violation:
 
 
 def _model_misses(model: Model, values: Floats, least_sizes: Floats | float = 0.0) -> Iterator[Misses]:
-    sizes = np.maximum(column_sizes(model, values), least_sizes)
+    for found in _usual_misses(model, values, np.maximum(column_sizes(model, values), least_sizes)):
+        assert found.origin is not None
+        yield replace(found, size=np.clip(model.largest_size(found.origin), _FINEST * found.size, found.size))
+
+
+def _usual_misses(model: Model, values: Floats, sizes: Floats) -> Iterator[Misses]:
+    integers = np.where(model.is_integer(), values, 0)
     for block in model.of_kind(Variables):
         value, active = values[block.place], _active(block.conditions, values, len(block))
         outside = np.where(active, np.maximum(block.lower - value, value - block.upper), np.abs(value))
-        yield Misses(block.origin, outside, sizes[block.place])
+        limit = np.where(active, np.clip(value, block.lower, block.upper), 0)
+        yield Misses(block.origin, outside, sizes[block.place]).held_to(limit, np.abs(value))
         if block.integer:
             yield Misses(block.origin, np.abs(value - np.round(value)), np.ones(len(block)))
     leeway = cache(lambda: _model_leeway(model, values, sizes))
     for rows in model.rows:
         excess = np.where(_active(rows.conditions, values, len(rows)), rows.body.at(values), 0)
-        yield _row_misses(rows.origin, rows.body, excess, rows.equal, sizes, leeway)
+        found = _row_misses(rows.origin, rows.body, excess, rows.equal, sizes, leeway)
+        if (found.absolute > _LEAST_FIGURE).any():
+            found = found.held_to(rows.body.at(integers), row_sizes(rows.body.linear, np.abs(values - integers)))
+        yield found
     for cones in model.cones:
         yield from _cone_misses(cones, values, sizes)
 

@@ -118,3 +118,126 @@ def test_a_worst_report_is_left_out_if_the_cases_cannot_be_dispatched_anew(monke
     result = gridlang.compile_text(text).solve(method="ccg")
     assert (result.status, result.objective) == ("optimal", pytest.approx(6, rel=1e-4))
     assert result.reports["most"] is None or np.isnan(result.reports["most"])
+
+
+@pytest.mark.parametrize(
+    "uncertain", ["uncertain u[plant] { norm(u) <= 1 }", "uncertain u[plant] ~ normal(mean = 0, sd = 1)"]
+)
+def test_an_unbuilt_plant_has_no_rule_either(uncertain):
+    result = gridlang.compile_text(f"""
+    axis plant = 1..3
+    {uncertain}
+    var size[plant] in 0 .. inf
+    var output[plant] in 0 .. size
+    adapt output to u by affine
+    require meet: sum(output) == 10 + sum(u)
+    {"chance 95%: others" if "normal" in uncertain else ""}
+    minimize sum(plant * size)
+    """).solve()
+    assert not result["size"][[2, 3]].any() and not result["output"][[2, 3]].any()
+    assert not result["output.rule.u"][[2, 3]].any()
+
+
+def test_a_count_of_shortfalls_counts_no_noise():
+    result = gridlang.compile_text("""
+    axis k = 1..10
+    uncertain load ~ scenarios(k, value = 10 * k)
+    var firm in 0 .. inf
+    var bought in 0 .. inf
+    adapt bought to load
+    require meet: firm + bought >= load
+    minimize 0.15 * firm + 1e-6 * firm^2 + expected(bought)
+    report short = expected(firm + bought < load)
+    report buying = expected(load > firm)
+    """).solve()
+    assert result.reports == {"short": 0, "buying": pytest.approx(0.1)}
+
+
+def test_information_that_is_worth_nothing_is_worth_exactly_nothing():
+    result = gridlang.compile_text("""
+    axis k = 1..2
+    uncertain load ~ scenarios(k, value = [10, 30])
+    var firm in 0 .. inf
+    var bought in 0 .. inf
+    adapt bought to load
+    require meet: firm + bought >= load
+    minimize firm + expected(1.5 * bought) + 5 * sd(firm + bought)
+    """).solve(scenario_values=True)
+    assert result.tables["scenario_values"].set_index("measure")["value"]["perfect information"] == 0
+
+
+def test_each_report_that_is_left_out_is_told_its_own_cause():
+    text = "uncertain u ~ normal(mean = 2, sd = 1)\nvar x in 1 .. 9\nminimize x\n"
+    program = gridlang.compile_text(text + "report a = expected(abs(u))\nreport b = expected(u / x)")
+    first, second = (warning.message for warning in program.warnings)
+    assert "`a` is left out, since with it `abs(u)`" in first and "`u / x` is a quotient" in second
+
+
+def test_a_worst_of_recourse_that_nothing_steers_is_warned_of_in_one_problem():
+    program = gridlang.compile_text("""
+    uncertain u in 0 .. 2
+    var bought in 0 .. 10
+    var spare in 0 .. 10
+    adapt bought, spare to u
+    require meet: bought >= 5 + u
+    minimize worst(2 * bought)
+    report most = worst(bought)
+    report idle = worst(spare)
+    """)
+    result = program.solve(method="direct")
+    assert result["most"] == pytest.approx(7)
+    assert sum("may not be cheapest" in note for note in result.notes) == 1
+
+
+YEAR = "axis hour = 1..8760\nvar y[hour] in 1 .. 5\nminimize sum(y)\n"
+WIDE = """
+axis path = 1..5000
+uncertain load ~ scenarios(path, value = path)
+var y in 0 .. inf
+adapt y to load
+require meet: y >= load
+minimize expected(y)
+"""
+DEEP = """
+axis stage = 1..600
+axis path = 1..30
+uncertain load[stage] ~ scenarios(path, value = 1 + path * (stage >= 20 * path)) revealed by stage
+var y[stage] in 0 .. 100
+adapt y to load
+require meet: y >= load
+minimize expected(sum(y))
+"""
+
+
+@pytest.mark.parametrize(
+    ("study", "report", "right"),
+    [
+        (YEAR, "cumsum(y)", np.arange(1, 8761)),
+        (YEAR + "uncertain u[hour] in 0 .. 2\n", "nominal(y - mean(u))", np.zeros(8760)),
+        (WIDE, "expected(abs(y - expected(y)))", 1250),
+        (DEEP, "expected(marginal(meet))", np.ones(600)),
+    ],
+    ids=["running sum", "shared mean", "nested statistic", "prices on a deep tree"],
+)
+def test_a_report_takes_memory_in_proportion_to_its_result(study, report, right):
+    tracemalloc.start()
+    result = gridlang.compile_text(f"{study}report figure = {report}").solve()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.asarray(result["figure"]) == pytest.approx(right, abs=1e-6)
+    assert peak < 150e6  # With a term for each pair of entries, each took several times as much.
+
+
+@pytest.mark.parametrize("steps", [1, 17, 45, 60])
+def test_long_windows_in_runs_of_steps_add_up_as_plain_ones_do(monkeypatch, steps):
+    monkeypatch.setattr("gridlang.elaborate.expressions.functions.shifts.MANY_TERMS", 0)
+    result = gridlang.compile_text(f"""
+    axis hour = 1..50
+    axis zone = 1..2
+    var y[hour, zone] in hour^2 * zone .. inf
+    minimize sum(window(y, {steps} over hour))
+    report trailing = window(y, {steps} over hour)
+    """).solve()
+    right = result["y"].unstack().rolling(steps, min_periods=1).sum()
+    assert result["trailing"].unstack().to_numpy() == pytest.approx(right.to_numpy())
+    assert result.objective == pytest.approx(right.to_numpy().sum())

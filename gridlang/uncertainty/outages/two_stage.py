@@ -71,7 +71,9 @@ def outage_stages(model: Model) -> OutageStages:
     after = column_steps(model.blocks, source) > BLIND
     touched = [rows.mentions(after) for rows in model.rows]
     later_rows = tuple(rows.take(marked) for rows, marked in zip(model.rows, touched, strict=True))
-    recourse = Model(_with_figures_given(model), later_rows, Objective(model.objective.origin))
+    recourse = Model(
+        _with_figures_given(model), later_rows, Objective(model.objective.origin), largest_sizes=model.largest_sizes
+    )
     monotonicity = monotonicity_of(recourse)
 
     reads = ties_of(recourse, after)

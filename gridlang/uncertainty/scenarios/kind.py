@@ -13,6 +13,7 @@ from gridlang.solvers.solution import Solution
 from gridlang.uncertainty.base import Distribution, UncertaintyKind
 from gridlang.uncertainty.scenarios.chances import with_chances_counted
 from gridlang.uncertainty.scenarios.decision_tree import with_decision_tree
+from gridlang.uncertainty.scenarios.small_limits import with_small_limits_heeded
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -24,7 +25,8 @@ class ScenarioKind(UncertaintyKind):
 
     def eliminate(self, model: Model) -> Model:
         outcomes = joint([outcomes_of(source) for source in model.sources(self.form)])
-        return with_every_outcome(with_chances_counted(model, outcomes), outcomes, "scenario tree")
+        model = with_chances_counted(with_small_limits_heeded(model), outcomes)
+        return with_every_outcome(model, outcomes, "scenario tree")
 
     def sample(
         self, model: Model, source: Uncertainty, count: int, random: Generator, distribution: Distribution

@@ -11,7 +11,7 @@ from gridlang.conic.builder import bounds_as_rows, narrowed, with_rows, with_sin
 from gridlang.conic.elimination import Elimination, network_columns
 from gridlang.conic.partition import components
 from gridlang.conic.program import Program, mapped
-from gridlang.conic.scaling import row_factors, scaling_of
+from gridlang.conic.scaling import largest_terms, row_factors, scaling_of
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, flagged, group_max
 
@@ -22,6 +22,7 @@ PROBE_TOLERANCE, PROOF_TOLERANCE = 3e-7, 1e-6
 _LEAST_SHARE = 1e-2
 _STATED_SIZE = 0.5  # The least, since each row comes divided by its size in the study.
 _NO_RANGE = 1e-10
+_SMALL_LIMIT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,7 @@ class Recourse:
         program = self.program
         if not len(program.equalities):
             return self
-        loose = ~self.is_given & ~program.integer
+        loose = ~self.is_given & ~program.integer & ~self._under_small_limits()
         elimination = Elimination(program.equalities, self.likely)
         for columns in network_columns(program):
             elimination.remove(columns & loose)
@@ -132,6 +133,15 @@ class Recourse:
             offset=float(rows.constant[-1]),
         )
         return self._narrowed(program, ~elimination.gone, np.zeros(program.width))
+
+    def _under_small_limits(self) -> Flags:
+        """Such a column keeps its bounds. As rows they could be missed a little, and so by more than the limit."""
+        equalities, rows = self.program.parts[:2]
+        row, column, coefficient = equalities.terms()
+        reach = largest_terms(equalities, self.likely, with_constant=True)[row] / np.abs(coefficient)
+        size = largest_terms(rows, group_max(reach, column, self.program.width, 0.0), with_constant=False)
+        is_small = (rows.constant != 0) & (np.abs(rows.constant) < _SMALL_LIMIT * size)
+        return flagged(rows.take(is_small & ~rows.mentions(self.is_given)).matrix.indices, self.program.width)
 
     def _narrowed(self, program: Program, kept: Flags, resting: Floats) -> Recourse:
         zones = None if self.zones is None else self.zones[kept]
