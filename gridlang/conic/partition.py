@@ -59,10 +59,10 @@ class Partition:
         return weighted.sum_into(self._row_owners() + 1, self.count + 1).widened(self.program.width)[1:]
 
     def joined(self, duals: Sequence[tuple[Floats, ...]]) -> tuple[Floats, ...]:
-        """The whole's duals, from those of each of `parts()`."""
-        whole = np.concatenate([each for part in duals for each in part])
-        whole[np.argsort(self._row_owners(), kind="stable")] = whole.copy()
-        return tuple(np.split(whole, np.cumsum([len(part) for part in self.program.parts])[:-1]))
+        """The monolithic program's duals, from those of each of `parts()`."""
+        joined = np.concatenate([each for part in duals for each in part])
+        joined[np.argsort(self._row_owners(), kind="stable")] = joined.copy()
+        return tuple(np.split(joined, np.cumsum([len(part) for part in self.program.parts])[:-1]))
 
     def _row_owners(self) -> Ints:
         """Along the program's `parts`, end to end."""
@@ -76,19 +76,19 @@ class Partition:
         return np.concatenate(owners)
 
     def _part(self, number: int, kept: list[Flags]) -> Part:
-        whole = self.program
+        monolithic = self.program
         piece = replace(
-            whole,
-            equalities=whole.equalities.take(kept[0]),
-            inequalities=whole.inequalities.take(kept[1]),
-            squares=whole.squares.take(whole.squares.largest_of(self.block, SHARED) == number),
-            cones=tuple(cones.take(each) for cones, each in zip(whole.cones, kept[2:], strict=True) if each.any()),
+            monolithic,
+            equalities=monolithic.equalities.take(kept[0]),
+            inequalities=monolithic.inequalities.take(kept[1]),
+            squares=monolithic.squares.take(monolithic.squares.largest_of(self.block, SHARED) == number),
+            cones=tuple(cones.take(each) for cones, each in zip(monolithic.cones, kept[2:], strict=True) if each.any()),
         )
         own = np.flatnonzero(self.block == number)
         used = np.concatenate([part.matrix.indices for part in (*piece.parts, piece.squares)])
         links = np.setdiff1d(used, own).astype(np.int64)
         columns = np.concatenate([own, links])
-        position = np.zeros(whole.width, np.int64)
+        position = np.zeros(monolithic.width, np.int64)
         position[columns] = np.arange(len(columns))
 
         def renumbered(expression: Affine) -> Affine:
@@ -97,11 +97,11 @@ class Partition:
 
         program = replace(
             piece,
-            cost=np.concatenate([whole.cost[own], np.zeros(len(links))]),
-            offset=whole.offset if number == SHARED else 0.0,
-            lower=whole.lower[columns],
-            upper=whole.upper[columns],
-            integer=whole.integer[columns],
+            cost=np.concatenate([monolithic.cost[own], np.zeros(len(links))]),
+            offset=monolithic.offset if number == SHARED else 0.0,
+            lower=monolithic.lower[columns],
+            upper=monolithic.upper[columns],
+            integer=monolithic.integer[columns],
             squares=renumbered(piece.squares),
             equalities=renumbered(piece.equalities),
             inequalities=renumbered(piece.inequalities),

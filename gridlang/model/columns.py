@@ -40,7 +40,7 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """What an affine rule may use: entry k serves the decisions whose `Sight.keys` equal `keys[k]`."""
+    """What an affine rule may use: entry k serves the decisions whose `InformationSet.keys` equal `keys[k]`."""
 
     origin: Origin
     expression: Affine  # In uncertain columns.

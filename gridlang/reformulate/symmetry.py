@@ -1,8 +1,8 @@
 """Symmetry breaking: identical candidates are built in order, so that no search permutes them.
 
-Two members are twins if exchanging their columns maps the model onto itself. That is so when their private rows,
-which mention no other member, read alike, and every other row gives both the same coefficients. One sweep over the
-model hashes both of these into a signature for each member.
+Two members are interchangeable if exchanging their columns maps the model onto itself. That is so when their private
+rows, which mention no other member, read alike, and every other row gives both the same coefficients. One sweep over
+the model hashes both of these into a signature for each member.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from gridlang.reformulate.lowering.rewrite import Rewrite
 from gridlang.reformulate.lowering.survey import Entries, Survey
 
 _NOBODY, _SEVERAL = -1, -2
-_RULE = "ordered twins"
+_RULE = "ordered twins"  # The public name of the record.
 
 
 def break_symmetry(model: Model) -> Model:
@@ -42,13 +42,13 @@ def break_symmetry(model: Model) -> Model:
 
 
 def without_order(model: Model) -> Model:
-    """Members are no longer twins once some of their rows are left out."""
+    """Members are no longer interchangeable once some of their rows are left out."""
     names = {record.origin.name for record in model.records if record.rule == _RULE}
     return replace(model, rows=tuple(rows for rows in model.rows if rows.origin.name not in names))
 
 
 def _order(draft: Rewrite, name: str, earlier: Ints, later: Ints) -> None:
-    """What is built stays, so twins sorted by their first stage are in order at every stage."""
+    """What is built stays, so members sorted by their first stage are in order at every stage."""
     earlier, later = earlier.ravel(), later.ravel()
     for block in draft.base.of_kind(Variables):
         # A decision that waits for news may be in order on one path and not on another.

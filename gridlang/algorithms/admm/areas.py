@@ -72,7 +72,7 @@ class AreaSubproblems:
         return self._nobodys.program.offset + sum(self._placed.call_each(Area.bound, self._shares(prices)))
 
     def refute(self, misses: Floats, deadline: Deadline) -> None:
-        """Raises if a plane at right angles to their misses lies between what the areas can offer."""
+        """Raises if a hyperplane at right angles to their misses lies between what the areas can offer."""
         direction = misses / self.sizes**2
         reaches = self._placed.call_each(Area.reach, self._shares(direction), deadline.quiet())
         if sum(reaches) > 10 * TOLERANCE * (np.abs(direction) @ self.sizes):

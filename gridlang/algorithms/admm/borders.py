@@ -132,14 +132,14 @@ def _with_copies(program: Program, home: Ints, rows: list[Ints]) -> tuple[Progra
         rows[-1],
     ]
     expressions = [*program.parts, program.squares]
-    whole = Affine.stack(expressions)
-    row, column, coefficient = whole.terms()
+    stacked = Affine.stack(expressions)
+    row, column, coefficient = stacked.terms()
     area = np.concatenate(owners)[row]
     foreign = area != home[column]
     (originals, holders), copy = np.unique([column[foreign], area[foreign]], axis=1, return_inverse=True)
     column[foreign] = program.width + copy
-    whole = Affine.of_terms(row, column, coefficient, whole.constant)
-    *parts, squares = map(whole.take, np.split(np.arange(len(whole)), np.cumsum(list(map(len, expressions)))[:-1]))
+    stacked = Affine.of_terms(row, column, coefficient, stacked.constant)
+    *parts, squares = map(stacked.take, np.split(np.arange(len(stacked)), np.cumsum(list(map(len, expressions)))[:-1]))
     grown = program.with_columns(program.lower[originals], program.upper[originals])
     integer = np.concatenate([program.integer, program.integer[originals]])
     return replace(grown.with_parts(parts), squares=squares, integer=integer), originals, holders

@@ -1,8 +1,8 @@
 """A plan and a bound for a program that falls into blocks with integers of their own.
 
-The whole, relaxed, prices the shared columns and chooses the shared integers. Each block then searches for its own,
-and one continuous solve of the whole makes them a checked plan. If the gap is still open, each block proves what its
-integers add at those prices, and the round is repeated with more care.
+The monolithic relaxation prices the shared columns and chooses the shared integers. Each block then searches for its
+own, and one continuous solve of all blocks makes them a checked plan. If the gap is still open, each block proves what
+its integers add at those prices (a Lagrangian cut), and the round is repeated with more care.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ class BlockSearch(ProgramAlgorithm):
             care /= _MORE_CARE
 
     def salvage(self) -> None:
-        """What the blocks leave of the gap is closed by one search of the whole, which starts from their plan."""
+        """What the blocks leave of the gap is closed by one monolithic search, which starts from their plan."""
         if not self.task.deadline.is_over:
             self.solve_monolithically(None if self.state.records else "The study has no blocks to search")
 

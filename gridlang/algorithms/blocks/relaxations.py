@@ -1,4 +1,4 @@
-"""Optima of the whole with the blocks' integers relaxed: they choose the shared integers, and price all links."""
+"""Monolithic optima with the blocks' integers relaxed: they choose the shared integers, and price all links."""
 
 from __future__ import annotations
 

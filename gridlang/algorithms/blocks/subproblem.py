@@ -31,11 +31,11 @@ class Terms:
 
 
 class BlockSubproblem:
-    def __init__(self, part: Part, whole: Program, solver: str | None) -> None:
-        """Its copies of the links are continuous, and keep within the bounds that they have in `whole`."""
+    def __init__(self, part: Part, monolithic: Program, solver: str | None) -> None:
+        """Its copies of the links are continuous, and keep within the bounds that they have in `monolithic`."""
         self._conic, self._solver, self._own = part.program, solver, len(part.own)
         self._copies = np.arange(self._own, part.program.width)
-        linear = part.program.with_bounds(self._copies, whole.lower[part.links], whole.upper[part.links])
+        linear = part.program.with_bounds(self._copies, monolithic.lower[part.links], monolithic.upper[part.links])
         self._linear = replace(linear, cones=(), integer=linear.integer & (np.arange(linear.width) < self._own))
 
     def touch(self, x: Floats, slack: float = _NEARLY_TIGHT) -> None:

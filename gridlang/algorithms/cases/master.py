@@ -87,7 +87,7 @@ def first_stage(stages: Stages) -> Model:
 
 
 def with_copies_relaxed(master: Model, first_copy: int) -> Model:
-    """An integer that switches rows or multiplies a decision must stay whole, or it could not be lowered."""
+    """An integer that switches rows or multiplies a decision must stay integer, or it could not be lowered."""
     survey, firm = Survey(master), np.zeros(master.width, bool)
     for expression in conditions_of(master):
         firm[expression.matrix.indices] = True

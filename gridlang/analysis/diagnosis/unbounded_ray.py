@@ -1,4 +1,4 @@
-"""The decisions along which an unbounded study improves for ever."""
+"""An unbounded ray: the decisions along which an unbounded study improves for ever."""
 
 from __future__ import annotations
 

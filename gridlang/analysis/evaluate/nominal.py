@@ -19,7 +19,7 @@ from gridlang.uncertainty.outages.two_stage import OutageStages
 
 
 def nominal_plan(two_stage: OutageStages, saved: SavedResult, at: Span, investments_only: bool = False) -> Floats:
-    """A value for each column of the two_stage."""
+    """A value for each column of `two_stage`."""
     stated, source = two_stage.stated, two_stage.source
     saved = replace(saved, tables=tuple(map(_with_nothing_out, saved.tables)))
     values, unknown = np.zeros(stated.width), two_stage.model.is_kind(Variables)

@@ -157,10 +157,10 @@ class _Switching:
         """`lower * present <= x <= upper * present`."""
         conditions = self.ranges.presence.essential(block.conditions)
         optional = np.any([~condition.is_constant for condition in conditions], axis=0)
-        floor, ceiling = self.ranges.box.own_lower[block.place], self.ranges.box.own_upper[block.place]
+        own_lower, own_upper = self.ranges.box.own_lower[block.place], self.ranges.box.own_upper[block.place]
         if not block.integer:
-            floor, ceiling = -with_room(-floor), with_room(ceiling)
-        lower, upper = np.maximum(block.lower, floor), np.minimum(block.upper, ceiling)
+            own_lower, own_upper = -with_room(-own_lower), with_room(own_upper)
+        lower, upper = np.maximum(block.lower, own_lower), np.minimum(block.upper, own_upper)
         for sign, limit in ((1, upper), (-1, -lower)):
             signed = Affine.of_columns(block.columns) * sign
             if len(endless := np.flatnonzero(optional & np.isinf(limit))):

@@ -144,7 +144,7 @@ class Survey:
 
     @cached_property
     def discrete(self) -> Flags:
-        """Integer columns, and the nodes of them that have an exact linear form with whole values."""
+        """Integer columns, and the nodes of them that have an exact linear form with integer values."""
         marked = self.model.is_integer()
         for entries in self.of_op(Op.SUM, Op.PRODUCT, Op.SQUARE, Op.LARGEST):
             integer = ~entries.any(~np.all([_is_integral(operand, marked) for operand in entries.operands], axis=0))

@@ -188,10 +188,10 @@ class Rules:
         subject = f"whether {rows.origin.subject} applies"
         conditions = tuple(self._certain(each, rows.origin.span, subject) for each in rows.conditions)
         forms = self.forms(rows.body)
-        whole, varies = Exposed(replace(rows, body=forms.centre, conditions=conditions), forms), forms.varies
-        self.draft.rows.append(whole.rows.take(~varies) if varies.any() else whole.rows)
+        every, varies = Exposed(replace(rows, body=forms.centre, conditions=conditions), forms), forms.varies
+        self.draft.rows.append(every.rows.take(~varies) if varies.any() else every.rows)
         if varies.any():
-            self.exposed.append(whole.take(varies))
+            self.exposed.append(every.take(varies))
 
     def _cones(self, cones: Cones) -> Cones:
         def certain(part: Affine) -> Affine:

@@ -84,9 +84,10 @@ def _load(request: Request) -> tuple[Model, list[Any]]:
     program = request.program
     scip = pyscipopt.Model()
     scip.hideOutput()
+    figures = zip(program.integer, program.lower, program.upper, program.cost, strict=True)
     columns = [
-        scip.addVar(vtype="I" if whole else "C", lb=max(lower, -1e20), ub=min(upper, 1e20), obj=cost)
-        for whole, lower, upper, cost in zip(program.integer, program.lower, program.upper, program.cost, strict=True)
+        scip.addVar(vtype="I" if integer else "C", lb=max(lower, -1e20), ub=min(upper, 1e20), obj=cost)
+        for integer, lower, upper, cost in figures
     ]
     scip.addObjoffset(program.offset)
     for row in _sums(program.equalities, columns):

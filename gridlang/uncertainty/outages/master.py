@@ -27,16 +27,16 @@ class ContingencyMaster:
     expansion: Expansion
     outcomes: Ints  # Which of all the outcomes it has, in rising order. The first has nothing out.
     held_pairs: frozenset[tuple[int, int]]  # Each contingency and part that it has in full.
-    links: Ints  # A variable for each of the two_stage's links.
+    links: Ints  # A variable for each link of `two_stage`.
 
     def plan(self, values: Floats) -> Floats:
-        """The links' values, at the two_stage's columns."""
+        """The links' values, at the columns of `two_stage`."""
         plan = np.zeros(self.two_stage.model.width)
         plan[self.two_stage.links] = values[self.links]
         return plan
 
     def translated(self, cuts: Affine) -> Affine:
-        """From the two_stage's links to the master's."""
+        """From the links of `two_stage` to the master's."""
         images = Affine.of_columns(self.links).sum_into(self.two_stage.links, self.two_stage.model.width)
         return cuts.substituted(images)
 

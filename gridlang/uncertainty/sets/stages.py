@@ -166,7 +166,7 @@ class Stages:
 
     @cached_property
     def _continuous_entries(self) -> Flags:
-        """The columns that are computed from an entry that is neither whole nor fixed."""
+        """The columns that are computed from an entry that is neither integer nor fixed."""
         lower, upper = self._survey.declared
         marked = self.model.is_kind(Uncertain) & ~self.model.is_integer() & (lower < upper)
         return through_nodes(self.model.blocks, np.where(marked, 0, BLIND)) > BLIND

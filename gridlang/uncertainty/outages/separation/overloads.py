@@ -29,7 +29,7 @@ NO_DISPATCH = Overload("no dispatch, whatever the limits")
 
 class Overloads:
     def __init__(self, two_stage: OutageStages, options: Options) -> None:
-        self._separation, self._options = two_stage, options
+        self._two_stage, self._options = two_stage, options
         self._checks: dict[int, SurvivalCheck] = {}
 
     def of(
@@ -39,7 +39,7 @@ class Overloads:
         check = self._check(part)
         model = check.recourse.model
         given = np.pad(plan, (0, model.width - len(plan)))
-        given[self._separation.source.columns] = outage
+        given[self._two_stage.source.columns] = outage
         verdict = attempted(lambda: check.verdict(given, deadline, effort), "no overload is named")
         if isinstance(verdict, Diagnostic):
             return []
@@ -54,12 +54,12 @@ class Overloads:
 
     def epigraphs_of(self, part: int) -> list[Overload]:
         """Each `worst` that the part answers to."""
-        model, epigraphs = self._separation.model, RecourseModel.of(self._separation, part).epigraphs
+        model, epigraphs = self._two_stage.model, RecourseModel.of(self._two_stage, part).epigraphs
         return [Overload(name) for name in dict.fromkeys(model.block_of(each).origin.name for each in epigraphs)]
 
     def _check(self, part: int) -> SurvivalCheck:
         if part not in self._checks:
-            recourse = RecourseModel.of(self._separation, part)
+            recourse = RecourseModel.of(self._two_stage, part)
             model, beyond, prices = with_soft_limits(recourse.model, recourse.own, recourse.epigraphs)
             self._checks[part] = SurvivalCheck(
                 replace(recourse, model=model, epigraphs=beyond, senses=prices), self._options

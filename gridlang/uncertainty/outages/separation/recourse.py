@@ -21,7 +21,7 @@ _PRICE_OF_A_LAW = 100.0  # Limits give way before equalities do, which makes for
 
 
 def recourse_of(two_stage: OutageStages, part: int) -> tuple[Model, Ints]:
-    """The model, whose columns are the two_stage's, and the links that it reads."""
+    """The model, whose columns are those of `two_stage`, and the links that it reads."""
     model, entries = two_stage.recourse, two_stage.source.columns
     own, given = two_stage.column_part == part, np.zeros(model.width, bool)
     given[two_stage.links] = given[entries] = True
