@@ -218,5 +218,7 @@ def _descends_for_ever(task: Task) -> bool:
     for attempt in attempts_for(rays, None, task.gap):
         ray = search.checked(search.run(replace(attempt, scaled=False)))
         if ray.x is not None:
-            return bool(cost @ ray.x < -_LEAST_DESCENT * max(float(np.abs(cost) @ np.abs(ray.x)), 1e-2))
+            # A large cost on a solver's noise is no gain.
+            paid = np.where(np.abs(ray.x) > _LEAST_DESCENT, cost * ray.x, np.abs(cost * ray.x))
+            return bool(paid.sum() < -_LEAST_DESCENT * max(np.abs(paid).sum(), 1e-2))
     return False

@@ -94,7 +94,11 @@ def draw(seed):
         study = replace(study, megawatts=10.0 ** rng.randint(-6, 10), dollars=10.0 ** rng.randint(-6, 10))
     trial = Trial(study, _method(rng, study))
     if not study.has_integers and rng.random() < 0.15:
-        return replace(trial, solver="CLARABEL")
+        trial = replace(trial, solver="CLARABEL")
+    # Under a law a capacity takes its share of the risk, however large it is.
+    if not study.having(*LAWS) and rng.random() < 0.15:
+        ample = replace(study.plants[-1], cap=100, overstated=10.0 ** rng.randint(3, 7))
+        trial = replace(trial, study=replace(study, plants=(*study.plants[:-1], ample)))
     return trial
 
 

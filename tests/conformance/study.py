@@ -27,6 +27,7 @@ class Plant:
     least: float = 0
     start: float = 0
     ramp: float | None = None
+    overstated: float = 1  # A capacity that no load can use up is so many times larger in the text.
 
 
 @dataclass(frozen=True)
@@ -213,7 +214,8 @@ def _row(study, member):
         if study.kirchhoff:
             row["reactance"] = member.reactance
     else:
-        row = {"name": member.name, "bus": f"b{member.bus}", "cap": member.cap * mw, "price": member.price * usd / mw}
+        cap = member.cap * member.overstated
+        row = {"name": member.name, "bus": f"b{member.bus}", "cap": cap * mw, "price": member.price * usd / mw}
         if study.commitment:
             row |= {"least": member.least * mw, "start": member.start * usd}
         if any(each.ramp is not None for each in study.plants):

@@ -7,8 +7,8 @@ from tests.conformance.generator import attempt, draw
 
 # The later seeds have units far apart, a setting that ignores its own outage, envelopes beside free recourse, or a
 # limit on a rare event under affine rules.
-QUICK = [*range(3, 13), 35, 44, 250, 1259, 935, 1345, 2627, 2691, 4926, 18651]
-SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629, 1798, 2318, 6517, 9924, 2322, 2554, 4922]
+QUICK = [*range(3, 13), 35, 44, 250, 1259, 935, 1345, 2627, 2691, 4926, 18651, 312]
+SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629, 1798, 2318, 6517, 9924, 2322, 2554, 2794, 4922]
 
 
 @pytest.mark.parametrize("seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)])

@@ -24,12 +24,15 @@ class Answer:
     method: str | None = None
     tables: set | None = None
     may_overstate: bool = False  # It warns that its costs were taken across whole envelopes.
+    is_unreached: bool = False  # It notes that its objective is above the cost of every outcome found.
 
     @classmethod
     def of_json(cls, record):
         figures = [record[key] for key in ("status", "objective", "bound", "parts", "reports")]
         tables, warnings = set(record["tables"]) if "tables" in record else None, record.get("diagnostics", ())
-        return cls(*figures, record.get("method"), tables, any("may overstate" in each["message"] for each in warnings))
+        may_overstate = any("may overstate" in each["message"] for each in warnings)
+        is_unreached = any("is proved to cost" in note for note in record.get("notes", ()))
+        return cls(*figures, record.get("method"), tables, may_overstate, is_unreached)
 
     @classmethod
     def of_result(cls, result):
@@ -171,6 +174,9 @@ def _false_figures(study, answer, cost, noise):
         "the report `invested`": (answer.reports["invested"] / study.dollars, invested),
         "the report `running`": (_cost(study, answer.reports["running"]), cost - invested),
     }
+    if answer.is_unreached and answer.status == "feasible":  # The report is then over the cases listed.
+        running, _ = figures["the report `running`"]
+        figures["the report `running`"] = (running, min(running, cost - invested))
     for name, figure in study.probes().items():
         figures[f"the report `{name}`"] = (answer.reports[name], 2 * probe(study, figure) + plan["firm"])
     for name, (seen, right) in figures.items():
