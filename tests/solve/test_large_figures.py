@@ -132,18 +132,25 @@ def test_a_small_island_beside_a_large_grid_is_exact_or_says_that_it_is_not(isla
 
 
 LEAKING = """
-var sold in -1e12 .. 1e12
-var bought in -1e12 .. 1e12
-var open: binary
+param count = 6
+axis market = 1..count
+var sold[market] in -1e12 .. 1e12
+var bought[market] in -1e12 .. 1e12
+var open[market]: binary
 require link: sold <= 1e12 * open
 require meet: sold - bought == 3
-minimize open
+minimize sum(open)
 """
+
+
+def test_a_few_binaries_with_an_m_that_cannot_be_tightened_are_enumerated():
+    result = gridlang.compile_text(LEAKING + "require some: bought >= 1 where market < 3", {"count": 3}).solve()
+    assert (result.status, result.objective) == ("optimal", 2)
 
 
 def test_an_m_that_cannot_be_tightened_is_named_as_the_cause_of_an_open_gap():
     result = gridlang.compile_text(LEAKING + "require some: bought >= 1").solve()
-    assert (result.status, result.objective) == ("feasible", 1)
+    assert (result.status, result.objective) == ("feasible", 6)
     assert "switches `link`" in result.notes[-1]
 
 
