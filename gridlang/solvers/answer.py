@@ -44,6 +44,12 @@ class Answer:
     def is_optimal(self) -> bool:
         return self.status == "optimal"
 
+    def rounded(self, program: Program) -> Answer:
+        """Its point as an unverified plan of the program, with the integers rounded."""
+        assert self.x is not None
+        x = self.x[: program.width]
+        return Answer("feasible", program, self.solver, np.where(program.integer, np.round(x) + 0.0, x))
+
     @cached_property
     def reduced_costs(self) -> Floats:
         """The rise of the optimum per unit rise of a column that sits at a bound, such as a fixed one."""

@@ -81,15 +81,15 @@ def settled(task: Task, found: Answer) -> Answer:
     program = task.program
     if found.x is None or found.violation is not None:
         return found
-    x = found.x[: program.width]
-    x = np.where(program.integer, np.round(x), x)
-    for integers in _with_leaks_switched_on(program, x):
+    point = found.rounded(program)
+    assert point.x is not None
+    for integers in _with_leaks_switched_on(program, point.x):
         fixed = program.with_integers_at(integers)
         options = Options(settling_solver(fixed), gap=SETTLING_GAP)
         plan = solve_continuous(Task(fixed, options, settling_deadline(task.deadline), task.compiled))
         if plan.x is not None:
             return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)
-    return Answer("feasible", program, found.solver, x)
+    return point
 
 
 def _with_leaks_switched_on(program: Program, x: Floats) -> Iterator[Floats]:

@@ -50,6 +50,7 @@ def solve_polyhedral(task: Task) -> Answer:
 
     accuracy, idle = first_accuracy(task.gap), 0
     cuts: list[Rows] = []
+    unsettled: set[bytes] = set()
     while state.rounds < _MOST_ROUNDS and idle < _MOST_IDLE_ROUNDS and not task.deadline.is_over:
         state.rounds += 1
         outer = polyhedron(conic, accuracy, near)
@@ -60,7 +61,7 @@ def solve_polyhedral(task: Task) -> Answer:
             return _verdict(task, found)
         before = (state.objective, state.bound)
         state.solver, state.records = found.solver, polyhedron_records(conic, accuracy)
-        plan = state.offer_incumbent(settled(task, found) if conic.integer.any() else found)
+        plan = state.offer_incumbent(_settled_once(task, found, unsettled) if conic.integer.any() else found)
         state.offer_bound(found.bound)
         state.report("polyhedron")
         if state.is_over:
@@ -75,6 +76,19 @@ def solve_polyhedral(task: Task) -> Answer:
             cuts += tangents(conic, near, slack=1e-3)
         accuracy = max(accuracy / _FINER, _FINEST)
     return state.answer()
+
+
+def _settled_once(task: Task, found: Answer, unsettled: set[bytes]) -> Answer:
+    """Integers for which no solver found a plan are not solved for again. The polyhedron's own point may still pass."""
+    if found.x is None:
+        return found
+    point = found.rounded(task.program)
+    assert point.x is not None
+    if (integers := point.x[task.program.integer].tobytes()) in unsettled:
+        return point
+    if (plan := settled(task, found)).violation is None:
+        unsettled.add(integers)
+    return plan
 
 
 def _search(task: Task, best: float, idle: int) -> Answer:

@@ -168,11 +168,9 @@ def confirmed(task: Task, claim: Answer, attempt: Attempt, check: Callable[[Answ
             agreeing += is_search and sees_every_figure(task, other)
             if agreeing > 1 or proves_infeasible(program, found.duals, task.scaling):
                 return infeasible
-        elif found.x is not None:
-            point = Answer("feasible", program, found.solver, np.where(program.integer, found.x.round(), found.x))
-            if (plan := (check or task.checked)(point)).x is not None:
-                is_unbounded = claim.status != "infeasible" and _descends_for_ever(task)
-                return Answer("unbounded", program, claim.solver) if is_unbounded else plan
+        elif found.x is not None and (plan := (check or task.checked)(found.rounded(program))).x is not None:
+            is_unbounded = claim.status != "infeasible" and _descends_for_ever(task)
+            return Answer("unbounded", program, claim.solver) if is_unbounded else plan
     if is_search and claim.status != "unbounded":
         relaxation = replace(task, program=program.relaxed().without_objective())
         if proves_infeasible(program, next(_runs_for_a_ray(relaxation), (attempt, claim))[1].duals, task.scaling):

@@ -17,7 +17,7 @@ import numpy as np
 from gridlang.conic.program import Program
 from gridlang.errors import listing
 from gridlang.model.arrays import Ints, flagged
-from gridlang.reformulate.bounds.big_m import with_tight_big_m
+from gridlang.reformulate.bounds.big_m import with_switches_as_data, with_tight_big_m
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.proofs import leaking_rows
 from gridlang.solvers.task import ProgramState, Task
@@ -53,13 +53,10 @@ def with_retries(task: Task, solve: Callable[[Task], Answer]) -> Answer:
 def _enumerated(
     task: Task, answer: Answer, program: Program, switches: Ints, solve: Callable[[Task], Answer]
 ) -> Answer:
-    """With its binaries as data, a row has no M to leak through."""
-    state, bound, is_switch = ProgramState(task), math.inf, flagged(switches, program.width)
+    state, bound = ProgramState(task), math.inf
     state.offer_answer(answer)
-    terms, rest = program.inequalities.split(is_switch)
     for values in itertools.product(*zip(program.lower[switches], program.upper[switches], strict=True)):
-        fixed = program.with_bounds(switches, values, values)
-        fixed = replace(fixed, inequalities=rest + terms.at(fixed.lower))
+        fixed = with_switches_as_data(program, switches, values)
         found = solve(replace(task, program=fixed, deadline=task.deadline.quiet()))
         bound = min(bound, math.inf if found.status == "infeasible" else found.bound)
         if found.x is not None:

@@ -24,15 +24,15 @@ class Answer:
     method: str | None = None
     tables: set | None = None
     may_overstate: bool = False  # It warns that its costs were taken across whole envelopes.
-    is_unreached: bool = False  # It notes that its objective is above the cost of every outcome found.
+    is_upper_limit: bool = False  # It notes that its objective may be above the true worst case.
 
     @classmethod
     def of_json(cls, record):
         figures = [record[key] for key in ("status", "objective", "bound", "parts", "reports")]
         tables, warnings = set(record["tables"]) if "tables" in record else None, record.get("diagnostics", ())
         may_overstate = any("may overstate" in each["message"] for each in warnings)
-        is_unreached = any("is proved to cost" in note for note in record.get("notes", ()))
-        return cls(*figures, record.get("method"), tables, may_overstate, is_unreached)
+        is_upper_limit = any("is proved to cost" in note for note in record.get("notes", ()))
+        return cls(*figures, record.get("method"), tables, may_overstate, is_upper_limit)
 
     @classmethod
     def of_result(cls, result):
@@ -174,7 +174,7 @@ def _false_figures(study, answer, cost, noise):
         "the report `invested`": (answer.reports["invested"] / study.dollars, invested),
         "the report `running`": (_cost(study, answer.reports["running"]), cost - invested),
     }
-    if answer.is_unreached and answer.status == "feasible":  # The report is then over the cases listed.
+    if answer.is_upper_limit and answer.status == "feasible":
         running, _ = figures["the report `running`"]
         figures["the report `running`"] = (running, min(running, cost - invested))
     for name, figure in study.probes().items():

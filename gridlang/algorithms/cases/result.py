@@ -34,7 +34,6 @@ _MOST_COPIES_PRICED = 20_000
 
 _ROOM = 3e-7
 _ROBUST = "The plan is robust: an exact search found no outcome that it cannot serve."
-_UNREACHED = "The objective is the most that this plan is proved to cost. No outcome that was found costs as much."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,9 +63,7 @@ def shown_forms(
             with optional("The prices", notes):
                 duals = _duals(model, values, options, settling_deadline(deadline))
             values = with_nodes(model.blocks, values, duals)
-            is_reached = _unreached(stages, expansion, values) <= options.gap * abs(plan.objective) + plan.resolution
-            told = notes if is_reached else [*notes, _UNREACHED]
-            yield replace(plan, model=model, values=values, duals=duals, notes=tuple(told))
+            yield replace(plan, model=model, values=values, duals=duals, notes=tuple(notes))
     if (master := plan.master) is not None and master.values is not None:
         values = master.values.copy()
         values[stages.epigraphs.columns] = plan.values[stages.epigraphs.columns]
@@ -78,13 +75,6 @@ def shown_forms(
         notes = [_ROBUST, "It could not be dispatched anew in each case, so reports of a `worst` are left out."]
         model = replace(master.model, outputs=outputs)
         yield replace(plan, model=model, values=with_nodes(model.blocks, values), notes=tuple(notes))
-
-
-def _unreached(stages: Stages, expansion: Expansion, values: Floats) -> float:
-    """By how much the proved cost exceeds that of the costliest cases."""
-    rows, count = stages.epigraphs.rows, len(expansion.tree.outcomes)
-    in_cases = expansion.image(rows.take(np.tile(np.arange(len(rows)), count)), np.arange(count).repeat(len(rows)))
-    return float(stages.epigraphs.weights @ -in_cases.at(values).reshape(count, len(rows)).max(axis=0))
 
 
 def _dispatched(

@@ -9,12 +9,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridlang.conic.builder import ProgramBuilder
 from gridlang.conic.program import Program
 from gridlang.conic.scaling import largest_terms
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, group_max
+from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.reformulate.bounds.ranges import implied_bounds
 
 _ROOM = 2.0  # So that a row which is switched off never binds, and takes no dual value.
@@ -40,6 +41,13 @@ def big_m_ratios(program: Program, sizes: Floats, x: Floats | None) -> Floats:
         sizes = np.where(reach > _NOISE * sizes, np.minimum(sizes, reach), sizes)
     ratios = np.divide(big_m, largest_terms(rest, sizes, with_constant=False), out=0 * big_m, where=is_big)
     return ratios[len(program.equalities) :]
+
+
+def with_switches_as_data(program: Program, switches: Ints | Flags, values: ArrayLike) -> Program:
+    """These integers are fixed, and their terms join the constants. So no M is left to mislead scaling, or to leak."""
+    fixed = program.with_bounds(switches, values, values)
+    terms, rest = program.inequalities.split(program.integer & (fixed.lower == fixed.upper))
+    return replace(fixed, inequalities=rest + terms.at(fixed.lower))
 
 
 def with_tight_big_m(program: Program, most_cost: float) -> Program:

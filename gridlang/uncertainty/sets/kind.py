@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from gridlang.model.arrays import Floats
+from gridlang.model.columns import Op
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Region, Uncertainty
+from gridlang.reformulate.fixing import computed_from
 from gridlang.solvers.solution import Solution
 from gridlang.uncertainty.base import Distribution, UncertaintyKind
 from gridlang.uncertainty.sets.checks import with_checked_sets
@@ -15,6 +17,8 @@ from gridlang.uncertainty.sets.extremes import with_extremes
 
 if TYPE_CHECKING:
     from numpy.random import Generator
+
+_UPPER_LIMIT = "With the gap open, the objective is the worst that this plan is proved to cost. It may do better."
 
 
 class SetKind(UncertaintyKind):
@@ -35,7 +39,9 @@ class SetKind(UncertaintyKind):
         return draws_within(model, source, count, random)
 
     def complete(self, model: Model, solution: Solution) -> Solution:
-        return with_extremes(solution)
+        # Only at an optimum is each epigraph variable known to rest on its worst case.
+        is_loose = solution.status == "feasible" and model.objective.cost.mentions(computed_from(model, Op.WORST)).any()
+        return with_extremes(solution).with_more([_UPPER_LIMIT] if is_loose else [])
 
 
 SETS = SetKind()
