@@ -105,7 +105,8 @@ def test_ctrl_c_keeps_a_robust_plan_with_its_proved_gap(tmp_path):
     optimum, checkpoint = solve(study).objective, tmp_path / "checkpoint.npz"
     short = interrupted_after_one_round(study, checkpoint=checkpoint)
     assert short.status == "feasible" and short.bound < optimum - 1 < short.objective - 1 + 1e-6
-    assert "The plan is robust" in short.notes[0] and "Ctrl-C" in short.notes[-1]
+    assert "The plan is robust" in short.notes[0] and "Ctrl-C" in short.notes[-2]
+    assert "the objective is the worst that this plan is proved to cost" in short.notes[-1]
 
     resumed = solve_model(elaborate_text(study), Options(checkpoint=checkpoint, resume=True))
     assert resumed.objective == pytest.approx(optimum, rel=1e-4)
