@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from gridlang.algorithms.base import Algorithm
 from gridlang.model.arrays import Floats
 from gridlang.model.model import Model
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.certain import Search, monolithic, solution_of
+from gridlang.solvers.certain import Search, monolithic, solution_of, solve_task
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
@@ -92,8 +93,8 @@ class ProgramAlgorithm(Algorithm[Answer]):
         if reason is not None:
             self.state.notes.append(f"{reason}, so it was solved in one piece.")
             _log.info(self.state.notes[-1])
-        start = None if self.state.start is None else self.state.start[: self.task.program.width]
-        self.state.offer_answer(monolithic(self.compiled, self.task.options, self.task.deadline, start))
+        task, start = self.task, self.state.start
+        self.state.offer_answer(solve_task(task if start is None else replace(task, start=start[: task.program.width])))
 
 
 class Direct(ProgramAlgorithm):
