@@ -197,7 +197,8 @@ def hides_an_unbounded_ray(task: Task, plan: Answer) -> bool:
         unexplained = _earns_without_limit(program, reduced) & (np.abs(reduced) > _DUAL_NOISE * terms)
         # The search for a ray takes as long as the solve. In a large program, only a plain sign of one is worth that.
         if is_large(program):
-            unexplained &= (program.cost != 0) & (np.abs(reduced) > _UNEXPLAINED * np.abs(program.cost))
+            plain = np.maximum(_UNEXPLAINED * np.abs(program.cost), plan.tolerance * terms)
+            unexplained &= (program.cost != 0) & (np.abs(reduced) > plain)
         if not unexplained.any():
             return False
     return _descends_for_ever(task)

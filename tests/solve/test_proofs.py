@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gridlang
 from gridlang.conic.scaling import no_scaling, scaling_for
-from gridlang.solvers import backends
+from gridlang.solvers import backends, proofs
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.certain import solve_program, solve_task
@@ -153,3 +153,21 @@ def test_searches_that_share_a_scaling_which_hides_a_column_do_not_prove_infeasi
     task = Task(program, options, Deadline.start(options))
     assert solve_task(task).status == "optimal"
     assert solve_task(replace(task, known_scaling=scaling_for(program, np.ones(2)))).status != "infeasible"
+
+
+@pytest.mark.parametrize(("price", "is_searched"), [(100.01, False), (110, True)])
+def test_a_large_program_is_searched_for_a_ray_only_if_its_duals_are_off_by_more_than_their_accuracy(
+    monkeypatch, price, is_searched
+):
+    study = Study()
+    wind, gas = study.var("wind"), study.var("gas")
+    study.at_least("demand", wind + gas, 2.0)
+    study.at_most("weather", wind - gas)
+    program = study.minimize(wind * 0.01 + gas * 199.99).compiled.program
+    duals = (np.zeros(0), np.array([price, 99.99]))  # The true price of demand is 100.
+    rough = Answer("optimal", program, "CLARABEL", np.ones(2), duals, tolerance=1e-2)
+    searched = []
+    monkeypatch.setattr(proofs, "is_large", lambda program: True)
+    monkeypatch.setattr(proofs, "_descends_for_ever", searched.append)
+    proofs.hides_an_unbounded_ray(Task(program, Options(), Deadline.start(Options())), rough)
+    assert bool(searched) == is_searched

@@ -114,6 +114,8 @@ def _settings(request: Request) -> Any:
     if request.attempt.rough:
         # Unrefined steps are good for about five digits.
         settings.iterative_refinement_enable = False
+        # They break down sooner where the usual 99% of a step brings a point close to the boundary of its cone.
+        settings.max_step_fraction = 0.85
     elif request.attempt.careful:
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
         settings.static_regularization_constant = 1e-10
