@@ -12,8 +12,8 @@ STUDY = "param slack = 3%\nvar x in 1 .. 2\nminimize 2 * x within slack\n"
     [(STUDY, {}, 0.03), (STUDY, {"gap": 1e-4}, 1e-4), (STUDY.replace(" within slack", ""), {}, 1e-4)],
 )
 def test_the_studys_gap_holds_unless_another_is_asked_for(monkeypatch, study, asked, used):
-    gaps, solve = [], extensive.monolithic
-    monkeypatch.setattr(extensive, "monolithic", lambda *given: gaps.append(given[1].gap) or solve(*given))
+    gaps, solve = [], extensive.solve_task
+    monkeypatch.setattr(extensive, "solve_task", lambda task: gaps.append(task.gap) or solve(task))
     assert gridlang.compile_text(study).solve(**asked).objective == 2
     assert gaps == [used]
 
