@@ -41,13 +41,13 @@ def by_enumeration(need, bridge_cost, largest):
 @pytest.fixture
 def blocks_alone(monkeypatch):
     """Without the search in one piece, which would mend whatever the blocks got wrong."""
-    whole = extensive.monolithic
+    solve = extensive.solve_task
 
-    def only_continuous(compiled, *rest):
-        assert not compiled.program.integer.any()
-        return whole(compiled, *rest)
+    def only_continuous(task):
+        assert not task.program.integer.any()
+        return solve(task)
 
-    monkeypatch.setattr(extensive, "monolithic", only_continuous)
+    monkeypatch.setattr(extensive, "solve_task", only_continuous)
 
 
 @settings(max_examples=5, derandomize=True, deadline=None)
