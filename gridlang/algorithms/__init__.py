@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -13,15 +14,20 @@ import numpy as np
 from gridlang.algorithms.base import Algorithm
 from gridlang.algorithms.checkpoint import Checkpoint
 from gridlang.algorithms.contingencies import is_separable
-from gridlang.errors import GridError, Span, did_you_mean, fault, listing
+from gridlang.errors import GridError, Span, did_you_mean, fault, listing, plural
+from gridlang.model.arrays import Floats
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios
 from gridlang.reformulate.reports import despite_reports
 from gridlang.reformulate.symmetry import break_symmetry
+from gridlang.solvers.backends import check_solver_options, takers_of
+from gridlang.solvers.certain import solution_of
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
+from gridlang.solvers.task import ProgramState, Task
 from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import checked, complete
 from gridlang.uncertainty.sets.extensive_form import needs_search
@@ -44,6 +50,12 @@ METHODS = {
     "eccg": _late("cases.algorithm.ExtendedCaseGeneration"),
 }
 _MANY_INTEGER_REACTIONS = 5000
+_NEARLY_WHOLE = 1e-5  # The loosest that solvers are about whole numbers.
+_UNPROVED = (
+    "The plan was found elsewhere, so it has no bound and no prices. If the study's own objective was not the one "
+    "optimised, a `worst` or `cvar` in it may be overstated."
+)
+_NO_PLAN = "The point is no plan of this study. If it is close to one, solve with tighter tolerances."
 
 
 def default_method(model: Model) -> str:
@@ -62,11 +74,32 @@ def preview_model(model: Model, options: Options) -> tuple[str, Model]:
 
 def solve_model(model: Model, options: Options, extensive_form: Model | None = None) -> Solution:
     """An `extensive_form` is the model's own, with more rows. It is then what is solved."""
-    options = options.with_default_gap(model.objective.gap)
-    with interruptible(options) as deadline:
-        solve = partial(_solved, options=options, deadline=deadline, extensive_form=extensive_form)
-        solution = despite_reports(model, solve, partial(_previewed, options=options))
+    check_solver_options(options)
+    with interruptible(options.with_default_gap(model.objective.gap)) as deadline:
+        solve = partial(_solved, options=deadline.options, deadline=deadline, extensive_form=extensive_form)
+        solution = despite_reports(model, solve, partial(_previewed, options=deadline.options))
+    solution = solution.with_more(_notes_on_solvers(solution, deadline))
     return replace(solution, seconds=deadline.seconds, history=solution.history or tuple(deadline.history))
+
+
+def verified_point(model: Model, extensive_form: Compiled, x: Floats) -> Solution:
+    """A point of the extensive form's program that was found elsewhere. It comes with no bound and no prices."""
+    program, deadline = extensive_form.program, Deadline.start(Options())
+    is_whole = program.integer & (np.abs(x - np.round(x)) <= _NEARLY_WHOLE)
+    state = ProgramState(Task.of(extensive_form, deadline.options, deadline))
+    state.solver = "the caller"
+    is_plan = state.offer_point(np.where(is_whole, np.round(x) + 0.0, x)) is not None
+    state.stall = _UNPROVED if is_plan else _NO_PLAN
+    solution = complete(model, solution_of(extensive_form, state.answer(), deadline, pricing=None))
+    return replace(solution, seconds=deadline.seconds)
+
+
+def _notes_on_solvers(solution: Solution, deadline: Deadline) -> Iterator[str]:
+    for crash, count in Counter(deadline.crashes).items():
+        yield f"{crash} in {count} {plural('run', count)}. Look for very large or very small figures."
+    for name in deadline.options.solver_options:
+        if solution.solver not in (takers := takers_of(name, deadline.options)):
+            yield f"`{name}` is an option of {' and '.join(takers)}, and this answer is from another solver."
 
 
 def _previewed(model: Model, options: Options) -> tuple[str, Model]:

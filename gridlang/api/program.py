@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -14,8 +15,10 @@ from gridlang.api.result import Result
 from gridlang.api.runs import Run
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import Diagnostic, Span
-from gridlang.report.inspection import Preview
+from gridlang.report.inspection import Outline, Preview
+from gridlang.solvers.interruption import CallersFailures, Flag
 from gridlang.solvers.options import Options, Progress
+from gridlang.solvers.resources import released_afterwards
 
 if TYPE_CHECKING:
     import cvxpy
@@ -54,10 +57,17 @@ class Program:
 
     def __init__(self, study: ParsedStudy, inputs: Inputs) -> None:
         self._run = Run.of(study, inputs)
-        self._remarks = Preview.of(self._run.model, Options()).remarks
+        with released_afterwards():  # Checking an uncertainty set takes a solver.
+            preview = Preview.of(self._run.model, Options())
+        self._remarks, self._outline = preview.remarks, Outline.of(preview)
 
     def __repr__(self) -> str:
         return f"<gridlang.Program {self._run.study.file}>"
+
+    def _repr_html_(self) -> str:
+        from gridlang.report.notebook import program_html
+
+        return program_html(self._run.study.file, self._outline, self.warnings)
 
     @property
     def warnings(self) -> list[Diagnostic]:
@@ -83,21 +93,40 @@ class Program:
         checkpoint: str | os.PathLike[str] | None = None,
         resume: bool = False,
         constraints: Iterable[cvxpy.Constraint] = (),
+        threads: int | None = None,
+        solver_options: Given = None,
+        cancel: Flag | None = None,
+        isolate: bool = False,
     ) -> Result:
-        """The options are those of `gridlang solve`. `constraints` are linear ones, made from `variable(...)`."""
+        """The options are those of `gridlang solve`.
+
+        `constraints` are convex ones, in `variable(...)` and in variables of your own. `cancel` is an event that
+        ends the solve with the best plan so far. With `isolate`, a solver that crashes does not end this process.
+        """
         if cones not in (None, "exact", "polyhedral"):
             raise ValueError(f"cones must be 'exact' or 'polyhedral', not {cones!r}")
         if isinstance(gap, str) or not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
             raise ValueError("gap must be a number from 0 to 1, and time_limit must not be negative")
         if not (workers is None or workers >= 1):
             raise ValueError("workers must be at least 1")
+        if not (threads is None or (isinstance(threads, Integral) and threads >= 1)):
+            raise ValueError("threads must be a whole number from 1 up")
+        if not (cancel is None or hasattr(cancel, "is_set")):
+            raise ValueError("cancel must be an event, such as a threading.Event")
         if resume and checkpoint is None:
             raise ValueError("resume needs the checkpoint of the run to carry on")
         options = Options(solver, method, cones, gap, time_limit, progress, scenario_values, rule_loss)
         file = None if checkpoint is None else Path(checkpoint)
         options = replace(options, workers=workers, scheduler=scheduler, checkpoint=file, resume=resume)
+        own = {str(name): value for name, value in (solver_options or {}).items()}
+        options = replace(options, threads=threads and int(threads), solver_options=own, isolate=isolate)
         added = list(constraints)
-        return Result(self._run.solve(options, self._embedding.constrained(added, options) if added else None))
+        additions = self._embedding.additions(added, options) if added else None
+        with released_afterwards():
+            saved = self._run.solve(options, additions and additions.model, cancel)
+        if additions is not None:
+            additions.give_values(saved)
+        return Result(saved)
 
     def evaluate(
         self,
@@ -129,7 +158,8 @@ class Program:
         held, shedding = ((names,) if isinstance(names, str) else tuple(names) for names in (hold, shed))
         trial = Trial(draws, seed, law, own, redispatch, held, shedding)
         options = Options(progress=progress, workers=workers, scheduler=scheduler)
-        return Evaluation(plan._saved, evaluate(self._run.model, plan._saved, trial, options, Span("plan")))
+        with released_afterwards(), CallersFailures():
+            return Evaluation(plan._saved, evaluate(self._run.model, plan._saved, trial, options, Span("plan")))
 
     @property
     def problem(self) -> cvxpy.Problem:
@@ -143,8 +173,18 @@ class Program:
         """
         return self._embedding.variable(name, labels)
 
+    def constraint(self, name: str) -> cvxpy.Constraint:
+        """A requirement, as the constraint of `problem` that states it. After a solve, that has its `dual_value`."""
+        return self._embedding.constraint(name)
+
+    def verify(self) -> Result:
+        """The point that the variables of `problem` hold after a solve of your own, checked against the study."""
+        with released_afterwards():
+            return Result(self._run.result_of(self._embedding.verified()))
+
     @cached_property
     def _embedding(self) -> Embedding:
         from gridlang.api.embedding import Embedding
 
-        return Embedding(self._run.model)
+        with released_afterwards():
+            return Embedding(self._run.model)

@@ -54,6 +54,11 @@ class Result:
     def __str__(self) -> str:
         return summary_text(self._saved)
 
+    def _repr_html_(self) -> str:
+        from gridlang.report.notebook import result_html
+
+        return result_html(self._saved, self.notes)
+
     @property
     def reports(self) -> dict[str, Any]:
         return {table.name: _labelled(table) for table in self._saved.with_role("report")}

@@ -14,8 +14,10 @@ from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
 from gridlang.report.balances import with_shares
 from gridlang.report.snapshot import snapshot, users_progress
+from gridlang.solvers.interruption import CallersFailures, Flag, hearing_ctrl_c
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
+from gridlang.solvers.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +51,23 @@ class Run:
         folders = {name: was["working_folder"] for name in (*was["settings"], *params) if name not in settings}
         return Run.of(study, Inputs({**was["settings"], **settings}, params, {}, folders))
 
-    def solve(self, options: Options, extensive_form: Model | None = None) -> SavedResult:
+    def solve(self, options: Options, extensive_form: Model | None = None, cancel: Flag | None = None) -> SavedResult:
         """`options.progress` hears figures in the objective's own sense and unit."""
         if (listener := options.progress) is not None:
             options = replace(options, progress=lambda each: listener(users_progress(self.model.objective, each)))
-        solution = solve_study(self.model, options, extensive_form)
-        notes: list[str] = []
-        if solution.status in ("infeasible", "unbounded"):
-            from gridlang.analysis.diagnosis import explained
+        with CallersFailures(), hearing_ctrl_c(cancel) as interruption:
+            options = replace(options, interruption=interruption)
+            solution = solve_study(self.model, options, extensive_form)
+            notes: list[str] = []
+            if solution.status in ("infeasible", "unbounded"):
+                from gridlang.analysis.diagnosis import explained
 
-            with optional("The cause", notes):
-                solution = explained(extensive_form or self.model, solution, options)
-        return with_shares(snapshot(solution.with_more(notes), self.provenance), self.model)
+                with optional("The cause", notes):
+                    solution = explained(extensive_form or self.model, solution, options)
+        return self.result_of(solution.with_more(notes))
+
+    def result_of(self, solution: Solution) -> SavedResult:
+        return with_shares(snapshot(solution, self.provenance), self.model)
 
 
 def _provenance(study: ParsedStudy, inputs: Inputs, model: Model) -> dict[str, Any]:

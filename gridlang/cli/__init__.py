@@ -13,8 +13,9 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
-from gridlang.cli.terminal import Exit, complain, say, show_diagnostics
+from gridlang.cli.terminal import Exit, complain, say, show_diagnostics, shown_log
 from gridlang.errors import GridError
 
 COMMANDS = (
@@ -58,7 +59,8 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     try:
-        return int(arguments.run(arguments))
+        with shown_log() if getattr(arguments, "verbose", False) else nullcontext():
+            return int(arguments.run(arguments))
     except GridError as error:
         show_diagnostics(error.diagnostics)
         if getattr(arguments, "json", False):

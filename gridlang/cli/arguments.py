@@ -6,6 +6,7 @@ import argparse
 import dataclasses
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -39,9 +40,22 @@ def add_method(parser: argparse.ArgumentParser) -> None:
 
 
 def add_solving(parser: argparse.ArgumentParser) -> None:
-    """Each is named after its field of `Options`."""
+    """Most are named after their field of `Options`."""
     add_method(parser)
-    parser.add_argument("--solver", metavar="S", help="HIGHS, CLARABEL, SCS, SCIP or any other that cvxpy finds")
+    parser.add_argument(
+        "--solver",
+        metavar="S",
+        help="such as HIGHS, CLARABEL, SCIP, GUROBI, CPLEX or XPRESS",
+    )
+    parser.add_argument(
+        "--solver-option",
+        type=_solver_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a setting of the solver, in its own words; repeatable",
+    )
+    parser.add_argument("--threads", type=positive_count, metavar="N", help="the threads for each run of a solver")
     parser.add_argument("--gap", type=_gap, metavar="G", help="the relative gap to close, such as 0.01 or 1%%")
     parser.add_argument("--time-limit", type=_seconds, metavar="SECONDS", help="stop with the best plan so far")
     add_workers(parser)
@@ -50,12 +64,14 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
 def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=positive_count, metavar="N", help="solve subproblems on so many workers")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="solve subproblems on this Dask cluster")
+    parser.add_argument("--verbose", action="store_true", help="show the solvers' logs, and each fallback")
 
 
 def options_of(arguments: argparse.Namespace) -> Options:
     from gridlang.solvers.options import Options
 
     given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(Options)}
+    given |= {"solver_options": dict(getattr(arguments, "solver_option", ())), "isolate": True}
     return Options(**{name: value for name, value in given.items() if value is not None})
 
 
@@ -71,6 +87,16 @@ def assignment(text: str) -> tuple[str, str]:
     if not sign or not name.strip():
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not `{text}`")
     return name.strip(), value
+
+
+def _solver_option(text: str) -> tuple[str, bool | int | float | str]:
+    name, value = assignment(text)
+    if value.strip().lower() in ("true", "false"):
+        return name, value.strip().lower() == "true"
+    for kind in (int, float):
+        with suppress(ValueError):
+            return name, kind(value)
+    return name, value.strip()
 
 
 def positive_count(text: str) -> int:

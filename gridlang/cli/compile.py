@@ -1,6 +1,7 @@
 """Show the program that a study becomes: its class, sizes and reformulations."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from gridlang.cli.arguments import add_method, add_study, options_of, run_of
@@ -32,7 +33,9 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.export:
             from gridlang.report.export import export
 
-            export(preview.lowered, preview.program, arguments.export, options)
+            cautions = export(preview.lowered, preview.program, arguments.export, options)
+            show_diagnostics(cautions)
+            preview = replace(preview, lowered=replace(preview.lowered, remarks=(*preview.lowered.remarks, *cautions)))
     shown = None if arguments.show is None else shown_lines(study.model, preview, arguments.show)
     if arguments.latex:
         from gridlang.report.latex import latex_text

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from gridlang.cli.arguments import add_solving, add_study, options_of, run_of
 from gridlang.cli.terminal import BY_STATUS, guarded_output, say, show_diagnostics, status_line
+from gridlang.solvers.child_process import child_process
 
 if TYPE_CHECKING:
     from gridlang.solvers.options import Progress
@@ -31,6 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    child_process()  # It loads the solver while we load the compiler.
+
     from gridlang.report.folder import check_folder, save_result
     from gridlang.report.records import result_json
     from gridlang.report.summary import summary_text

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 import shutil
@@ -65,10 +66,31 @@ def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
         complain(text)
 
 
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        speaker = record.name.rpartition(".")[2] if record.name.startswith("gridlang.solver.") else "gridlang"
+        for line in self.format(record).split("\n"):
+            complain(f"{speaker}: {_CONTROL.sub(' ', line)}")
+
+
+@contextmanager
+def shown_log() -> Iterator[None]:
+    """All that gridlang and its solvers log meanwhile goes to standard error."""
+    logger, handler = logging.getLogger("gridlang"), _LogLines()
+    level = logger.level
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 @contextmanager
 def status_line() -> Iterator[Callable[[str], None]]:
-    """Shows one passing line on a terminal, and nothing in a file or a pipe."""
-    if not is_terminal(sys.stderr):
+    """Shows one passing line on a terminal, and nothing in a file, a pipe or a log."""
+    if not is_terminal(sys.stderr) or logging.getLogger("gridlang").isEnabledFor(logging.DEBUG):
         yield lambda text: None
         return
 

@@ -14,9 +14,9 @@ from gridlang.model.arrays import Floats
 
 
 class CvxpyForm:
-    """The value of `problem` is `sense` times the program's objective."""
+    """The form that is quickest to hand to a solver."""
 
-    def __init__(self, program: Program, sense: int = 1) -> None:
+    def __init__(self, program: Program) -> None:
         self.program = program
         self.x, constraints = _variable(program)
         self._rows = (
@@ -32,14 +32,7 @@ class CvxpyForm:
         cost = np.pad(program.cost, (0, self.x.size - program.width)) @ self.x + program.offset
         if len(program.squares):
             cost = cost + cp.sum_squares(self.over_columns(program.squares))
-        self.problem = cp.Problem(cp.Minimize(cost) if sense > 0 else cp.Maximize(-cost), constraints)
-
-    def expression(self, affine: Affine) -> cp.Expression:
-        """The cvxpy vector for an expression in the model's columns.
-
-        A column that the program dropped stands as a constant: name it in `assemble(keep=...)` to leave it free.
-        """
-        return self.over_columns(self.program.translated(affine))
+        self.problem = cp.Problem(cp.Minimize(cost), constraints)
 
     def over_columns(self, affine: Affine) -> cp.Expression:
         """The cvxpy vector for an expression in the program's columns."""

@@ -81,6 +81,24 @@ class _Size:
         self.coefficients = _extent(coefficients, np.array(self.coefficients or ()))
 
 
+@dataclass(frozen=True)
+class Outline:
+    """The sizes of a preview, which are cheap to keep."""
+
+    headline: str
+    decisions: list[dict[str, Any]]
+    requirements: list[dict[str, Any]]
+
+    @staticmethod
+    def of(preview: Preview) -> Outline:
+        return Outline(_headline(preview), _decisions(preview), list(map(asdict, _requirements(preview.program))))
+
+
+def _headline(preview: Preview) -> str:
+    counts = ", ".join(counted(count, name.removesuffix("s")) for name, count in preview.program.counts.items())
+    return f"{preview.program.problem_class}: {counts} (method {preview.method})"
+
+
 def inspection_record(preview: Preview) -> dict[str, Any]:
     program = preview.program
     return {
@@ -97,7 +115,6 @@ def inspection_record(preview: Preview) -> dict[str, Any]:
 
 def inspection_text(preview: Preview) -> str:
     program = preview.program
-    counts = ", ".join(counted(count, name.removesuffix("s")) for name, count in program.counts.items())
     decisions = [
         (
             each["name"],
@@ -109,7 +126,7 @@ def inspection_text(preview: Preview) -> str:
     ]
     is_in_parts = preview.method != "direct"
     return sections(
-        ("", [f"{program.problem_class}: {counts} (method {preview.method})", *([_ONLY_FIRST] if is_in_parts else [])]),
+        ("", [_headline(preview), *([_ONLY_FIRST] if is_in_parts else [])]),
         ("Variables", aligned(decisions, [1])),
         ("Requirements", _requirement_lines(program)),
         ("Ranges of magnitude, in MW, h, t and USD, before scaling", _range_lines(program)),

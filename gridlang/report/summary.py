@@ -52,7 +52,7 @@ def summary_text(result: SavedResult) -> str:
         if branches(result)
         else ("Built, on average" if are_means(result) else "Built", _built(result)),
         ("Reports", _figures(result.with_role("report"))),
-        ("Decisions", _figures(_few_decisions(result))),
+        ("Decisions", _figures(few_decisions(result))),
         *((heading(name), table_lines(columns)) for name, columns in other_tables(result).items()),
         ("Notes", _sentences(summary["notes"])),
     )
@@ -154,7 +154,7 @@ def _tree(result: SavedResult) -> list[str]:
     return every[:MOST_BUILT] + _more(len(every) - MOST_BUILT)
 
 
-def _few_decisions(result: SavedResult) -> list[SavedTable]:
+def few_decisions(result: SavedResult) -> list[SavedTable]:
     """Of a small study that would otherwise show nothing of its plan."""
     tables = result.with_role("variable")
     is_shown = result.with_role("report", "build") or TREE in result.extras

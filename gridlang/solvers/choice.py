@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 from gridlang.conic.program import ProblemClass, Program
 from gridlang.errors import fault
-from gridlang.solvers.backends import backend_named, default_solver, preferred
+from gridlang.solvers.backends import NAMES, backend_named, default_solver, preferred
 from gridlang.solvers.backends.base import Attempt
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 
 _IN_WORDS = {
@@ -48,14 +49,29 @@ def chosen_solver(program: Program, options: Options) -> str | None:
     return solver
 
 
-def attempts_for(program: Program, solver: str | None, gap: float, well_scaled: bool = False) -> Iterator[Attempt]:
-    """Each solver's ways to run, in the order of preference. A solver that the user named is the only one tried."""
+def solvers_for(program: Program, deadline: Deadline, solver: str | None = None) -> tuple[str, ...]:
+    """The solvers to try, in order: this `solver`, or else the usual ones for the program.
+
+    A commercial solver that the user named goes first on every program that a method makes.
+    """
+    usual, named = (solver,) if solver else preferred(program), (deadline.options.solver or "").upper()
+    if named == solver or named not in NAMES or not backend_named(named).capabilities.serves_methods:
+        return usual
+    if reason := backend_named(named).why_unavailable():
+        raise fault(program.origin.span, *reason)
+    return named, *usual
+
+
+def attempts_for(
+    program: Program, deadline: Deadline, solver: str | None, gap: float, well_scaled: bool = False
+) -> Iterator[Attempt]:
+    """Each solver's ways to run, in the order of preference. To ask for the next is to fall back on it."""
     # A unit commitment is searched faster as written than scaled. A power flow's terms nearly cancel, and scaling
     # its rows by those terms costs accuracy that its cones need.
     as_written = well_scaled and bool(program.integer.any() or (program.cones and not program.long_legs))
     last = None
-    for name in [solver] if solver else preferred(program):
+    for name in solvers_for(program, deadline, solver):
         for attempt in backend_named(name).attempts(program, gap, as_written):
-            if last is not None:
+            if last is not None and not deadline.is_over:
                 logging.getLogger(__name__).info("%s proved no optimum; falling back on %s", last, attempt)
             yield (last := attempt)

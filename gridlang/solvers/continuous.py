@@ -10,7 +10,6 @@ from gridlang.errors import listing
 from gridlang.model.arrays import Flags
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.base import Attempt
-from gridlang.solvers.choice import attempts_for
 from gridlang.solvers.noise import left_off_bounds
 from gridlang.solvers.proofs import CLAIMS, confirmed, dual_bound
 from gridlang.solvers.task import ProgramState, Task
@@ -30,7 +29,7 @@ def solve_continuous(task: Task) -> Answer:
     loose = max(TOLERANCE, _ROUGH_TOLERANCE * min(task.gap, 1e-4))
     near_misses: list[Answer] = []
     is_doubted = False  # Whether a claim has failed to be confirmed. Another try would fail in the same way.
-    for attempt in attempts_for(task.program, task.solver, task.gap, task.scaling.is_mild):
+    for attempt in task.attempts(task.gap, task.scaling.is_mild):
         # A near miss from an interior point is closer than a rough solve would come.
         while attempt.rough and near_misses:
             if (plan := proved(task, near_misses.pop(), min(loose, _NEAR_MISS))).is_optimal:

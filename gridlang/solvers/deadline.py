@@ -1,15 +1,14 @@
-"""The clock of a solve: its time limit, Ctrl-C, and its progress."""
+"""The clock of a solve: its time limit, its interruption, and its progress."""
 
 from __future__ import annotations
 
 import math
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+from gridlang.solvers.interruption import CallersFailure, Interruption, hearing_ctrl_c
 from gridlang.solvers.options import Options, Progress
 
 _SECONDS_BETWEEN_TICKS = 0.5
@@ -17,14 +16,19 @@ _SECONDS_BETWEEN_TICKS = 0.5
 
 @dataclass(frozen=True)
 class Deadline:
-    """Copies share the start, the history and Ctrl-C."""
+    """Copies share the start, the history and the interruption.
+
+    Its `options` are those that the user gave. It reaches every run of a solver, however deep in a method, and so
+    do the user's choice of solver and the settings for it.
+    """
 
     options: Options
     started: float
     expires: float
+    interruption: Interruption
     history: list[Progress] = field(default_factory=list)
-    interrupts: list[float] = field(default_factory=list)  # When Ctrl-C was pressed.
-    heeds_from: float = -math.inf  # Earlier presses have been dealt with.
+    crashes: list[str] = field(default_factory=list)  # Of solvers, each in a few words.
+    heeds_from: float = -math.inf  # An earlier interruption has been dealt with.
     speaks: bool = True
     known_objective: float | None = None  # Stands in reports for the objective of a relaxation.
     enough: Callable[[float, float], bool] | None = None  # Whether an objective and a bound end a search early.
@@ -32,7 +36,8 @@ class Deadline:
     @staticmethod
     def start(options: Options) -> Deadline:
         now = time.monotonic()
-        return Deadline(options, now, math.inf if options.time_limit is None else now + options.time_limit)
+        expires = math.inf if options.time_limit is None else now + options.time_limit
+        return Deadline(options, now, expires, options.interruption or Interruption())
 
     def __reduce__(self) -> tuple:
         """A worker has another clock. It gets a quiet deadline with the time that remains."""
@@ -48,7 +53,7 @@ class Deadline:
 
     @property
     def interrupted(self) -> bool:
-        return bool(self.interrupts) and self.interrupts[-1] > self.heeds_from
+        return self.interruption.time > self.heeds_from
 
     @property
     def is_over(self) -> bool:
@@ -60,7 +65,7 @@ class Deadline:
         return self.remaining < self.seconds
 
     def interrupt(self) -> None:
-        self.interrupts.append(time.monotonic())
+        self.interruption.request()
 
     def within(self, seconds: float) -> Deadline:
         return replace(self, expires=min(self.expires, time.monotonic() + seconds))
@@ -70,8 +75,8 @@ class Deadline:
 
     def overtime(self, seconds: float) -> Deadline:
         """With at least so long to go, for work without which the incumbent would be lost."""
-        now = time.monotonic()
-        expires = now + seconds if self.interrupted else max(self.expires, now + seconds)
+        interrupted, now = self.interrupted, time.monotonic()
+        expires = now + seconds if interrupted else max(self.expires, now + seconds)
         return replace(self, expires=expires, heeds_from=now)
 
     def quiet(self) -> Deadline:
@@ -97,7 +102,10 @@ class Deadline:
         objective, bound = (None if each is None or not math.isfinite(each) else each for each in (objective, bound))
         self.history.append(Progress(phase, self.seconds, iteration, objective, bound))
         if self.options.progress is not None:
-            self.options.progress(self.history[-1])
+            try:
+                self.options.progress(self.history[-1])
+            except Exception as error:
+                raise CallersFailure(error) from error
 
     @property
     def is_due(self) -> bool:
@@ -106,27 +114,17 @@ class Deadline:
 
 
 def _for_worker(options: Options) -> Deadline:
-    return Deadline.start(options).quiet()
+    """Workers share the cores. A cluster replaces those that crash, and so needs no isolation."""
+    options = replace(options, threads=options.threads or 1, isolate=options.isolate and options.scheduler is None)
+    deadline = Deadline.start(options)
+    return replace(deadline, speaks=False, heeds_from=deadline.started)
 
 
 @contextmanager
 def interruptible(options: Options) -> Iterator[Deadline]:
-    """A deadline that the first Ctrl-C ends. A second raises as usual, and a host's own handler is left alone."""
-    deadline = Deadline.start(options)
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-
-    def on_interrupt(*_: object) -> None:
-        if deadline.interrupts:
-            raise KeyboardInterrupt
-        deadline.interrupt()
-
-    if ours:
-        signal.signal(signal.SIGINT, on_interrupt)
-    try:
-        yield deadline
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+    """A deadline that the options' interruption ends, or else Ctrl-C."""
+    if options.interruption is not None:
+        yield Deadline.start(options)
+        return
+    with hearing_ctrl_c() as interruption:
+        yield Deadline.start(replace(options, interruption=interruption))

@@ -14,7 +14,6 @@ from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import default_solver
 from gridlang.solvers.backends.base import Attempt
-from gridlang.solvers.choice import attempts_for
 from gridlang.solvers.continuous import solve_continuous
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
@@ -32,8 +31,8 @@ def solve_integers(task: Task) -> Answer:
     state = ProgramState(task)
     well_scaled = task.scaling.is_mild and not task.scaling.enlarges
     well_scaled = well_scaled and sees_every_figure(task, Attempt("", scaled=False))
-    for attempt in attempts_for(task.program, task.solver, task.gap * _SEARCH_SHARE, well_scaled):
-        if state.is_over:
+    for attempt in task.attempts(task.gap * _SEARCH_SHARE, well_scaled):
+        if task.deadline.is_over:
             break
         search, attempt = replace(task, start=state.start), replace(attempt, lean=task.options.lean)
         found = searched(search, attempt, state.incumbent is None)
@@ -44,6 +43,8 @@ def solve_integers(task: Task) -> Answer:
         if task.options.confirms_bound is not None and bound > task.options.confirms_bound:
             bound = min(bound, _bound_again(replace(search, start=None), attempt, state))
         state.offer_bound(bound)
+        if state.is_over:
+            break
     return state.answer()
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
+
+from gridlang.solvers.interruption import Interruption
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Options:
     scheduler: str | None = None  # The address of a Dask scheduler.
     checkpoint: Path | None = None
     resume: bool = False
+    threads: int | None = None  # For each run of a solver. None: its own choice, or one on a worker.
+    solver_options: Mapping[str, Any] = field(default_factory=dict)  # In the solver's own words.
+    isolate: bool = False  # Solvers run in a process of their own, whose crash costs only one attempt.
+    interruption: Interruption | None = None  # None: the solve makes its own.
     lean: bool = False  # Set by a method, for small searches that are quicker without the solver's heuristics.
     confirms_bound: float | None = None  # Set by a method: a search's bound above this needs a second run.
     removes_noise: bool = True  # Values near a bound are put on it, if the plan then still passes.

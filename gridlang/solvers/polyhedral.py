@@ -10,7 +10,6 @@ from gridlang.conic.program import Program
 from gridlang.model.model import Record
 from gridlang.model.rows import Rows
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.choice import attempts_for
 from gridlang.solvers.continuous import solve_continuous
 from gridlang.solvers.integers import searched, settled
 from gridlang.solvers.options import Options
@@ -97,9 +96,7 @@ def _search(task: Task, best: float, idle: int) -> Answer:
     task = replace(task, compiled=None, options=options, deadline=task.deadline.bounding(best))
     if not task.program.integer.any():
         return solve_continuous(task)
-    return searched(
-        task, next(itertools.islice(attempts_for(task.program, task.solver, task.gap / 4**idle), idle, None))
-    )
+    return searched(task, next(itertools.islice(task.attempts(task.gap / 4**idle), idle, None)))
 
 
 def _verdict(task: Task, found: Answer) -> Answer:

@@ -181,8 +181,8 @@ def confirmed(task: Task, claim: Answer, attempt: Attempt, check: Callable[[Answ
 
 
 def _runs_for_a_ray(task: Task) -> Iterator[tuple[Attempt, Answer]]:
-    """By the built-in solvers, whichever made the claim. Presolve would leave them no ray to give."""
-    for attempt in attempts_for(task.program, None, task.gap):
+    """By the solvers that give rays, whichever made the claim. Presolve would leave them no ray to give."""
+    for attempt in attempts_for(task.program, task.deadline, None, task.gap):
         if not task.deadline.is_over:
             yield attempt, replace(task, deadline=task.deadline.quiet()).run(replace(attempt, presolve=False))
 
@@ -214,7 +214,7 @@ def _descends_for_ever(task: Task) -> bool:
     cost = rays.cost / np.abs(rays.cost[_earns_without_limit(task.program, rays.cost)]).min(initial=np.inf)
     rays = replace(rays, cost=np.clip(cost, -_DEAREST, _DEAREST))
     search = Task(rays, Options(gap=task.gap), task.deadline.quiet())
-    for attempt in attempts_for(rays, None, task.gap):
+    for attempt in search.attempts(task.gap):
         ray = search.checked(search.run(replace(attempt, scaled=False)))
         if ray.x is not None:
             # A large cost on a solver's noise is no gain.

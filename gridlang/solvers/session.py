@@ -14,10 +14,10 @@ from gridlang.conic.scaling import objective_factor, row_factors, scaling_of
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends import backend_named, default_solver, unscaled
-from gridlang.solvers.backends.base import Simplex, WarmSession
+from gridlang.solvers.backends import default_solver, replied, unscaled
+from gridlang.solvers.backends.base import Backend, Controls, Reply, Simplex, WarmSession
 from gridlang.solvers.certain import solve_program
-from gridlang.solvers.choice import chosen_solver
+from gridlang.solvers.choice import chosen_solver, solvers_for
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.proofs import dual_bound, proves_infeasible
@@ -107,18 +107,25 @@ class _Warm:
 
     def __init__(self, program: Program, options: Options, simplex: Simplex) -> None:
         self.held, self.options, self.scaling = program, options, scaling_of(program)
-        backend = backend_named(chosen_solver(program, options) or default_solver("LP"))
-        self.solver = backend.session(self.scaling.apply(program), simplex)
+        self._simplex = simplex
+        self.solver: WarmSession | None = None
 
     def solve(self, program: Program, deadline: Deadline) -> Answer | None:
         """None if the solver keeps no sessions, or if its answer cannot be proved."""
-        if self.solver is None:
-            return None
-        self._send_columns(self.solver, program)
-        for kind in (0, 1):
-            self._send_rows(self.solver, kind, self.held.parts[kind], program.parts[kind])
-        self.held, sizes = program, self.scaling.columns
-        answer = unscaled(self.solver.solve(program, deadline), program, self.scaling)
+
+        def solve_again(backend: Backend, controls: Controls) -> Reply:
+            self.solver = self.solver or backend.session(self.scaling.apply(program), self._simplex, controls)
+            if self.solver is None:
+                return Reply("stopped")
+            self._send_columns(self.solver, program)
+            for kind in (0, 1):
+                self._send_rows(self.solver, kind, self.held.parts[kind], program.parts[kind])
+            self.held = program
+            return self.solver.solve(controls)
+
+        solver = solvers_for(program, deadline, chosen_solver(program, self.options) or default_solver("LP"))[0]
+        reply = replied(solve_again, solver, deadline)
+        answer, sizes = unscaled(reply, solver, program, self.scaling), self.scaling.columns
         if answer.status == "infeasible":
             return replace(answer, duals=None) if proves_infeasible(program, answer.duals, self.scaling) else None
         if answer.status != "converged" or answer.x is None or answer.duals is None:

@@ -136,9 +136,15 @@ class SolveState(Generic[Plan]):
 
     def _why_short(self, goal: str) -> str:
         if self.deadline.is_over:
-            return f"{'Ctrl-C' if self.deadline.interrupted else 'The time limit'} ended the solve before {goal}."
-        trouble = f"The solvers ran into numerical trouble before {goal}. Look for very large or very small figures."
-        return self.stall or trouble
+            cause = self.deadline.interruption.cause if self.deadline.interrupted else "The time limit"
+            return f"{cause} ended the solve before {goal}."
+        if self.stall:
+            return self.stall
+        if self.deadline.crashes:
+            return f"The solvers had no other way to try before {goal}."
+        if self.deadline.options.solver_options:
+            return f"The solver stopped before {goal}. Try again without its options, which may be the cause."
+        return f"The solvers ran into numerical trouble before {goal}. Look for very large or very small figures."
 
     def _drop_what_is_disproved(self) -> None:
         if (plan := self.incumbent) is None:

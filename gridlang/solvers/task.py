@@ -17,7 +17,7 @@ from gridlang.model.model import Record
 from gridlang.solvers import backends
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends.base import Attempt
-from gridlang.solvers.choice import chosen_solver
+from gridlang.solvers.choice import attempts_for, chosen_solver
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.noise import cleaned
@@ -50,6 +50,10 @@ class Task:
     @cached_property
     def solver(self) -> str | None:
         return chosen_solver(self.program, self.options)
+
+    def attempts(self, gap: float, well_scaled: bool = False) -> Iterator[Attempt]:
+        """The ways to solve it, in order. A solver that its options name is the last one tried."""
+        return attempts_for(self.program, self.deadline, self.solver, gap, well_scaled)
 
     @cached_property
     def scaling(self) -> Scaling:

@@ -16,13 +16,9 @@ from gridlang.solvers.backends import base, scip
 from gridlang.solvers.certain import solve_certain
 from gridlang.solvers.options import Options
 from tests.solve.by_hand import Study, cable, constant, disc, dispatch, dot, entry, market_split, origin
+from tests.solvers import COMMERCIAL, needs
 
 approx = pytest.approx
-
-
-def needs(solver):
-    if solver == "SCIP":
-        pytest.importorskip("pyscipopt")
 
 
 @pytest.mark.parametrize("solver", [None, "highs", "CLARABEL", "SCS", "SCIP", "SCIPY", "OSQP"])
@@ -192,31 +188,12 @@ def test_a_large_first_order_solve_states_its_tolerance(monkeypatch):
     assert "verified to 1e-02" in solution.notes[0]
 
 
-@pytest.mark.parametrize("solver", [None, "SCIP"])
-def test_a_time_limit_gives_the_best_plan_so_far(solver):
-    needs(solver)
-    solution = market_split().solve(time_limit=0.5, solver=solver, start=np.zeros(40))
-    assert solution.status == "feasible"
-    assert 100 - 1e-6 <= solution.bound < solution.objective
-    assert "time limit" in solution.notes[-1]
-
-
-@pytest.mark.parametrize("solver", [None, "SCIP"])
-def test_a_search_ends_once_its_caller_has_enough(solver):
-    needs(solver)
-    options = Options(solver, time_limit=60)
-    clock = deadline.Deadline.start(options).until(lambda objective, bound: objective <= 200 and bound >= 99)
-    solution = solve_certain(market_split().model, options, deadline=clock)
-    assert solution.status == "feasible" and not clock.is_over
-    assert 99 <= solution.bound < solution.objective <= 200
-
-
 def test_no_time_gives_no_plan_rather_than_zeros():
     solution = market_split().solve(time_limit=1e-9)
     assert (solution.status, solution.values, solution.objective) == ("stopped", None, None)
 
 
-@pytest.mark.parametrize("solver", [None, "SCIP"])
+@pytest.mark.parametrize("solver", [None, "SCIP", *COMMERCIAL])
 def test_ctrl_c_gives_the_best_plan_so_far(monkeypatch, solver):
     needs(solver)
     monkeypatch.setattr(deadline, "_SECONDS_BETWEEN_TICKS", 0.0)
@@ -227,7 +204,7 @@ def test_ctrl_c_gives_the_best_plan_so_far(monkeypatch, solver):
             pressed.append(progress)
             signal.raise_signal(signal.SIGINT)
 
-    solution = market_split().solve(progress=press_once, solver=solver, time_limit=60)
+    solution = market_split().solve(progress=press_once, solver=solver, time_limit=10)
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
     assert solution.status == "feasible"
     assert solution.objective <= pressed[0].objective + 1e-6

@@ -7,18 +7,9 @@ from gridlang.model.affine import Affine
 from tests.solve.by_hand import Study, cable, constant, disc, dispatch, dot
 
 
-def test_the_value_is_the_users_objective():
-    assert CvxpyForm(disc().program, sense=-1).problem.solve(cp.CLARABEL) == pytest.approx(11)
+def test_the_value_is_the_programs_objective():
+    assert CvxpyForm(disc().program).problem.solve(cp.CLARABEL) == pytest.approx(-11)
     assert CvxpyForm(dispatch().program).problem.solve(cp.HIGHS) == pytest.approx(2507)
-
-
-def test_the_users_own_constraint_can_be_added():
-    study = dispatch()
-    study.var("fixed", 20, 20)
-    form = CvxpyForm(study.program)
-    cheapest_and_fixed = form.expression(dot([1, 0, 0, 1], Affine.of_columns(np.arange(4))))
-    problem = cp.Problem(form.problem.objective, [*form.problem.constraints, cheapest_and_fixed <= 100])
-    assert problem.solve(cp.HIGHS) == pytest.approx(2507 + 20 * 20)
 
 
 def test_there_is_one_soc_for_each_size():

@@ -12,7 +12,8 @@ from gridlang.errors import GridError
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers import executor_for
-from gridlang.solvers.workers.executor import InProcess, LocalProcesses
+from gridlang.solvers.workers.executor import InProcess
+from gridlang.solvers.workers.local import LocalProcesses
 
 
 @pytest.mark.parametrize("make", [InProcess, lambda: LocalProcesses(2)], ids=["in process", "local processes"])
@@ -64,7 +65,7 @@ def test_a_watch_travels_with_the_time_that_remains():
 def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "host.py"
     script.write_text(
-        "from gridlang.solvers.workers.executor import LocalProcesses\n"
+        "from gridlang.solvers.workers.local import LocalProcesses\n"
         "print('started')\n"
         "with LocalProcesses(2) as executor:\n"
         "    print(executor.place([1, 2, 3]).call(lambda block, factor: block * factor, 10))\n"
@@ -77,7 +78,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
 def test_workers_end_when_their_parent_is_killed():
     script = (
         "import os\n"
-        "from gridlang.solvers.workers.executor import LocalProcesses\n"
+        "from gridlang.solvers.workers.local import LocalProcesses\n"
         "executor = LocalProcesses(1)\n"
         "executor.place([1])\n"
         "os.kill(os.getpid(), 9)\n"

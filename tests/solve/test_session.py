@@ -8,8 +8,10 @@ from scipy.optimize import linprog
 from gridlang.conic.program import assemble
 from gridlang.model.affine import Affine
 from gridlang.solvers import session as session_module
+from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
 from tests.solve.by_hand import Study, constant, dispatch, dot
+from tests.solvers import COMMERCIAL, needs
 
 approx = pytest.approx
 
@@ -20,14 +22,18 @@ def set_constant(session, kind, row, value):
     session.take_up(session.program.with_parts(parts))
 
 
-def test_warm_solves_agree_with_fresh_ones_through_every_kind_of_change(monkeypatch):
+@pytest.mark.parametrize(
+    "options", [Options(isolate=True), *map(Options, ("HIGHS", *COMMERCIAL))], ids=lambda each: each.solver
+)
+def test_warm_solves_agree_with_fresh_ones_through_every_kind_of_change(monkeypatch, options):
+    needs(options.solver)
     monkeypatch.setattr(session_module, "solve_program", None)  # No solve may need the cold path.
     random = np.random.default_rng(1)
     study = Study()
     x = study.var("x", -300, 500, size=5)
     study.at_most("rows", dot(random.normal(size=(4, 5)) * 40, x), 2000)
     study.equal("sum", dot(np.ones(5), x), 100)
-    session = Session(study.minimize(dot(random.normal(size=5), x) + 3).program)
+    session = Session(study.minimize(dot(random.normal(size=5), x) + 3).program, options)
     seen = set()
     for step in range(60):
         width, one = session.program.width, random.integers(0, 4, 1)

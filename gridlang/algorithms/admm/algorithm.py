@@ -24,6 +24,7 @@ from gridlang.model.axes import Origin
 from gridlang.model.model import Model, Record
 from gridlang.solvers.backends import default_solver
 from gridlang.solvers.certain import Search
+from gridlang.solvers.choice import solvers_for
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.integers import settling_deadline
@@ -60,7 +61,8 @@ class Admm(ProgramAlgorithm):
         self._unsettled: Consensus | None = None  # One in which no integers are left to choose.
         self._residuals: list[Residuals] = []
         self._prices = np.zeros(len(self._areas.group))  # With the incumbent.
-        self.state.solver, self.state.records = default_solver("QP"), (_record(self.compiled, self._borders),)
+        self.state.solver = solvers_for(task.program, task.deadline, default_solver("QP"))[0]
+        self.state.records = (_record(self.compiled, self._borders),)
         self.state.stall = f"ADMM got no further. {_TRY}"
 
     @classmethod

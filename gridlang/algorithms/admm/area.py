@@ -17,6 +17,7 @@ from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import default_solver
 from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.certain import solve_program
+from gridlang.solvers.choice import solvers_for
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.proofs import dual_bound
@@ -60,7 +61,8 @@ class Area:
         program = self._priced(offer.price)
         program = replace(program, squares=Affine.stack([program.squares, deviations]))
         # Only the plan that all agree on is checked. A round needs speed, and all the digits that it can get.
-        answer = backends.run(program, self._scaling, Attempt(default_solver("QP"), careful=True), deadline)
+        attempt = Attempt(solvers_for(program, deadline, default_solver("QP"))[0], careful=True)
+        answer = backends.run(program, self._scaling, attempt, deadline)
         if answer.status != "converged":
             answer = solve_program(program, Options(gap=0.0), deadline)
         if answer.x is None or deadline.is_over:

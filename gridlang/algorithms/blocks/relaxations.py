@@ -14,7 +14,6 @@ from gridlang.conic.partition import Part, Partition
 from gridlang.conic.program import Program
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.choice import attempts_for
 from gridlang.solvers.options import Options
 from gridlang.solvers.proofs import CLAIMS, dual_bound
 from gridlang.solvers.solution import relative_gap
@@ -117,7 +116,7 @@ class Relaxations:
 
 
 def _rough_optimum(task: Task) -> Answer | None:
-    for attempt in attempts_for(task.program, None, task.gap, task.scaling.is_mild):
+    for attempt in task.attempts(task.gap, task.scaling.is_mild):
         answer = task.run(attempt)
         if task.deadline.is_over or answer.status in CLAIMS:
             break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from enum import Enum, auto
@@ -210,7 +211,7 @@ class CaseGeneration(Generation[CasePlan]):
     def _seed(self) -> int:
         """Adds the outcomes with the most and the least in all. Tells how many are new."""
         support_function, everything = SupportFunction(self.stages.shape), np.arange(len(self._ranges))
-        slope, deadline = np.sign(self._ranges), Deadline.start(Options())
+        slope, deadline = np.sign(self._ranges), self.deadline.quiet().overtime(math.inf)
         return self.cases.add(
             [support_function.outcome(everything, way, deadline) for way in (slope, -slope)], Why.SEED
         )

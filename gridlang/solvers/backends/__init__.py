@@ -1,52 +1,38 @@
-"""The registry of solvers, and one run of one of them. What comes back is the solver's word, not yet checked."""
+"""One run of a solver. What comes back is the solver's word, not yet checked."""
 
 from __future__ import annotations
 
+import logging
+import time
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from importlib import import_module
 
 import numpy as np
 
-from gridlang.conic.program import ProblemClass, Program
+from gridlang.conic.program import Program
 from gridlang.conic.scaling import STAND_IN, Scaling
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.base import Attempt, Backend, Request, is_large
+from gridlang.solvers.backends.base import Attempt, Backend, Controls, Reply, Request, SolverFailure
+from gridlang.solvers.backends.controls import check_solver_options, controls_for, takers_of
+from gridlang.solvers.backends.isolated import Isolated
+from gridlang.solvers.backends.registry import NAMES, backend_named, default_solver, preferred
+from gridlang.solvers.child_process import Crash
 from gridlang.solvers.deadline import Deadline
 
-# Each has a module of its name, in lower case, that defines `BACKEND`. Any other solver is reached through cvxpy.
-NAMES = ("HIGHS", "CLARABEL", "SCS", "SCIP")
+__all__ = [
+    "NAMES",
+    "backend_named",
+    "check_solver_options",
+    "default_solver",
+    "preferred",
+    "replied",
+    "run",
+    "takers_of",
+    "unscaled",
+]
 
-_PREFERENCE: dict[ProblemClass, tuple[str, ...]] = {
-    "LP": ("HIGHS", "CLARABEL"),
-    "QP": ("CLARABEL", "HIGHS"),
-    "SOCP": ("CLARABEL", "SCS"),
-    "MILP": ("HIGHS",),
-    "MISOCP": ("SCIP",),
-}
-
-
-@cache
-def backend_named(name: str) -> Backend:
-    """The back end for a solver's name in upper case. Its module is imported only now."""
-    if name in NAMES:
-        backend: Backend = import_module(f"{__name__}.{name.lower()}").BACKEND
-        return backend
-    from gridlang.solvers.backends.through_cvxpy import ThroughCvxpy
-
-    return ThroughCvxpy(name)
-
-
-def default_solver(problem_class: ProblemClass) -> str:
-    """The name of the solver that is tried first on a small program of this class."""
-    return _PREFERENCE[problem_class][0]
-
-
-def preferred(program: Program) -> tuple[str, ...]:
-    """The names of the solvers to try on a program, in order, when the user names none."""
-    names = _PREFERENCE[program.problem_class]
-    return names[::-1] if program.problem_class == "LP" and is_large(program) else names
+_log = logging.getLogger(__name__)
 
 
 def run(
@@ -56,36 +42,63 @@ def run(
     if start is not None:
         start = np.pad(start[: program.width], (0, max(program.width - len(start), 0)), constant_values=np.nan)
         start = start / scaling.columns
-    request = Request(scaling.apply(program), attempt, deadline, start, scaling.objective)
-    backend = backend_named(attempt.solver)
-    answer = backend.solve(request) if backend.capabilities.presolves else _presolved(backend, request)
-    return unscaled(answer, program, scaling)
+    scaled, began = scaling.apply(program), time.monotonic()
+
+    def solve(backend: Backend, controls: Controls) -> Reply:
+        request = Request(scaled, attempt, controls, start)
+        return backend.solve(request) if backend.capabilities.presolves else _presolved(backend, request)
+
+    answer = unscaled(replied(solve, attempt.solver, deadline, scaling.objective), attempt.solver, program, scaling)
+    what = f"{program.problem_class} of {program.width:,} variables"
+    _log.debug("%s on the %s: %s after %.2f s", attempt, what, answer.status, time.monotonic() - began)
+    return answer
 
 
-def unscaled(answer: Answer, program: Program, scaling: Scaling) -> Answer:
-    """The answer to a scaled program as one to `program`, with its point within the bounds."""
-    x, duals, bound = answer.x, answer.duals, answer.bound / scaling.objective
+def replied(
+    solve: Callable[[Backend, Controls], Reply], solver: str, deadline: Deadline, objective_factor: float = 1.0
+) -> Reply:
+    """Every call of a solver passes here. One that fails or crashes has `stopped`."""
+    backend = Isolated(backend_named(solver)) if deadline.options.isolate else backend_named(solver)
+    try:
+        with controls_for(solver, deadline, objective_factor) as controls:
+            reply = solve(backend, controls)
+    except SolverFailure as failure:
+        reply = Reply("stopped", cause=str(failure))
+        _log.info("%s failed: %s", solver, failure)
+    except Crash as crash:
+        reply = Reply("stopped", cause="it crashed")
+        deadline.crashes.append(f"{solver} crashed ({crash})")
+        _log.info(deadline.crashes[-1])
+    if reply.heard_ctrl_c:
+        deadline.interrupt()
+    return reply
+
+
+def unscaled(reply: Reply, solver: str, program: Program, scaling: Scaling) -> Answer:
+    """The reply for a scaled program as an answer to `program`, with its point within the bounds."""
+    x, duals, bound = reply.x, reply.duals, reply.bound / scaling.objective
+    answer = Answer(reply.word, program, solver, bound=bound, notes=(reply.cause,) if reply.cause else ())
     if duals is not None:
         duals = (duals[0], np.maximum(duals[1], 0), *duals[2:])
         duals = tuple(each * factors / scaling.objective for each, factors in zip(duals, scaling.parts, strict=True))
     if x is None:
-        return replace(answer, program=program, duals=duals, bound=bound)
+        return replace(answer, duals=duals)
     if not np.isfinite(x).all():
-        return Answer("stopped", program, answer.solver, bound=bound, notes=answer.notes)
+        return replace(answer, status="stopped")
     x = np.clip(x * scaling.columns, program.lower, program.upper)
-    return replace(answer, program=program, x=x, duals=duals, objective=program.objective_at(x), bound=bound)
+    return replace(answer, x=x, duals=duals, objective=program.objective_at(x))
 
 
-def _presolved(backend: Backend, request: Request) -> Answer:
+def _presolved(backend: Backend, request: Request) -> Reply:
     """A solver with no presolve to speak of is spared the rows that the bounds imply."""
     program = _without_stand_ins(request.program) if _may_drop_bounds(request) else request.program
     needed = ~(program.inequalities.interval(program.lower, program.upper)[1] < 0)
-    answer = backend.solve(replace(request, program=replace(program, inequalities=program.inequalities.take(needed))))
-    if answer.duals is None:
-        return answer
+    reply = backend.solve(replace(request, program=replace(program, inequalities=program.inequalities.take(needed))))
+    if reply.duals is None:
+        return reply
     duals = np.zeros(len(needed))
-    duals[needed] = answer.duals[1]
-    return replace(answer, duals=(answer.duals[0], duals, *answer.duals[2:]))
+    duals[needed] = reply.duals[1]
+    return replace(reply, duals=(reply.duals[0], duals, *reply.duals[2:]))
 
 
 def _may_drop_bounds(request: Request) -> bool:

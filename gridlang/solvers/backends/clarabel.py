@@ -12,12 +12,20 @@ from gridlang.conic.polyhedron import duals_as_stated, standard_form
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats
-from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.base import Attempt, Backend, Capabilities, Request
+from gridlang.solvers.backends.base import (
+    Attempt,
+    Backend,
+    Capabilities,
+    Reply,
+    Request,
+    SolverFailure,
+    Word,
+    bad_option,
+)
 
 MANY_LONG_LEGS = 20_000  # With many long cones, such as those of decision rules, the last digits cost the most.
 
-_VERDICTS: dict[str, Any] = {
+_VERDICTS: dict[str, Word] = {
     "PrimalInfeasible": "infeasible",
     "AlmostPrimalInfeasible": "infeasible",
     "DualInfeasible": "unbounded",
@@ -31,6 +39,9 @@ class Clarabel(Backend):
     name = "CLARABEL"
     capabilities = Capabilities(("LP", "QP", "SOCP"))
 
+    def has_option(self, name: str) -> bool:
+        return not name.startswith("_") and hasattr(clarabel.DefaultSettings, name)
+
     def attempts(self, program: Program, gap: float, as_written: bool = False) -> list[Attempt]:
         attempts = super().attempts(program, gap, as_written)
         if not program.long_legs:
@@ -39,9 +50,9 @@ class Clarabel(Backend):
         rough = Attempt(self.name, min(gap, 1e-3) / 5, rough=True)
         return [rough, *attempts] if program.long_legs >= MANY_LONG_LEGS else [*attempts, rough]
 
-    def solve(self, request: Request) -> Answer:
+    def solve(self, request: Request) -> Reply:
         """It keeps the last point, however the solve ends."""
-        program, settings = request.program, _settings(request)
+        program, settings, log = request.program, _settings(request), request.controls.log
         rows, cones = _conic_rows(program)
         width, shrunk = program.width + len(program.squares), _cost_factor(program.cost, request)
         if shrunk != 1:
@@ -50,22 +61,30 @@ class Clarabel(Backend):
         roots = np.arange(program.width, width)
         squares = sparse.csc_array((np.full(len(roots), 2 * shrunk), (roots, roots)), shape=(width, width))
         cost = np.pad(program.cost * shrunk, (0, len(roots)))
-        solver = clarabel.DefaultSolver(squares, cost, rows.widened(width).tocsc(), -rows.constant, cones, settings)
+        _take_options(settings, request)
+        try:
+            solver = clarabel.DefaultSolver(squares, cost, rows.widened(width).tocsc(), -rows.constant, cones, settings)
+        except Exception as error:  # It raises nothing narrower.
+            for name, value in request.controls.options.items():
+                if name in str(error):
+                    raise bad_option(self.name, name, value, str(error)) from error
+            raise SolverFailure(str(error)) from error
         del rows
+        solver.print_to_buffer()
 
         def should_stop(info: Any) -> bool:
-            if request.deadline.is_due:
-                request.report("interior point", info.iterations)
-            return request.deadline.is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
+            is_over = request.controls.should_stop("interior point", info.iterations)
+            return is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
 
         solver.set_termination_callback(should_stop)
         found = solver.solve()
+        if log is not None:
+            log(solver.get_print_buffer())  # It lends its buffer to no callback, so the log comes at the end.
         del solver
         status, duals = str(found.status), _duals(program, np.array(found.z) / shrunk)
         if verdict := _VERDICTS.get(status):
-            return Answer(verdict, program, self.name, duals=duals if verdict == "infeasible" else None)
-        x = np.array(found.x)[: program.width]
-        return Answer("converged" if status == "Solved" else "feasible", program, self.name, x, duals)
+            return Reply(verdict, duals=duals if verdict == "infeasible" else None)
+        return Reply("converged" if status == "Solved" else "feasible", np.array(found.x)[: program.width], duals)
 
 
 BACKEND = Clarabel()
@@ -105,12 +124,12 @@ def _duals(program: Program, z: Floats) -> tuple[Floats, ...]:
 
 def _settings(request: Request) -> Any:
     settings = clarabel.DefaultSettings()
-    settings.verbose = False
+    settings.verbose = request.controls.log is not None
     # Its own choice for large programs, faer, took three times as long on an expansion plan.
     settings.direct_solve_method = "qdldl"
     if request.program.long_legs >= MANY_LONG_LEGS:
         # But long cones make the dense blocks that faer is made for.
-        settings.direct_solve_method, settings.max_threads = "faer", 1
+        settings.direct_solve_method, settings.max_threads = "faer", request.controls.threads or 1
     if request.attempt.rough:
         # Unrefined steps are good for about five digits.
         settings.iterative_refinement_enable = False
@@ -125,6 +144,17 @@ def _settings(request: Request) -> Any:
         settings.iterative_refinement_enable = False
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
     return settings
+
+
+def _take_options(settings: Any, request: Request) -> None:
+    """They may override any setting, since no proof rests on Clarabel's word."""
+    for name, value in request.controls.options.items():
+        if not BACKEND.has_option(name):
+            raise bad_option(BACKEND.name, name, value, "it has none of that name")
+        try:
+            setattr(settings, name, value)
+        except (TypeError, OverflowError, AttributeError) as error:
+            raise bad_option(BACKEND.name, name, value, "the value is of another kind, or out of range") from error
 
 
 def _cost_factor(cost: Floats, request: Request) -> float:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gridlang.model.affine import Affine
 from gridlang.model.rows import Cones
-from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.base import Backend, Capabilities, Request
+from gridlang.solvers.backends.base import Backend, Capabilities, Reply, Request, SolverFailure, Word, bad_option
 
 Model = Any  # pyscipopt is an extra, so it is imported only for a solve.
 
-_VERDICTS: dict[str, Any] = {
+_VERDICTS: dict[str, Word] = {
     "infeasible": "infeasible",
     "unbounded": "unbounded",
     "inforunbd": "infeasible or unbounded",
@@ -25,7 +27,12 @@ _VERDICTS: dict[str, Any] = {
 
 class Scip(Backend):
     name = "SCIP"
-    capabilities = Capabilities(("LP", "QP", "SOCP", "MILP", "MISOCP"), presolves=True, reliable_duals=False)
+    capabilities = Capabilities(
+        ("LP", "QP", "SOCP", "MILP", "MISOCP"),
+        presolves=True,
+        reliable_duals=False,
+        cutoffs=("limits/primal", "limits/dual"),
+    )
 
     def why_unavailable(self) -> tuple[str, str] | None:
         if find_spec("pyscipopt") is not None:
@@ -33,48 +40,81 @@ class Scip(Backend):
         hint = "install it with `pip install 'gridlang[scip]'`, or use the default solver with `--cones polyhedral`"
         return "this needs the solver SCIP, which is not installed", hint
 
-    def solve(self, request: Request) -> Answer:
+    def has_option(self, name: str) -> bool:
+        if self.why_unavailable():
+            return False
         import pyscipopt
 
-        program, attempt, deadline = request.program, request.attempt, request.deadline
+        return name in pyscipopt.Model().getParams()
+
+    def solve(self, request: Request) -> Reply:
+        import pyscipopt
+
         scip, columns = _load(request)
-        scip.setParams(
-            {"limits/gap": attempt.gap, "limits/time": min(deadline.remaining, 1e20), "misc/catchctrlc": False}
-        )
-        if attempt.careful:
-            scip.setParam("numerics/feastol", 1e-8)
-        if attempt.most_work is not None:
-            scip.setParam("limits/totalnodes", attempt.most_work)
-        if not attempt.presolve:
-            scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+        _configure(scip, request)
+        with _log_reader(scip, request.controls.log) as pass_log_on:
 
-        def on_event(*_: object) -> None:
-            found = _figure(scip.getPrimalbound()), _figure(scip.getDualbound())
-            if deadline.interrupted or request.is_enough(*found):
-                scip.interruptSolve()
-            elif deadline.is_due:
-                request.report("search", scip.getNNodes(), *found)
+            def on_event(*_: object) -> None:
+                pass_log_on()
+                found = _figure(scip.getPrimalbound()), _figure(scip.getDualbound())
+                if request.controls.should_stop("search", scip.getNNodes(), *found):
+                    scip.interruptSolve()
 
-        scip.attachEventHandlerCallback(
-            on_event, [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.LPSOLVED]
-        )
-        try:
-            scip.optimize()
-        except Exception as error:  # pyscipopt raises nothing narrower.
-            return Answer("stopped", program, self.name, notes=(str(error),))
+            events = [pyscipopt.SCIP_EVENTTYPE.NODESOLVED, pyscipopt.SCIP_EVENTTYPE.LPSOLVED]
+            scip.attachEventHandlerCallback(on_event, events)
+            try:
+                scip.optimizeNogil()
+            except Exception as error:  # pyscipopt raises nothing narrower.
+                raise SolverFailure(str(error)) from error
         status = scip.getStatus()
         if status in _VERDICTS:
-            return Answer(_VERDICTS[status], program, self.name)
+            return Reply(_VERDICTS[status])
         bound = _figure(scip.getDualbound())
         if not scip.getNSols():
-            return Answer("stopped", program, self.name, bound=bound, notes=(status,))
+            return Reply("stopped", bound=bound, cause=status)
         x = np.array([scip.getVal(column) for column in columns])
-        return Answer(
-            "converged" if status in ("optimal", "gaplimit") else "feasible", program, self.name, x, bound=bound
-        )
+        return Reply("converged" if status in ("optimal", "gaplimit") else "feasible", x, bound=bound)
 
 
 BACKEND = Scip()
+
+
+def _configure(scip: Model, request: Request) -> None:
+    import pyscipopt
+
+    attempt, controls = request.attempt, request.controls
+    scip.setParams({"limits/gap": attempt.gap, "misc/catchctrlc": False})
+    for name, value in controls.options.items():
+        if name not in scip.getParams():
+            raise bad_option(BACKEND.name, name, value, "it has none of that name")
+        try:
+            scip.setParam(name, value)
+        except (ValueError, TypeError, OverflowError) as error:
+            raise bad_option(BACKEND.name, name, value, "the value is of another kind, or out of range") from error
+    scip.setParam("limits/time", min(controls.seconds, scip.getParam("limits/time")))
+    if attempt.careful:
+        scip.setParam("numerics/feastol", 1e-8)
+    if attempt.most_work is not None:
+        scip.setParam("limits/totalnodes", attempt.most_work)
+    if not attempt.presolve:
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+
+
+@contextmanager
+def _log_reader(scip: Model, log: Callable[[str], None] | None) -> Iterator[Callable[[], None]]:
+    """Gives a function that passes on what is new. SCIP writes its log only to standard output or to a file."""
+    if log is None:
+        yield lambda: None
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "scip.log").touch()
+        scip.setLogfile(str(path))
+        with path.open(errors="replace") as file:
+            try:
+                yield lambda: log(file.read())
+            finally:
+                scip.setLogfile(None)
+                log(file.read())
 
 
 def _load(request: Request) -> tuple[Model, list[Any]]:
@@ -98,10 +138,10 @@ def _load(request: Request) -> tuple[Model, list[Any]]:
         scip.addCons(root * root <= scip.addVar(obj=1.0))
     for cones in program.cones:
         _add_cones(scip, cones, columns)
-    if request.start is not None:
+    if request.integer_start is not None:
         start = scip.createPartialSol()
-        for column in np.flatnonzero(program.integer & np.isfinite(request.start)):
-            scip.setSolVal(start, columns[column], round(request.start[column]))
+        for column, value in zip(*request.integer_start, strict=True):
+            scip.setSolVal(start, columns[column], value)
         scip.addSol(start)
     return scip, columns
 

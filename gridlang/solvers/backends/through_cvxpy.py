@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
+from contextlib import nullcontext, redirect_stdout
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -12,12 +14,20 @@ import numpy as np
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 
 from gridlang.conic.cvxpy_form import CvxpyForm
-from gridlang.conic.program import ProblemClass
+from gridlang.conic.program import ProblemClass, Program
 from gridlang.errors import did_you_mean, listing
-from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.base import Backend, Capabilities, Request
+from gridlang.solvers.backends.base import (
+    Backend,
+    Capabilities,
+    LogFile,
+    Reply,
+    Request,
+    SolverFailure,
+    Word,
+    bad_option,
+)
 
-_VERDICTS: dict[str, Any] = {
+_VERDICTS: dict[str, Word] = {
     cp.INFEASIBLE: "infeasible",
     cp.INFEASIBLE_INACCURATE: "infeasible",
     cp.UNBOUNDED: "unbounded",
@@ -36,35 +46,43 @@ class ThroughCvxpy(Backend):
         hint = did_you_mean(self.name, installed, cutoff=0.7) or f"the installed solvers are {listing(installed, 20)}"
         return f"no solver named `{self.name}` is installed", hint
 
-    def solve(self, request: Request) -> Answer:
-        program, settings = request.program, _settings(request)
-        form = CvxpyForm(program)
+    def solve(self, request: Request) -> Reply:
+        program, controls = request.program, request.controls
+        if program.integer.any() and program.offset:  # cvxpy would hide the constant, which counts in the gap.
+            program = replace(program, offset=0.0).with_columns(np.ones(1), np.ones(1), program.offset)
+        form, settings, log = CvxpyForm(program), _settings(request), controls.log
         try:
-            with warnings.catch_warnings(action="ignore"):  # Doubts about accuracy are settled by verifying.
+            with (
+                warnings.catch_warnings(action="ignore"),  # Doubts about accuracy are settled by verifying.
+                nullcontext() if log is None else redirect_stdout(LogFile(log)),
+            ):
                 data, chain, inverse = form.problem.get_problem_data(self.name, solver_opts=settings)
-                raw = chain.solve_via_data(form.problem, data, solver_opts=settings)
+                raw = chain.solve_via_data(form.problem, data, verbose=log is not None, solver_opts=settings)
                 outcome = chain.invert(raw, inverse)
-                self.heed(raw, request)
-                if outcome.status in _VERDICTS:
-                    return Answer(_VERDICTS[outcome.status], program, self.name)
-                if outcome.status not in cp.settings.SOLUTION_PRESENT:
-                    return Answer("stopped", program, self.name, notes=(outcome.status.replace("_", " "),))
-                form.problem.unpack(outcome)
-        except (cp.SolverError, ValueError) as error:
-            return Answer("stopped", program, self.name, notes=(str(error),))
-        x, duals = np.asarray(form.x.value)[: program.width], None if program.integer.any() else form.duals()
-        word: Any = "converged" if outcome.status == cp.OPTIMAL else "feasible"
-        return Answer(word, program, self.name, x, duals, bound=_bound(outcome, request))
+        except (cp.SolverError, ValueError, TypeError) as error:
+            for name, value in controls.options.items():
+                if name in str(error) or isinstance(error, TypeError):
+                    raise bad_option(self.name, name, value, str(error)) from error
+            raise SolverFailure(str(error)) from error
+        if outcome.status not in cp.settings.SOLUTION_PRESENT:
+            cause = "" if outcome.status in _VERDICTS else outcome.status.replace("_", " ")
+            return Reply(_VERDICTS.get(outcome.status, "stopped"), cause=cause, heard_ctrl_c=self.heard_ctrl_c(raw))
+        form.problem.unpack(outcome)
+        x, duals = np.asarray(form.x.value)[: request.program.width], None if program.integer.any() else form.duals()
+        word: Word = "converged" if outcome.status == cp.OPTIMAL else "feasible"
+        return Reply(word, x, duals, _bound(outcome, program), heard_ctrl_c=self.heard_ctrl_c(raw))
 
-    def heed(self, raw: Any, request: Request) -> None:
-        """A chance to read the solver's own reply."""
+    def heard_ctrl_c(self, raw: Any) -> bool:
+        """By the solver's own reply."""
+        return False
 
 
-def _bound(outcome: Any, request: Request) -> float:
-    """All that is known of a search's bound is that the solver reached the gap, if it could be given one."""
-    if outcome.status != cp.OPTIMAL or not request.program.integer.any() or not _settings(request):
+def _bound(outcome: Any, program: Program) -> float:
+    """The search's own, which cvxpy passes on only from SciPy."""
+    statistics = outcome.attr.get(cp.settings.EXTRA_STATS)
+    if not program.integer.any() or not isinstance(statistics, dict):
         return -math.inf
-    return float(outcome.opt_val - request.attempt.gap * abs(outcome.opt_val))
+    return float(statistics.get("mip_dual_bound", -math.inf))
 
 
 _installed = cache(cp.installed_solvers)  # It tries to import every solver.
@@ -85,15 +103,15 @@ def _classes_of(solver: str) -> tuple[ProblemClass, ...]:
 
 
 def _settings(request: Request) -> dict[str, Any]:
-    """The gap and the time limit, in each solver's own words."""
-    attempt, seconds = request.attempt, min(max(request.deadline.remaining, 1e-3), 1e8)
+    """The gap and the time limit, in each solver's own words, and then the user's options."""
+    attempt, options = request.attempt, dict(request.controls.options)
+    seconds = min(max(request.controls.seconds, 1e-3), 1e8)
     accuracy = attempt.gap if attempt.rough else 1e-10 if attempt.careful else 1e-8
+    if attempt.solver == "SCIPY":
+        settings = {"mip_rel_gap": attempt.gap, "time_limit": seconds} | options
+        return {"scipy_options": settings | ({} if attempt.presolve else {"presolve": False})}
     known: dict[str, dict[str, Any]] = {
         "SCS": {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit_secs": seconds},
         "OSQP": {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit": seconds, "max_iter": 200_000},
-        "SCIPY": {"scipy_options": {"mip_rel_gap": attempt.gap, "time_limit": seconds}},
-        "GUROBI": {"MIPGap": attempt.gap, "TimeLimit": seconds, "QCPDual": 1},
-        "CPLEX": {"cplex_params": {"mip.tolerances.mipgap": attempt.gap, "timelimit": seconds}},
-        "MOSEK": {"mosek_params": {"MSK_DPAR_MIO_TOL_REL_GAP": attempt.gap, "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},
     }
-    return known.get(attempt.solver, {})
+    return known.get(attempt.solver, {}) | options

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import logging
+import multiprocessing
 import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 from gridlang.solvers.options import Options
-from gridlang.solvers.workers.executor import Block, Executor, InProcess, LocalProcesses, Placed
+from gridlang.solvers.workers.executor import Block, Executor, InProcess, Placed
+from gridlang.solvers.workers.local import LocalProcesses
 
 # Starting a process and importing a solver takes about as long as solving programs with this many nonzeros in all.
 WORK_WORTH_PROCESSES = 2_000_000
@@ -21,14 +24,18 @@ def executor_for(options: Options, blocks: int, work: float) -> Executor:
         from gridlang.solvers.workers.cluster import Cluster
 
         return Cluster(options.scheduler, workers)
-    return LocalProcesses(workers) if workers > 1 else InProcess()
+    return LocalProcesses(workers, options.interruption) if workers > 1 else InProcess()
 
 
 def _workers_wanted(options: Options, blocks: int, work: float) -> int:
     if options.scheduler is not None:
         return options.workers or sys.maxsize
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(max(blocks, 1), options.workers or (cores if work >= WORK_WORTH_PROCESSES else 1))
+    wanted = min(max(blocks, 1), options.workers or (cores if work >= WORK_WORTH_PROCESSES else 1))
+    if wanted > 1 and multiprocessing.current_process().daemon:
+        logging.getLogger(__name__).info("a worker of a pool may start no workers, so this process does all the work")
+        return 1
+    return wanted
 
 
 class Workers(ExitStack):

@@ -3,19 +3,12 @@
 from __future__ import annotations
 
 import itertools
-import os
-import signal
-import sys
-import threading
-import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import methodcaller
 from typing import Any, Generic, Self, TypeVar
-
-from gridlang.errors import Span, fault
 
 Block = TypeVar("Block")
 Reply = TypeVar("Reply")
@@ -117,55 +110,3 @@ class Sharing(Executor):
         for key, each in keyed:
             shares[key % self.workers].append((key, each))
         return shares
-
-
-class LocalProcesses(Sharing):
-    """One pool for each worker, so that a block stays where it was put. loky does not import the host's script."""
-
-    def __init__(self, workers: int) -> None:
-        from loky import ProcessPoolExecutor
-
-        super().__init__()
-        self.workers = workers
-        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
-        # loky would take growing blocks for a leak, and replace the worker that holds them with an empty one.
-        environment = one_thread | {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)}
-        self._pools = [
-            ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=environment)
-            for _ in range(workers)
-        ]
-
-    def _run(self, orders: Mapping[int, Order]) -> dict[int, Any]:
-        from loky import BrokenProcessPool
-
-        try:
-            jobs = {home: self._pools[home].submit(_follow_here, order) for home, order in orders.items()}
-            return {home: job.result() for home, job in jobs.items()}
-        except BrokenProcessPool as error:
-            hint = "it may have run out of memory: try fewer `--workers`. With a checkpoint, add `--resume`"
-            raise fault(Span("--workers"), "a worker process died", hint) from error
-
-    def close(self) -> None:
-        for pool in self._pools:
-            pool.shutdown(kill_workers=True)
-
-
-_here = InProcess()  # Filled only inside a worker process.
-
-
-def _start_worker(parent: int) -> None:
-    # Ctrl-C reaches the whole process group. It is the caller's to act on.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-
-
-def _end_with(parent: int) -> None:
-    """After a crash, its memory is needed for the run that resumes."""
-    if os.name == "posix":
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-
-def _follow_here(order: Order) -> Any:
-    return order(_here)

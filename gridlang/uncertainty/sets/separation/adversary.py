@@ -19,6 +19,7 @@ from gridlang.model.arrays import Floats
 from gridlang.solvers.backends import default_solver
 from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.certain import solve_program
+from gridlang.solvers.choice import solvers_for
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.proofs import CLAIMS, confirmed
@@ -80,7 +81,8 @@ def _searched(builder: ProgramBuilder, miss: Affine, outcome: Affine, deadline: 
         answer = solve_program(program, Options(gap=_GAP), deadline)
     else:
         # An outcome is only a lead, which a probe will try. But "there is none" is the proof that the plan is robust.
-        task, attempt = Task(program, Options(gap=_GAP), deadline), Attempt(default_solver("MILP"), _GAP, careful=True)
+        task = Task(program, Options(gap=_GAP), deadline)
+        attempt = Attempt(solvers_for(program, deadline, default_solver("MILP"))[0], _GAP, careful=True)
         answer = task.run(attempt)
         answer = confirmed(task, answer, attempt, lambda lead: lead) if answer.status in CLAIMS else answer
     if answer.x is not None:

@@ -1,33 +1,35 @@
-"""A study as one cvxpy problem that a caller may add to."""
+"""A study as one cvxpy problem in its own names, which a caller may add to, or solve and hand back."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
-from gridlang.conic.cvxpy_form import CvxpyForm
+from gridlang.algorithms import verified_point
+from gridlang.api.embedding.additions import CONSTRAINTS, Additions
+from gridlang.api.embedding.requirements import named_constraints, with_priced_factors
+from gridlang.api.embedding.variables import NamedVariables
 from gridlang.conic.program import assemble
 from gridlang.errors import GridError, Span, did_you_mean, fault, listing, with_hint
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints
+from gridlang.model.arrays import Flags, Ints, flagged
 from gridlang.model.axes import Origin, shape_of, size_of
 from gridlang.model.columns import Variables
 from gridlang.model.evaluation import without_sums
 from gridlang.model.model import Model, Output
-from gridlang.model.rows import Rows
 from gridlang.reformulate.lowering.passes import lower
 from gridlang.reformulate.lowering.rewrite import Quotient
 from gridlang.reformulate.reports import despite_reports
+from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.options import Options
+from gridlang.solvers.solution import Solution
 from gridlang.uncertainty.kinds import checked, eliminate
 
 _CALL = Span("program.variable")
-_CONSTRAINTS = Span("constraints")
 
 
 class Embedding:
@@ -35,16 +37,43 @@ class Embedding:
 
     def __init__(self, model: Model) -> None:
         try:
-            self._certain = despite_reports(model, _extensive_form, _extensive_form)
+            self._stated, self._certain = model, despite_reports(model, _extensive_form, _extensive_form)
         except GridError as error:
             hint = "`program.problem` needs a study that is one problem; `program.solve()` chooses a method for any"
             raise with_hint(error, hint) from None
-        lowered = lower(self._certain)
-        self._is_free = _free_columns(lowered)
-        program = assemble(lowered, keep=np.flatnonzero(self._is_free))
-        self._form = CvxpyForm(program, lowered.objective.sense)
-        goal, scale = self._form.problem.objective, lowered.objective.origin.unit.scale
-        self.problem = cp.Problem(type(goal)(goal.expr / scale) if scale != 1 else goal, self._form.problem.constraints)
+        self._lowered = with_priced_factors(lower(self._certain))
+        self._is_free = _free_columns(self._lowered)
+        self._program = assemble(self._lowered, keep=np.flatnonzero(self._is_free))
+        self._variables = NamedVariables(self._lowered, self._program)
+
+    @cached_property
+    def problem(self) -> cp.Problem:
+        program, variables, goal = self._program, self._variables, self._lowered.objective
+        factor = 1 / goal.origin.unit.scale
+        cost = sum((each.scales * program.cost[each.columns] * factor) @ each.entries for each in variables.named)
+        cost = cp.Constant(program.offset * factor) + cost  # Every variable is in it, if only at no cost.
+        if len(program.squares):
+            cost = cost + factor * cp.sum_squares(variables.vector(program.squares))
+        constraints = list(self._constraints.values())
+        if len(fixed := np.flatnonzero(program.lower == program.upper)):
+            constraints.append(variables.vector(Affine.of_columns(fixed)) == program.lower[fixed])
+        if program.contradiction is not None:
+            # cvxpy takes no crossed bounds, and some of its interfaces drop a false row that has no terms.
+            impossible = cp.Variable(name="impossible")
+            constraints += [impossible <= 0, impossible >= 1]
+        return cp.Problem(cp.Minimize(cost) if goal.sense > 0 else cp.Maximize(-cost), constraints)
+
+    @cached_property
+    def _constraints(self) -> dict[str, cp.Constraint]:
+        return named_constraints(self._lowered, self._program, self._variables)
+
+    def constraint(self, name: str) -> cp.Constraint:
+        if name in self._constraints:
+            return self._constraints[name]
+        own = name.rpartition(".")[2]
+        alike = [each for each in self._constraints if each.startswith(f"{name}.") or each.endswith(f".{own}")]
+        hint = f"it has {listing(alike)}" if alike else did_you_mean(name, self._constraints)
+        raise fault(Span("program.constraint"), f"the compiled problem has no requirement `{name}`", hint)
 
     def variable(self, name: str, labels: Mapping[str, Any]) -> cp.Expression:
         output = self._output(name)
@@ -55,15 +84,25 @@ class Embedding:
         if expression.mentions(~self._is_free).any():
             message = f"`{name}` is not linear in the variables of the compiled problem"
             raise fault(origin.span, message, "state the constraint in the study, where it can be reformulated")
-        vector = self._form.expression(expression * (1 / origin.unit.scale))
-        return cp.reshape(vector, entries.shape, order="C") if entries.ndim else vector[0]
+        return self._variables.array(self._program.translated(expression * (1 / origin.unit.scale)), entries.shape)
 
-    def constrained(self, constraints: Sequence[cp.Constraint], options: Options) -> Model:
-        """The extensive form with the constraints as rows, so that a plan is verified against them too."""
+    def additions(self, constraints: Sequence[cp.Constraint], options: Options) -> Additions:
         if options.method not in (None, "direct") or options.scenario_values or options.rule_loss:
-            raise fault(_CONSTRAINTS, "a study with constraints of the caller's is only solved in one piece")
-        rows = (self._rows(number, constraint) for number, constraint in enumerate(constraints))
-        return replace(self._certain, rows=(*self._certain.rows, *rows))
+            raise fault(CONSTRAINTS, "a study with constraints of the caller's is only solved in one piece")
+        return Additions(self._certain, self._program, self._variables, constraints)
+
+    def verified(self) -> Solution:
+        """The point that the variables hold. One that no constraint or cost mentions need hold none."""
+        program = self._program
+        mentioned = Affine.stack([*program.parts, program.squares]).matrix.indices
+        matters, x = flagged(mentioned, program.width) | (program.cost != 0), np.clip(0, program.lower, program.upper)
+        for each in self._variables.named:
+            if each.variable.value is not None:
+                x[each.columns] = np.ravel(each.variable.value) * each.scales
+            elif matters[each.columns].any():
+                hint = "first solve `program.problem`, or a problem with all of its constraints, to a plan"
+                raise fault(Span("program.verify"), f"`{each.variable.name()}` has no value", hint)
+        return verified_point(self._stated, Compiled(self._certain, self._lowered, program), x)
 
     def _output(self, name: str) -> Output:
         outputs = [each for each in self._certain.outputs if each.role not in ("part", "warning")]
@@ -72,23 +111,6 @@ class Embedding:
             hint = did_you_mean(name, [each.origin.name for each in outputs])
             raise fault(_CALL, f"the study has no decision `{name}`", hint)
         return found
-
-    def _rows(self, number: int, constraint: cp.Constraint) -> Rows:
-        is_linear = isinstance(constraint, cp.constraints.Equality | cp.constraints.Inequality)
-        if (
-            not is_linear
-            or not constraint.expr.is_affine()
-            or any(each is not self._form.x for each in constraint.variables())
-        ):
-            message = f"constraint {number} is not linear in this program's variables alone"
-            raise fault(_CONSTRAINTS, message, "solve `cvxpy.Problem(problem.objective, problem.constraints + yours)`")
-        body, columns = _affine_of(constraint.expr, self._form.x), self._form.program.columns
-        origin = Origin(f"constraints[{number}]", _CONSTRAINTS, (), np.zeros(len(body), np.int64))
-        rows, positions, coefficients = body.terms()
-        if not (columns[positions] < self._certain.width).all():
-            raise fault(_CONSTRAINTS, f"constraint {number} is not made from `program.variable(...)` alone")
-        body = Affine.of_terms(rows, columns[positions], coefficients, body.constant)
-        return Rows(origin, body, equal=isinstance(constraint, cp.constraints.Equality))
 
 
 def _extensive_form(model: Model) -> Model:
@@ -132,13 +154,3 @@ def _selected(origin: Origin, labels: Mapping[str, Any]) -> Ints:
             positions = np.array([places[str(label)] for label in chosen.flat], np.int64)
             entries = np.take(entries, positions.reshape(chosen.shape), axis=at)
     return np.asarray(entries)
-
-
-def _affine_of(expression: cp.Expression, x: cp.Variable) -> Affine:
-    """Read from cvxpy's own canonical form, on a stand-in that has no bounds."""
-    if not expression.variables():
-        return Affine.of_constants(np.asarray(expression.value))
-    stand_in = cp.Variable(x.size)
-    problem = cp.Problem(cp.Minimize(0), [expression.tree_copy({id(x): stand_in}) == 0])
-    data = problem.get_problem_data(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)[0]
-    return Affine(sparse.csr_array(data["A"]), -data["b"])
