@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from gridlang.api.runs import Run
 from gridlang.elaborate import Inputs, ParsedStudy
 from gridlang.errors import Diagnostic, Span
 from gridlang.report.inspection import Outline, Preview
+from gridlang.report.log import shown_log
 from gridlang.solvers.interruption import CallersFailures, Flag
 from gridlang.solvers.options import Options, Progress
 from gridlang.solvers.resources import released_afterwards
@@ -97,6 +99,7 @@ class Program:
         solver_options: Given = None,
         cancel: Flag | None = None,
         isolate: bool = False,
+        verbose: bool = False,
     ) -> Result:
         """The options are those of `gridlang solve`.
 
@@ -122,8 +125,8 @@ class Program:
         options = replace(options, threads=threads and int(threads), solver_options=own, isolate=isolate)
         added = list(constraints)
         additions = self._embedding.additions(added, options) if added else None
-        with released_afterwards():
-            saved = self._run.solve(options, additions and additions.model, cancel)
+        with released_afterwards(), shown_log() if verbose else nullcontext():
+            saved = self._run.solve(options, None if additions is None else additions.model, cancel)
         if additions is not None:
             additions.give_values(saved)
         return Result(saved)

@@ -13,10 +13,11 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 
-from gridlang.cli.terminal import Exit, complain, say, show_diagnostics, shown_log
+from gridlang.cli.terminal import Exit, complain, say, show_diagnostics
 from gridlang.errors import GridError
+from gridlang.solvers.resources import released_afterwards
 
 COMMANDS = (
     "new",
@@ -37,7 +38,8 @@ def main(words: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return _run(_parser().parse_args(words))
+        with released_afterwards() if words is None else nullcontext():
+            return _run(_parser().parse_args(words))
     except KeyboardInterrupt:
         complain("gridlang: interrupted")
         return Exit.INTERRUPTED
@@ -59,7 +61,11 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     try:
-        with shown_log() if getattr(arguments, "verbose", False) else nullcontext():
+        with ExitStack() as stack:
+            if getattr(arguments, "verbose", False):
+                from gridlang.report.log import shown_log
+
+                stack.enter_context(shown_log())
             return int(arguments.run(arguments))
     except GridError as error:
         show_diagnostics(error.diagnostics)

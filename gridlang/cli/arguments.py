@@ -40,7 +40,7 @@ def add_method(parser: argparse.ArgumentParser) -> None:
 
 
 def add_solving(parser: argparse.ArgumentParser) -> None:
-    """Most are named after their field of `Options`."""
+    """Each is named after its field of `Options`."""
     add_method(parser)
     parser.add_argument(
         "--solver",
@@ -49,6 +49,7 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--solver-option",
+        dest="solver_options",
         type=_solver_option,
         action="append",
         default=[],
@@ -71,7 +72,7 @@ def options_of(arguments: argparse.Namespace) -> Options:
     from gridlang.solvers.options import Options
 
     given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(Options)}
-    given |= {"solver_options": dict(getattr(arguments, "solver_option", ())), "isolate": True}
+    given |= {"solver_options": dict(given["solver_options"] or ()), "isolate": True}
     return Options(**{name: value for name, value in given.items() if value is not None})
 
 

@@ -66,27 +66,6 @@ def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
         complain(text)
 
 
-class _LogLines(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        speaker = record.name.rpartition(".")[2] if record.name.startswith("gridlang.solver.") else "gridlang"
-        for line in self.format(record).split("\n"):
-            complain(f"{speaker}: {_CONTROL.sub(' ', line)}")
-
-
-@contextmanager
-def shown_log() -> Iterator[None]:
-    """All that gridlang and its solvers log meanwhile goes to standard error."""
-    logger, handler = logging.getLogger("gridlang"), _LogLines()
-    level = logger.level
-    logger.setLevel(logging.DEBUG)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
-
-
 @contextmanager
 def status_line() -> Iterator[Callable[[str], None]]:
     """Shows one passing line on a terminal, and nothing in a file, a pipe or a log."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from gridlang.solvers.interruption import CallersFailure, Interruption, hearing_ctrl_c
+from gridlang.solvers.interruption import CallersFailure, CallersFailures, Interruption, hearing_ctrl_c
 from gridlang.solvers.options import Options, Progress
 
 _SECONDS_BETWEEN_TICKS = 0.5
@@ -126,5 +126,5 @@ def interruptible(options: Options) -> Iterator[Deadline]:
     if options.interruption is not None:
         yield Deadline.start(options)
         return
-    with hearing_ctrl_c() as interruption:
+    with CallersFailures(), hearing_ctrl_c() as interruption:
         yield Deadline.start(replace(options, interruption=interruption))

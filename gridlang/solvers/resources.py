@@ -33,7 +33,7 @@ def held(name: Hashable, acquire: Callable[[], Resource], release: Callable[[Res
 
 @contextmanager
 def released_afterwards() -> Iterator[None]:
-    """For a call from a host. A command or a worker keeps its resources until it ends."""
+    """For a command, or a call from a host. A worker keeps its resources until it ends."""
     _held.depth += 1
     try:
         yield

@@ -1,6 +1,7 @@
 import runpy
 
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import gridlang
@@ -54,7 +55,9 @@ def test_a_constraint_may_tell_identical_candidates_apart():
 def test_units_and_the_sense_are_the_studys():
     program = gridlang.compile_text("var x: GW in 0 .. 9\nvar idle in 0 .. 4\nmaximize x + 1 GW in kW")
     mine = [program.variable("x") + program.variable("idle") <= 5, program.variable("idle") >= 3]
-    assert cp.Problem(program.problem.objective, program.problem.constraints + mine).solve() == pytest.approx(3e6)
+    assert cp.Problem(program.problem.objective, program.problem.constraints + mine).solve(cp.HIGHS) == pytest.approx(
+        3e6
+    )
     assert program.solve(constraints=mine).objective == pytest.approx(3e6)
 
 
@@ -83,8 +86,16 @@ def test_a_constraint_may_hold_in_one_scenario():
         (lambda program: program.variable("plants.output", year=1), "no axis `year`"),
         (lambda program: program.variable("plants.output", plants="hydra"), "did you mean `hydro`"),
         (lambda program: program.variable("price"), "not linear"),
-        (lambda program: program.solve(constraints=[cp.square(program.variable("made")) <= 1]), "not linear"),
-        (lambda program: program.solve(constraints=[cp.Variable() <= program.variable("made")]), "not linear"),
+        (lambda program: program.solve(constraints=[cp.square(program.variable("made")) >= 1]), "nor a convex"),
+        (lambda program: program.solve(constraints=[cp.exp(program.variable("made")) <= 2]), "an exponential"),
+        (lambda program: program.solve(constraints=[program.variable("made") <= cp.Parameter()]), "no value"),
+        (lambda program: program.solve(constraints=[program.variable("made") <= np.nan]), "constraint"),
+        (lambda program: program.solve(constraints=[cp.Variable(name="made") <= 1]), "`made` is taken"),
+        (lambda program: program.solve(constraints=[cp.Variable((2, 2), PSD=True) <= 1]), "is `PSD`"),
+        (lambda program: program.with_params().solve(constraints=[program.variable("made") <= 1]), "another program"),
+        (lambda program: program.constraint("places.balanse"), "did you mean `places.balance`"),
+        (lambda program: program.constraint("balance"), "it has `places.balance`"),
+        (lambda program: program.with_params().verify(), "has no value"),
         (lambda program: program.solve(constraints=[True]), "not linear"),
     ],
 )

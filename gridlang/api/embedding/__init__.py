@@ -92,10 +92,11 @@ class Embedding:
         return Additions(self._certain, self._program, self._variables, constraints)
 
     def verified(self) -> Solution:
-        """The point that the variables hold. One that no constraint or cost mentions need hold none."""
+        """The point that the variables hold. One that is in no constraint may hold none, and is then nearest to zero."""
         program = self._program
-        mentioned = Affine.stack([*program.parts, program.squares]).matrix.indices
-        matters, x = flagged(mentioned, program.width) | (program.cost != 0), np.clip(0, program.lower, program.upper)
+        matters = flagged(Affine.stack(program.parts).matrix.indices, program.width)
+        matters |= all(each.variable.value is None for each in self._variables.named)
+        x = np.clip(0, program.lower, program.upper)
         for each in self._variables.named:
             if each.variable.value is not None:
                 x[each.columns] = np.ravel(each.variable.value) * each.scales

@@ -81,8 +81,8 @@ class Additions:
         name = re.sub(r"\W", "_", variable.name())
         for kind in (kind for kind, value in variable.attributes.items() if kind not in _UNDERSTOOD and value):
             raise fault(CONSTRAINTS, f"`{name}` is `{kind}`, which no decision of a study can be", _BY_YOURSELF)
-        model = self._draft.base
-        if any(each.origin.name == name for each in (*self._draft.outputs, *model.data, *model.blocks, *model.rows)):
+        named: list[Any] = [*self._draft.outputs, *self._draft.base.data, *self._draft.blocks, *self._draft.rows]
+        if any(each.origin.name == name for each in named):
             raise fault(CONSTRAINTS, f"the name `{name}` is taken", "give your variable another `name`")
         axes = tuple(Axis(f"{name}_{number}", tuple(range(size))) for number, size in enumerate(variable.shape))
         origin, (lower, upper) = Origin.whole(name, CONSTRAINTS, axes), _range(variable)
@@ -101,7 +101,7 @@ def _repeated(origin: Origin, count: int) -> Origin:
 def _marked(variable: cp.Variable, attribute: str) -> Flags:
     """It is true of all entries, of none, or of those at some indices."""
     marked, where = np.zeros(variable.shape, bool), variable.attributes[attribute]
-    marked[where if isinstance(where, bool) else tuple(where)] = True
+    marked[where if isinstance(where, bool) else tuple(where or ())] = True
     return marked.ravel()
 
 
@@ -125,8 +125,10 @@ def _conic_form(subject: str, constraint: cp.Constraint) -> tuple[Affine, Any, I
     """
     variables = constraint.variables()
     for signed in (False, True):  # A sign brings rows with it, so it is kept only if convexity turns on it.
-        signs = [{"nonneg": signed and each.is_nonneg(), "nonpos": signed and each.is_nonpos()} for each in variables]
-        stand_ins = [cp.Variable(each.shape, **sign) for each, sign in zip(variables, signs, strict=True)]
+        stand_ins = [
+            cp.Variable(each.shape, nonneg=signed and each.is_nonneg(), nonpos=signed and each.is_nonpos())
+            for each in variables
+        ]
         if (copy := constraint.tree_copy(dict(zip(map(id, variables), stand_ins, strict=True)))).is_dcp():
             break
     # The costs number the entries, since cvxpy does not say in what order it takes them.

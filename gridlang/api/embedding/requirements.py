@@ -39,7 +39,7 @@ def named_constraints(lowered: Model, program: Program, variables: NamedVariable
 
 
 def _constraint(blocks: Sequence[Rows | Cones], program: Program, variables: NamedVariables) -> cp.Constraint:
-    """Its entries follow the requirement's axes. If each point has several, such as a range's sides, they are layers."""
+    """Its entries follow the requirement's axes. Several at each point, such as a range's sides, are layers."""
     is_equality = all(isinstance(each, Rows) and each.equal for each in blocks)
     blocks = blocks if is_equality else list(_as_inequalities(blocks))
     points = np.concatenate([each.origin.points for each in blocks])

@@ -155,11 +155,11 @@ class RowNumbers:
     """A solver numbers the rows in the order that they came, and a program numbers them by their kind."""
 
     def __init__(self) -> None:
-        self._by_kind = {True: np.zeros(0, np.int32), False: np.zeros(0, np.int32)}
+        self._by_kind = {True: np.zeros(0, np.int64), False: np.zeros(0, np.int64)}
         self.count = 0
 
     def add(self, count: int, equal: bool) -> None:
-        self._by_kind[equal] = np.append(self._by_kind[equal], np.arange(count, dtype=np.int32) + self.count)
+        self._by_kind[equal] = np.append(self._by_kind[equal], np.arange(count) + self.count)
         self.count += count
 
     def of(self, rows: Ints, equal: bool) -> Ints:

@@ -13,13 +13,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 from scipy import sparse
 
 from gridlang.conic.polyhedron import duals_as_stated, lifted, standard_form
-from gridlang.conic.program import Program
+from gridlang.conic.program import ProblemClass, Program
 from gridlang.errors import GridError, Span, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
@@ -133,8 +133,7 @@ class Instance(ABC):
 class Commercial(Backend):
     def __init__(self, name: str, package: str, instance: type[Instance], cutoffs: tuple[str, ...]) -> None:
         self.name, self._package, self.instance = name, package, instance
-        classes = ("LP", "QP", "SOCP", "MILP", "MISOCP")
-        self.capabilities = Capabilities(classes, presolves=True, serves_methods=True, cutoffs=cutoffs)
+        self.capabilities = Capabilities(get_args(ProblemClass), presolves=True, serves_methods=True, cutoffs=cutoffs)
 
     def why_unavailable(self) -> tuple[str, str] | None:
         if find_spec(self._package) is not None:

@@ -14,12 +14,13 @@ from gridlang.solvers.backends.base import Controls, LogFile, Word
 from gridlang.solvers.backends.commercial import Commercial, Instance, Vocabulary, finite, require_kept
 
 _WORDS: dict[str, Word] = {
-    **dict.fromkeys(("optimal", "MIP_optimal", "optimal_tolerance"), "converged"),
-    **dict.fromkeys(("infeasible", "MIP_infeasible"), "infeasible"),
-    **dict.fromkeys(("unbounded", "MIP_unbounded"), "unbounded"),
-    **dict.fromkeys(("infeasible_or_unbounded", "MIP_infeasible_or_unbounded"), "infeasible or unbounded"),
+    "optimal": "converged",
+    "optimal_tolerance": "converged",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "infeasible_or_unbounded": "infeasible or unbounded",
 }
-_ABORTED = ("abort_user", "MIP_abort_feasible", "MIP_abort_infeasible")
+_ABORTED = ("abort_user", "abort_feasible", "abort_infeasible")
 _SIZE_LIMIT = 1016
 
 
@@ -115,7 +116,7 @@ class Cplex(Instance):
             model.register_callback(type("Watcher", (kind,), {"__call__": watcher}))
         self._write_log_to(controls.log and LogFile(controls.log))
         model.solve()
-        self._ending = model.solution.status[model.solution.get_status()]
+        self._ending = model.solution.status[model.solution.get_status()].removeprefix("MIP_")
         self.was_interrupted = self._ending in _ABORTED
         has_point = model.solution.get_solution_type() != model.solution.type.none
         return _WORDS.get(self._ending, "feasible" if has_point else "stopped"), model.solution.get_status_string()

@@ -169,7 +169,7 @@ class _Session(_Instance):
         _checked(self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs), "take the costs")
 
     def set_constants(self, rows: Ints, constants: Floats, equal: bool) -> None:
-        numbers = self._rows.of(rows, equal)
+        numbers = self._rows.of(rows, equal).astype(np.int32)
         _checked(self.highs.changeRowsBounds(len(rows), numbers, *_sides(constants, equal)), "take the right sides")
 
     def solve(self, controls: Controls) -> Reply:

@@ -12,8 +12,10 @@ from gridlang.solvers.backends.base import Controls, Word
 from gridlang.solvers.backends.commercial import Commercial, Instance, Vocabulary
 
 _WORDS: dict[str, Word] = {
-    **dict.fromkeys(("optimal", "integer_optimal"), "converged"),
-    **dict.fromkeys(("prim_feas", "prim_and_dual_feas"), "feasible"),
+    "optimal": "converged",
+    "integer_optimal": "converged",
+    "prim_feas": "feasible",
+    "prim_and_dual_feas": "feasible",
     "prim_infeas_cer": "infeasible",
     "dual_infeas_cer": "unbounded",
 }

@@ -44,7 +44,7 @@ class Xpress(Instance):
 
         self._library: Any = xpress
         with warnings.catch_warnings(action="ignore", category=xpress.LicenseWarning):  # It names the licence in use.
-            self._model = xpress.problem()
+            self._model: Any = xpress.problem()
         self._model.setOutputEnabled(False)
         self._model.setControl("callbackfrommainthread", 1)  # Only there does Python hear Ctrl-C.
         self._is_search = False
@@ -70,7 +70,7 @@ class Xpress(Instance):
 
     def add_rows(self, matrix: sparse.csr_array, sides: Floats, equal: bool) -> None:
         kinds = ["E" if equal else "L"] * len(sides)
-        self._model.addRows(kinds, sides, None, matrix.indptr, matrix.indices, matrix.data)
+        self._model.addRows(kinds, sides, start=matrix.indptr, colind=matrix.indices, rowcoef=matrix.data)
 
     def add_cones(self, members: Ints) -> None:
         first, signs = self._model.attributes.rows, [-1.0] + [1.0] * (members.shape[1] - 1)

@@ -123,7 +123,9 @@ def test_a_candidate_follows_its_rule_only_once_built():
 def test_the_counterpart_is_one_cvxpy_problem():
     program = gridlang.compile_text(TWO_PLANTS.format(rows="norm(load - 50) <= 5", basis="load"))
     reach = 5 * np.sqrt(2)
-    assert program.problem.solve() == pytest.approx((90 + 3 * (10 - reach) + 90 + 3 * (10 + reach)) / 2, rel=1e-6)
+    assert program.problem.solve("CLARABEL") == pytest.approx(
+        (90 + 3 * (10 - reach) + 90 + 3 * (10 + reach)) / 2, rel=1e-6
+    )
 
 
 def test_a_discrete_set_is_not_relaxed():

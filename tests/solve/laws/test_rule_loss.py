@@ -35,7 +35,7 @@ def test_the_figure_is_that_of_the_dual_problem_in_affine_rules(tmp_path, law, f
     price, rent = cp.Variable(2), cp.Variable(2)  # Each a mean, and a slope per deviation of the load.
     never_negative = [rent, np.array([1, 0]) + rent - price, np.array([8, 0]) - price]
     rows = [rent[0] <= 3, *(each[0] >= factor * cp.abs(each[1]) for each in never_negative)]
-    by_hand = cp.Problem(cp.Maximize(price @ [100, 10]), rows).solve()
+    by_hand = cp.Problem(cp.Maximize(price @ [100, 10]), rows).solve(cp.CLARABEL)
     answer = solved(tmp_path, TWO_STAGES.format(law=law, price=8))
     (row,) = answer["tables"]["rule_loss"]
     assert (row["kind"], row["dual objective"]) == ("estimate", pytest.approx(by_hand))
