@@ -9,6 +9,7 @@ import multiprocessing
 import sys
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -20,20 +21,21 @@ VERDICTS = ("agrees", "refused", "short", "undecided", "WRONG", "crashed")
 GRACE = 30  # Seconds beyond the time limit: for imports, the last clean-up and the oracle.
 
 
-def serve(pipe, seconds):
+def serve(pipe, seconds, solver):
     diagnosis.LEAST_SECONDS = diagnosis.TIMES_THE_SOLVE = 0  # Only the status of an infeasible study is judged.
     while True:
-        pipe.send(attempt(draw(pipe.recv()), seconds))
+        trial = draw(pipe.recv())
+        pipe.send(attempt(replace(trial, solver=solver or trial.solver), seconds))
 
 
-def outcomes(seeds, seconds):
+def outcomes(seeds, seconds, solver):
     """Solves in another process, which is replaced when a solver takes it down or does not stop."""
     worker = None
     try:
         for seed in seeds:
             if worker is None:
                 pipe, far_end = multiprocessing.Pipe()
-                worker = multiprocessing.Process(target=serve, args=(far_end, seconds))
+                worker = multiprocessing.Process(target=serve, args=(far_end, seconds, solver))
                 worker.start()
                 far_end.close()
             pipe.send(seed)
@@ -57,6 +59,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=5000)
+    parser.add_argument("--solver", help="this solver for every study")
     parser.add_argument("--seeds", type=int, nargs="+", help="these seeds instead")
     parser.add_argument("--time-limit", type=float, default=10, help="seconds for each study")
     parser.add_argument("--all", action="store_true", help="print a line for every study, and not only for faults")
@@ -68,7 +71,7 @@ def main():
 
     counts, faults, began = Counter(), 0, time.monotonic()
     seeds = arguments.seeds or range(arguments.first, arguments.first + arguments.count)
-    for seed, outcome in outcomes(seeds, arguments.time_limit):
+    for seed, outcome in outcomes(seeds, arguments.time_limit, arguments.solver):
         counts[outcome.verdict, outcome.reason] += 1
         faults += outcome.is_fault
         if outcome.is_fault or arguments.all:

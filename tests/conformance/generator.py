@@ -72,6 +72,8 @@ def _judge(trial, record):
         message = "\n".join(f"{each['message']}\n{each['hint']}" for each in errors)
         if "internal error" in message:
             return Outcome("crashed", "an internal error", message)
+        if "has no licence" in message:
+            return Outcome("refused", "too large for the solver's licence", message)
         return Outcome("refused", reason_given(true_reasons(study, method), message) or NO_TRUE_REASON, message)
     status = record["status"]
     answer = Answer.of_json(record)

@@ -15,6 +15,7 @@ from tests import commands
 from tests.conformance.cells import Cell, covering_cells, every_cell
 from tests.conformance.study import LAWS, SCENARIOS, SETS
 from tests.conformance.verdict import Answer, best, falsehoods, is_heuristic, reason_given, true_reasons
+from tests.readers import optimum_of
 
 QUICK = [
     "certain/admm/saved",
@@ -24,6 +25,7 @@ QUICK = [
     "two-stage.free/blocks/sweep",
     "budget.free/default/constraints",
     "box.envelope/default/python",
+    "normal.affine+tree.free/default/problem",
     "normal.affine+box.affine/ccg/python",
     "two-stage.free+ball.affine/default/evaluate",
     "outage.free/stagewise/python",
@@ -122,6 +124,22 @@ def by_constraints(cell, folder):
     return Answer.of_result(result)
 
 
+def by_problem(cell, folder):
+    """The named problem and the exported file have the study's optimum, and cvxpy's point is one of its plans."""
+    program, path = _program(cell.study), folder / "model.mps"
+    value = program.problem.solve(
+        "HIGHS" if program.problem.is_lp() else "SCIP" if program.problem.is_mixed_integer() else "CLARABEL"
+    )
+    assert value == pytest.approx(best(cell.study), rel=2e-4)
+    own = Answer.of_result(program.verify())
+    assert own.status == "feasible" and not falsehoods(cell.study, own)
+    ran = commands.gridlang(
+        "compile", commands.written(folder, cell.study.text()), "--export", path, "--cones=polyhedral"
+    )
+    assert ran.code == 0 and optimum_of(path, "HIGHS") == pytest.approx(value, rel=2e-4)
+    return Answer.of_result(_result(cell))
+
+
 def by_sweep(cell, folder):
     other = replace(cell.study, firm_price=1).text()
     answer = Answer.of_json(_run("sweep", cell, other, folder, f"--vary=firm_price={cell.study.firm_price}"))
@@ -181,6 +199,7 @@ ENTER = {
     "python": by_python,
     "command": by_command,
     "constraints": by_constraints,
+    "problem": by_problem,
     "sweep": by_sweep,
     "saved": by_saving,
     "evaluate": by_evaluation,

@@ -1,9 +1,12 @@
 """A few random studies against brute force. `benchmarks/random_studies.py` runs thousands."""
 
+from dataclasses import replace
+
 import pytest
 
 from gridlang.analysis import diagnosis
 from tests.conformance.generator import attempt, draw
+from tests.solvers import COMMERCIAL, needs
 
 # The later seeds have units far apart, a setting that ignores its own outage, envelopes beside free recourse, or a
 # limit on a rare event under affine rules.
@@ -11,10 +14,18 @@ QUICK = [*range(3, 13), 35, 44, 250, 1259, 935, 1345, 2627, 2691, 4926, 18651, 3
 SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629, 1798, 2318, 6517, 9924, 2322, 2554, 2794, 4922]
 
 
-@pytest.mark.parametrize("seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)])
-def test_a_random_study_gets_no_wrong_answer(seed, monkeypatch):
+@pytest.mark.parametrize(
+    ("seed", "solver"),
+    [
+        *((seed, None) for seed in QUICK),
+        *(pytest.param(seed, None, marks=pytest.mark.slow) for seed in SLOW),
+        *(pytest.param(seed, solver, marks=pytest.mark.slow) for seed in range(100, 110) for solver in COMMERCIAL),
+    ],
+)
+def test_a_random_study_gets_no_wrong_answer(seed, solver, monkeypatch):
+    needs(solver)
     monkeypatch.setattr(diagnosis, "LEAST_SECONDS", 0.5)  # Only the status is judged.
-    trial = draw(seed)
+    trial = draw(seed) if solver is None else replace(draw(seed), solver=solver)
     outcome = attempt(trial, seconds=20)
     assert outcome.verdict != "undecided"
     assert not outcome.is_fault, f"{outcome}\n{trial.text()}"

@@ -52,6 +52,8 @@ def true_reasons(study, method, entry="command"):
     ways = {each.way for each in study.uncertainties}
     if entry == "evaluate" and "envelope" in ways and ("affine" in ways or study.having(*SCENARIOS)):
         reasons["draws within envelopes that are not one fixed interval"] = r"one fixed interval"
+    if entry == "problem":
+        reasons |= true_reasons(study, "direct")
     if entry == "constraints":
         if method not in ("default", "direct"):
             reasons["a caller's constraints, in a method that decomposes"] = r"in one piece"

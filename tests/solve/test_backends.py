@@ -121,6 +121,16 @@ def test_its_prices_are_right(backend):
         assert (solution.status, solution.duals["disc"]) == ("optimal", approx([5], rel=1e-3))
 
 
+def test_it_proves_an_optimum_at_the_tip_of_a_cone(backend):
+    if "SOCP" not in backend.capabilities.classes:
+        pytest.skip("it takes no cones")
+    study = Study()
+    point, radius = study.var("point", size=2), study.var("radius", 0, 9)
+    study.cone("disc", [point - [1, 2]], radius)
+    solution = study.minimize(dot([3, 4], point) + radius * 7, [dot([1, 0], point)]).solve(solver=backend.name)
+    assert (solution.status, solution.objective) == ("optimal", approx(12, rel=1e-4))
+
+
 def test_it_takes_rotated_cones_beside_squares(backend):
     if "SOCP" not in backend.capabilities.classes:
         pytest.skip("it takes no cones")

@@ -92,7 +92,7 @@ class Embedding:
         return Additions(self._certain, self._program, self._variables, constraints)
 
     def verified(self) -> Solution:
-        """The point that the variables hold. One that is in no constraint may hold none, and is then nearest to zero."""
+        """The point that the variables hold. One that is in no constraint and holds none is put nearest to zero."""
         program = self._program
         matters = flagged(Affine.stack(program.parts).matrix.indices, program.width)
         matters |= all(each.variable.value is None for each in self._variables.named)

@@ -24,6 +24,7 @@ from gridlang.solvers.verify import FAR
 _SMALLEST, _LARGEST = 2e-9, 5e14
 _INFINITE = 1e20
 _NEGLIGIBLE = 1e-9  # A term that cannot reach this share of its row may be dropped.
+_LEAST_ROW = 1e-5  # Solvers let any row be missed by a tenth of this.
 _UNHEEDED = 1e-7  # Solvers take a smaller reduced cost for zero.
 
 
@@ -92,17 +93,19 @@ def _extremes(rows: Affine, counted: Flags) -> tuple[Floats, Floats]:
 
 
 def _within_range(program: Program, sizes: Floats) -> tuple[Affine, list[Diagnostic]]:
-    """All rows. One with a figure beyond the range is multiplied by a power of two, which loses no digit."""
+    """All rows. One beyond the range is brought to a size near one, by a power of two, which loses no digit."""
     rows = Affine.stack([program.equalities, program.inequalities])
     row, column, coefficient = rows.terms()
     reach = np.minimum(np.maximum(-program.lower, program.upper), FAR * sizes)
     own = np.where(rows.constant != 0, np.abs(rows.constant), np.inf)
-    size = np.minimum(largest_terms(rows, sizes, with_constant=True), own)
+    largest = largest_terms(rows, sizes, with_constant=True)
+    size = np.minimum(largest, own)
     least, most = _extremes(rows, np.abs(coefficient) * reach[column] > _NEGLIGIBLE * size[row])
     with np.errstate(divide="ignore"):
         up = np.ceil(np.log2(_SMALLEST / least))
         down = np.floor(np.log2(np.minimum(_LARGEST / most, _INFINITE / 2 / np.abs(rows.constant))))
-    powers = np.clip(0, up, down)
+        is_beyond = (up > 0) | (down < 0) | ((largest > 0) & (largest < _LEAST_ROW))
+        powers = np.where(is_beyond, np.clip(-np.round(np.log2(largest)), up, down), 0)
     remarks = []
     for block in program.row_blocks:
         place = np.arange(len(block.origin)) + block.start + (0 if block.equal else len(program.equalities))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import ctypes
 import math
 import signal
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -18,6 +19,7 @@ from typing import Any, ClassVar, get_args
 import numpy as np
 from scipy import sparse
 
+from gridlang.conic.duality import dual_of
 from gridlang.conic.polyhedron import duals_as_stated, lifted, standard_form
 from gridlang.conic.program import ProblemClass, Program
 from gridlang.errors import GridError, Span, fault
@@ -40,6 +42,7 @@ from gridlang.solvers.backends.base import (
 )
 
 Settings = Mapping[str, Any]
+_AT_THE_TIP = 1e-4  # A radius, once the program is scaled.
 _INFINITE = 1e20  # From here on, each of them takes a figure for infinite.
 
 
@@ -65,6 +68,7 @@ class Instance(ABC):
 
     words: ClassVar[Vocabulary]
     mixes_squares_and_cones: ClassVar[bool] = True
+    prices_cones_at_their_tips: ClassVar[bool] = True  # If it does not, it solves the dual program too.
     was_interrupted = False  # In its last solve: by `should_stop`, or by a Ctrl-C that it caught itself.
 
     @staticmethod
@@ -145,7 +149,21 @@ class Commercial(Backend):
             loaded = Loaded(self, instance, request.program, request.attempt, request.controls)
             if (start := request.integer_start) is not None:
                 instance.set_start(*start)
-            return loaded.run(request.controls, watched=True)
+            reply = loaded.run(request.controls, watched=True)
+            if instance.prices_cones_at_their_tips or not _lacks_cone_duals(request.program, reply):
+                return reply
+            return replace(reply, duals=self._by_the_dual_program(request, loaded) or reply.duals)
+
+    def _by_the_dual_program(self, request: Request, primal: Loaded) -> tuple[Floats, ...] | None:
+        program, dual = request.program, dual_of(request.program)
+        controls = replace(request.controls, seconds=max(request.controls.seconds - primal.seconds, 0))
+        with closing(self.instance()) as instance:
+            weights = Loaded(self, instance, dual, request.attempt, controls).run(controls, watched=True).x
+        if weights is None:
+            return None
+        of_cones = sum(len(cones) + len(cones.tail) for cones in dual.cones)
+        of_rows = len(program.equalities) + len(program.inequalities)
+        return primal.duals(np.concatenate([-weights[:of_rows], weights[len(weights) - of_cones :]]))
 
     def session(self, program: Program, simplex: Simplex, controls: Controls) -> _Session:
         with self.translating_errors():
@@ -166,6 +184,15 @@ class Commercial(Backend):
             raise SolverFailure(f"{type(error).__name__}: {cause}") from error
 
 
+def _lacks_cone_duals(program: Program, reply: Reply) -> bool:
+    """Duals that come from a quadratic row's gradient are missing where that vanishes, at the cone's tip."""
+    if reply.word not in ("converged", "feasible") or reply.x is None or program.integer.any():
+        return False
+    return any(
+        reply.duals is None or (standard_form(each)[0].at(reply.x) < _AT_THE_TIP).any() for each in program.cones
+    )
+
+
 class Loaded:
     """A program in an instance. A column of its own stands for each square's root, and for each entry of a cone."""
 
@@ -174,6 +201,7 @@ class Loaded:
     ) -> None:
         self._backend, self._instance, self._rows = backend, instance, RowNumbers()
         self._is_search, self._width, self._parts = bool(program.integer.any()), program.width, len(program.parts)
+        self._began = time.monotonic()
         self._configure(attempt, controls)
         if program.cones and not instance.mixes_squares_and_cones:
             program = lifted(program)
@@ -189,6 +217,10 @@ class Loaded:
             instance.add_cones(np.column_stack([self._named(radius, 0.0), self._named(legs).reshape(len(cones), -1)]))
         instance.extend_objective(program.offset, self._named(program.squares))
 
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
     def run(self, controls: Controls, watched: bool) -> Reply:
         instance = self._instance
         instance.set_option(instance.words.seconds, min(controls.seconds, self._most_seconds))
@@ -196,14 +228,15 @@ class Loaded:
             word, ending = instance.optimize(replace(controls, should_stop=watch), watched)
         reply = Reply(word, heard_ctrl_c=instance.was_interrupted and not watch.has_said_stop)
         if word == "infeasible" and not self._is_search:
-            return replace(reply, duals=self._duals(instance.ray()))
+            return replace(reply, duals=self.duals(instance.ray()))
         if word not in ("converged", "feasible", "stopped"):
             return reply
         if self._is_search and abs(bound := instance.bound()) < _INFINITE:
             reply = replace(reply, bound=bound)
         if word == "stopped":
             return replace(reply, cause=ending)
-        duals = None if self._is_search else self._duals(instance.row_duals())
+        has_rows = self._rows.count or self._columns > self._width
+        duals = None if self._is_search else self.duals(instance.row_duals() if has_rows else np.zeros(0))
         return replace(reply, x=instance.point()[: self._width], duals=duals)
 
     def _configure(self, attempt: Attempt, controls: Controls) -> None:
@@ -245,7 +278,7 @@ class Loaded:
             self._instance.add_rows(body.widened(self._columns), -body.constant, True)
         return columns
 
-    def _duals(self, rises: Floats | None) -> tuple[Floats, ...] | None:
+    def duals(self, rises: Floats | None) -> tuple[Floats, ...] | None:
         """Those of a cone are the ones of the rows that name its entries."""
         if rises is None:
             return None

@@ -142,7 +142,7 @@ class Copt(Instance):
         return float(self._model.getAttr("BestBnd")) if self._ending in ("OPTIMAL", *_CUT_SHORT) else -np.inf
 
     def row_duals(self) -> Floats | None:
-        return np.array(self._model.getDuals() if self._rows else [])
+        return np.array(self._model.getDuals())
 
     def ray(self) -> Floats | None:
         if not self._model.getAttr("HasDualFarkas"):

@@ -39,6 +39,7 @@ class Gurobi(Instance):
         dual_simplex={"Method": 1},
         primal_simplex={"Method": 0},
     )
+    prices_cones_at_their_tips = False
 
     def __init__(self) -> None:
         import gurobipy
