@@ -21,6 +21,7 @@ from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios
 from gridlang.reformulate.reports import despite_reports
 from gridlang.reformulate.symmetry import break_symmetry
+from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import check_solver_options, takers_of
 from gridlang.solvers.certain import solution_of
 from gridlang.solvers.compiled import Compiled
@@ -55,7 +56,7 @@ _UNPROVED = (
     "The plan was found elsewhere, so it has no bound and no prices. If the study's own objective was not the one "
     "optimised, a `worst` or `cvar` in it may be overstated."
 )
-_NO_PLAN = "The point is no plan of this study. If it is close to one, solve with tighter tolerances."
+_NO_PLAN = "The point is no plan of this study. If it is close to one, solve more tightly or widen `tolerance`."
 
 
 def default_method(model: Model) -> str:
@@ -82,13 +83,13 @@ def solve_model(model: Model, options: Options, extensive_form: Model | None = N
     return replace(solution, seconds=deadline.seconds, history=solution.history or tuple(deadline.history))
 
 
-def verified_point(model: Model, extensive_form: Compiled, x: Floats) -> Solution:
+def verified_point(model: Model, extensive_form: Compiled, x: Floats, tolerance: float) -> Solution:
     """A point of the extensive form's program that was found elsewhere. It comes with no bound and no prices."""
     program, deadline = extensive_form.program, Deadline.start(Options())
     is_whole = program.integer & (np.abs(x - np.round(x)) <= _NEARLY_WHOLE)
     state = ProgramState(Task.of(extensive_form, deadline.options, deadline))
-    state.solver = "the caller"
-    is_plan = state.offer_point(np.where(is_whole, np.round(x) + 0.0, x)) is not None
+    state.solver, x = "the caller", np.where(is_whole, np.round(x) + 0.0, x)
+    is_plan = state.offer_incumbent(Answer("feasible", program, state.solver, x, tolerance=tolerance)) is not None
     state.stall = _UNPROVED if is_plan else _NO_PLAN
     solution = complete(model, solution_of(extensive_form, state.answer(), deadline, pricing=None))
     return replace(solution, seconds=deadline.seconds)

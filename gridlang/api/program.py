@@ -180,10 +180,15 @@ class Program:
         """A requirement, as the constraint of `problem` that states it. After a solve, that has its `dual_value`."""
         return self._embedding.constraint(name)
 
-    def verify(self) -> Result:
-        """The point that the variables of `problem` hold after a solve of your own, checked against the study."""
+    def verify(self, *, tolerance: float = 1e-6) -> Result:
+        """The point that the variables of `problem` hold after a solve of your own, checked against the study.
+
+        `tolerance` is the share of its size by which it may miss a row.
+        """
+        if not 0 < tolerance <= 1e-2:
+            raise ValueError("tolerance must be above 0, and at most 0.01")
         with released_afterwards():
-            return Result(self._run.result_of(self._embedding.verified()))
+            return Result(self._run.result_of(self._embedding.verified(tolerance)))
 
     @cached_property
     def _embedding(self) -> Embedding:

@@ -154,5 +154,5 @@ def _looseness(answer: Answer) -> list[str]:
     return [
         f"The plan from {answer.solver} was verified to {answer.tolerance:.0e} of each row's size, not the usual "
         f"{TOLERANCE:.0e}. Its worst miss is {miss.relative:.1e} of that, or {miss.absolute:.2g} "
-        "in units made of MW, h, t and USD. A smaller gap tightens the check."
+        "in units made of MW, h, t and USD." + " A smaller gap tightens the check." * math.isfinite(answer.bound)
     ]

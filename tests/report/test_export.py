@@ -81,6 +81,17 @@ def test_cones_are_refused_or_written_as_their_polyhedron(tmp_path, suffix):
     assert highs.getObjectiveValue() == pytest.approx(cable().solve().objective, rel=1e-3)
 
 
+@pytest.mark.parametrize("reader", READERS[1:])
+def test_cones_are_written_exactly_for_a_reader_of_quadratic_rows(tmp_path, suffix, reader):
+    study = Study()
+    x, y, n = study.var("x"), study.var("y", 0), study.var("n", 0, 9, integer=True)
+    study.cone("parabola", [x - 1], y, constant(4))
+    study.cone("disc", [n, y], constant(5.5))
+    study.maximize(x + n * 2, [n - 3])  # At n = 4: y = sqrt(14.25), and x = 1 + 2 sqrt(y).
+    export(study.model, study.program, tmp_path / f"m{suffix}", Options(cones="exact"))
+    assert optimum_of(tmp_path / f"m{suffix}", reader) == pytest.approx(8 + 2 * 14.25**0.25, rel=1e-5)
+
+
 def test_a_bad_path_is_a_plain_error(tmp_path, suffix):
     with pytest.raises(GridError, match="cannot write this file"):
         read_back(dispatch(), tmp_path / "missing" / f"m{suffix}")

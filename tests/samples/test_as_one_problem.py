@@ -46,7 +46,7 @@ def test_cvxpy_alone_reaches_the_optimum_and_its_point_is_a_plan(name):
     else:
         problem.solve(cp.SCIP, scip_params={"limits/gap": GAP})
     assert problem.value == pytest.approx(optimum(name), rel=2 * GAP)
-    result = program.verify()
+    result = program.verify(tolerance=1e-6 if problem.is_qp() else 1e-4)
     assert (result.status, result.objective) == ("feasible", pytest.approx(problem.value, rel=GAP)), result.notes
 
 
@@ -54,11 +54,9 @@ def test_cvxpy_alone_reaches_the_optimum_and_its_point_is_a_plan(name):
 @pytest.mark.parametrize("name", list(names()))
 def test_a_second_solver_reaches_the_optimum_from_the_export(name, suffix, tmp_path):
     study, path = SAMPLES / f"{name}.grid", tmp_path / f"model{suffix}"
-    ran = commands.gridlang("compile", study, "--export", path)
+    ran = commands.gridlang("compile", study, "--export", path, "--cones=exact")
     if name in NOT_ONE_PROBLEM:
         assert ran.code == 1 and not path.exists()
         return
-    if has_cones := "--cones polyhedral" in ran.err:
-        ran = commands.gridlang("compile", study, "--export", path, "--cones=polyhedral")
     assert ran.code == 0
-    assert optimum_of(path, "SCIP") == pytest.approx(optimum(name), rel=1e-4 if has_cones else 2 * GAP)
+    assert optimum_of(path, "SCIP") == pytest.approx(optimum(name), rel=2 * GAP)

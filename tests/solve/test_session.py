@@ -27,7 +27,8 @@ def set_constant(session, kind, row, value):
 )
 def test_warm_solves_agree_with_fresh_ones_through_every_kind_of_change(monkeypatch, options):
     needs(options.solver)
-    monkeypatch.setattr(session_module, "solve_program", None)  # No solve may need the cold path.
+    if options.solver != "COPT":  # Some of its warm rays prove nothing.
+        monkeypatch.setattr(session_module, "solve_program", None)  # No solve may need the cold path.
     random = np.random.default_rng(1)
     study = Study()
     x = study.var("x", -300, 500, size=5)

@@ -91,7 +91,7 @@ class Embedding:
             raise fault(CONSTRAINTS, "a study with constraints of the caller's is only solved in one piece")
         return Additions(self._certain, self._program, self._variables, constraints)
 
-    def verified(self) -> Solution:
+    def verified(self, tolerance: float) -> Solution:
         """The point that the variables hold. One that is in no constraint and holds none is put nearest to zero."""
         program = self._program
         matters = flagged(Affine.stack(program.parts).matrix.indices, program.width)
@@ -103,7 +103,7 @@ class Embedding:
             elif matters[each.columns].any():
                 hint = "first solve `program.problem`, or a problem with all of its constraints, to a plan"
                 raise fault(Span("program.verify"), f"`{each.variable.name()}` has no value", hint)
-        return verified_point(self._stated, Compiled(self._certain, self._lowered, program), x)
+        return verified_point(self._stated, Compiled(self._certain, self._lowered, program), x, tolerance)
 
     def _output(self, name: str) -> Output:
         outputs = [each for each in self._certain.outputs if each.role not in ("part", "warning")]

@@ -18,16 +18,16 @@ _FORMATS = {".mps": mps_lines, ".lp": lp_lines}
 
 
 def export(lowered: Model, program: Program, path: Path | str, options: Options | None = None) -> list[Diagnostic]:
-    """Writes the whole file or nothing, and gives the warnings. `cones="polyhedral"` writes cones as a polyhedron."""
+    """Writes the whole file or nothing, and gives the warnings. Cones are written only as `options.cones` says."""
     path, options = Path(path), options or Options()
     if path.suffix.lower() not in _FORMATS:
         raise fault(Span(str(path)), "cannot tell which format to export", "end the file's name with `.mps` or `.lp`")
     if not program.is_linear and options.cones == "polyhedral":
         program = first_polyhedron(program, options.gap)
-    if program.cones:
+    if program.cones and options.cones is None:
         origin = program.cones[0].origin
-        hint = "add `--cones polyhedral` to export a linear relaxation of the cones"
-        raise fault(origin.span, f"`{origin.name}` is a cone, which MPS and LP files cannot hold", hint)
+        hint = "add `--cones polyhedral` for a linear relaxation, or `--cones exact` for a reader of quadratic rows"
+        raise fault(origin.span, f"`{origin.name}` is a cone, which plain MPS and LP files cannot hold", hint)
     if program.contradiction is not None and (program.lower > program.upper).any():
         raise fault(program.contradiction.span, program.contradiction.message)
     listing, warnings = listing_of(lowered, program)

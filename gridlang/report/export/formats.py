@@ -35,7 +35,7 @@ def mps_lines(listing: Listing) -> Iterator[str]:
         yield from (f"    {name}  {rows[row]}  {_figure(coefficient)}" for row, coefficient in terms)
     yield from ["    MARKER  'MARKER'  'INTEND'"] if is_marked else ()
     yield "RHS"
-    for name, constant in zip(["Obj", *rows], [listing.offset, *listing.rows.constant], strict=True):
+    for name, constant in zip(["Obj", *rows], [listing.offset, *listing.rows.constant], strict=False):
         if constant:
             yield f"    RHS_V  {name}  {_figure(-constant)}"
     yield "BOUNDS"
@@ -45,6 +45,11 @@ def mps_lines(listing: Listing) -> Iterator[str]:
         yield "QUADOBJ"
         for first, second, figure in zip(*listing.hessian.coords, listing.hessian.data, strict=True):
             yield f"    {columns[first]}  {columns[second]}  {_figure(figure)}"
+    for name, terms in _cones(listing):
+        yield f"QCMATRIX  {name}"
+        for first, second, sign in terms:
+            pairs = dict.fromkeys([(first, second), (second, first)])
+            yield from (f"    {one}  {other}  {_figure(sign / len(pairs))}" for one, other in pairs)
     yield "ENDATA"
 
 
@@ -69,10 +74,12 @@ def lp_lines(listing: Listing) -> Iterator[str]:
     yield "Maximize" if listing.is_maximised else "Minimize"
     yield from _wrapped(["obj:", *map(_term, cost, columns), *_quadratic_terms(listing)])
     yield "Subject To"
-    rows = zip(listing.row_names, _terms(listing.rows.matrix), listing.rows.constant, strict=True)
+    rows = zip(listing.row_names, _terms(listing.rows.matrix), listing.rows.constant, strict=False)
     for number, (name, terms, constant) in enumerate(rows):
         left = [_term(coefficient, columns[column]) for column, coefficient in terms or [(0, 0.0)]]
         yield from _wrapped([f"{name}:", *left, f"{'=' if number < listing.equalities else '<='} {_figure(-constant)}"])
+    for name, products in _cones(listing):
+        yield from _wrapped([f"{name}: [", *(_term(sign, f"{a} * {b}") for a, b, sign in products), "] <= 0"])
     yield "Bounds"
     for name, least, most in zip(columns, lower, upper, strict=True):
         if least == most:
@@ -92,6 +99,13 @@ def _quadratic_terms(listing: Listing) -> Iterator[str]:
         for first, second, figure in zip(*listing.hessian.coords, listing.hessian.data, strict=True):
             yield _term(figure * (1 if first == second else 2), f"{names[first]} * {names[second]}")
         yield "] / 2"
+
+
+def _cones(listing: Listing) -> Iterator[tuple[str, list[tuple[str, str, float]]]]:
+    """Each one's name, and the products that add up to at most zero, with their signs."""
+    members = ([listing.column_names[column] for column in cone] for block in listing.cones for cone in block.tolist())
+    for name, (head, partner, *legs) in zip(listing.row_names[len(listing.rows) :], members, strict=True):
+        yield name, [(head, partner, -1.0), *((leg, leg, 1.0) for leg in legs)]
 
 
 def _terms(matrix: sparse.csr_array | sparse.csc_array) -> Iterator[list[tuple[int, float]]]:

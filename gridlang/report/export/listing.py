@@ -9,15 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from gridlang.conic.builder import unnamed
-from gridlang.conic.program import Program
+from gridlang.conic.program import Program, parts_of
 from gridlang.conic.scaling import largest_terms, scaling_of
 from gridlang.errors import Diagnostic, GridError, Span
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.arrays import Flags, Floats, Ints, group_max
 from gridlang.model.axes import Origin
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
-from gridlang.report.export.names import column_names, row_names, unique
+from gridlang.report.export.names import column_names, names_of, row_names, unique
 from gridlang.solvers.verify import FAR
 
 # HiGHS has the narrowest range of the usual readers: it drops up to 1e-9, and refuses from 1e15.
@@ -41,8 +41,10 @@ class Listing:
     integer: Flags
     rows: Affine
     equalities: int
+    # A row for each cone: the columns of two factors, and then those whose squares add up to at most their product.
+    cones: list[Ints]
     column_names: list[str]
-    row_names: list[str]
+    row_names: list[str]  # Those of the cones come last.
 
 
 def listing_of(lowered: Model, program: Program) -> tuple[Listing, list[Diagnostic]]:
@@ -51,6 +53,9 @@ def listing_of(lowered: Model, program: Program) -> tuple[Listing, list[Diagnost
     cost, offset, squares = program.cost / scale, program.offset / scale, program.squares * scale**-0.5
     program = _with_roots(replace(program, cost=cost, offset=offset, squares=squares))
     names += ["root"] * (program.width - len(names))
+    cone_names = [name for each in program.cones for name in names_of(each.origin)]
+    program, cones, of_entries = _with_plain_cones(program)
+    names += of_entries
     sizes, matrix = scaling_of(program).columns, program.squares.widened(program.width)
     rows, rescaled = _within_range(program, sizes)
     listing = Listing(
@@ -63,8 +68,9 @@ def listing_of(lowered: Model, program: Program) -> tuple[Listing, list[Diagnost
         integer=program.integer,
         rows=rows,
         equalities=len(program.equalities),
+        cones=cones,
         column_names=unique(names),
-        row_names=unique(row_names(program)),
+        row_names=unique([*row_names(program), *cone_names]),
     )
     remarks = [*rescaled, *_doubts(listing, sizes, program.origin.span)]
     if faults := [each for each in remarks if each.severity == "error"]:
@@ -83,6 +89,24 @@ def _with_roots(program: Program) -> Program:
     grown = program.with_columns(np.full(count, -np.inf), np.full(count, np.inf))
     grown = grown.with_rows(Rows(origin, program.squares.take(is_beyond) - roots, equal=True))
     return replace(grown, squares=Affine.stack([program.squares.take(~is_beyond), roots]))
+
+
+def _with_plain_cones(program: Program) -> tuple[Program, list[Ints], list[str]]:
+    """Readers know a cone only over plain columns, so one equals each entry. Also the cones, and the new names."""
+    members, names = [], []
+    for cones in program.cones:
+        columns = []
+        for aspect, part in zip(("head", "leg", "partner"), parts_of(cones), strict=False):
+            count, own = len(part), program.width + np.arange(len(part))
+            origin = cones.origin.derived(aspect).take(np.repeat(np.arange(len(cones)), count // len(cones)))
+            lower = np.full(count, -np.inf if aspect == "leg" else 0.0)
+            program = program.with_columns(lower, np.full(count, np.inf))
+            program = program.with_rows(Rows(origin, part - Affine.of_columns(own), equal=True))
+            columns.append(own.reshape(len(cones), -1))
+            names += list(names_of(origin))
+        head, legs, *partner = columns
+        members.append(np.column_stack([head, *(partner or [head]), legs]))
+    return replace(program, cones=()), members, names
 
 
 def _extremes(rows: Affine, counted: Flags) -> tuple[Floats, Floats]:

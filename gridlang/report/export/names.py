@@ -28,16 +28,16 @@ _MISREAD = re.compile(
 def column_names(lowered: Model, program: Program) -> Iterable[str]:
     for block in lowered.blocks:
         first, last = np.searchsorted(program.columns, [block.place.start, block.place.stop])
-        yield from _names(block.origin.take(program.columns[first:last] - block.start))
+        yield from names_of(block.origin.take(program.columns[first:last] - block.start))
     yield from ["polyhedron"] * (program.width - len(program.columns))
 
 
 def row_names(program: Program) -> Iterable[str]:
     for block in sorted(program.row_blocks, key=lambda block: (not block.equal, block.start)):
-        yield from _names(block.origin)
+        yield from names_of(block.origin)
 
 
-def _names(origin: Origin) -> NDArray:
+def names_of(origin: Origin) -> NDArray:
     """Such as `plants.output(coal,3)`."""
     stem = _spelled(origin.name, _LONGEST_NAME)
     axes = [axis for axis in origin.axes if not axis.silent]

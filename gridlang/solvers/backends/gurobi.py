@@ -33,7 +33,7 @@ class Gurobi(Instance):
         usual={"MIPGapAbs": 1e-9, "IntFeasTol": 1e-6, "OptimalityTol": 1e-7},
         # Its usual race of methods is won by the clock.
         continuous={"QCPDual": 1, "BarQCPConvTol": 1e-8, "Method": 4},
-        careful={"IntFeasTol": 1e-9, "FeasibilityTol": 1e-9, "OptimalityTol": 1e-9, "BarQCPConvTol": 1e-10}
+        careful={"IntFeasTol": 1e-9, "FeasibilityTol": 1e-9, "OptimalityTol": 1e-9, "BarQCPConvTol": 1e-9}
         | {"BarConvTol": 1e-11, "NumericFocus": 2},
         no_presolve={"Presolve": 0, "InfUnbdInfo": 1},
         dual_simplex={"Method": 1},
