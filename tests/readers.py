@@ -1,9 +1,10 @@
 """An exported file, read and solved by a solver's own library with its usual settings, but for a tighter gap."""
 
-import warnings
-
+import cvxpy as cp
 import highspy
+import numpy as np
 
+from gridlang.solvers.backends.xpress import new_problem
 from tests.solvers import needs
 
 READERS = ("HIGHS", "SCIP", "GUROBI", "CPLEX", "XPRESS")
@@ -55,10 +56,7 @@ def _cplex(path):
 
 
 def _xpress(path):
-    import xpress
-
-    with warnings.catch_warnings(action="ignore", category=xpress.LicenseWarning):
-        model = xpress.problem()
+    model = new_problem()
     model.readProb(path)
     model.controls.miprelstop = GAP
     model.optimize()
@@ -66,3 +64,22 @@ def _xpress(path):
 
 
 _READ = dict(zip(READERS, (_highs, _scip, _gurobi, _cplex, _xpress), strict=True))
+
+
+def as_gurobi_reads(path):
+    """A continuous program with cones, for cvxpy. The free licence reads a file of any size, but solves only a small one."""
+    needs("GUROBI")
+    import gurobipy
+
+    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.read(str(path), env) as model:
+        x = cp.Variable(model.NumVars, bounds=[np.array(model.getAttr(each)) for each in ("LB", "UB")])
+        excess, senses = model.getA() @ x - np.array(model.getAttr("RHS")), np.array(model.getAttr("Sense"))
+        constraints = [excess[senses == "="] == 0, excess[senses == "<"] <= 0]
+        assert set(senses) == {"=", "<"} and not model.IsMIP and model.ModelSense == 1
+        for row in model.getQConstrs():
+            form = model.getQCRow(row)
+            signs = {form.getVar1(term).index: form.getCoeff(term) for term in range(form.size())}
+            (radius,), legs = ([column for column in signs if signs[column] == sign] for sign in (-1, 1))
+            assert (row.QCSense, row.QCRHS, len(legs) + 1) == ("<", 0, form.size())
+            constraints.append(cp.SOC(x[radius], x[legs]))
+        return cp.Problem(cp.Minimize(np.array(model.getAttr("Obj")) @ x + model.ObjCon), constraints)

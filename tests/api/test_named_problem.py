@@ -191,7 +191,9 @@ def test_a_near_miss_passes_only_when_asked_for_and_is_noted():
     program.variable("x").value = 4.9999
     assert program.verify().status == "stopped"
     result = program.verify(tolerance=1e-4)
-    assert (result.status, result.max_violation) == ("feasible", approx(2e-5, rel=1e-3)) and "2.0e-05" in result.notes[0]
+    assert (result.status, result.max_violation) == ("feasible", approx(2e-5, rel=1e-3)) and "2.0e-05" in result.notes[
+        0
+    ]
 
 
 def test_a_program_and_a_result_show_as_short_tables_in_which_a_label_stays_text():

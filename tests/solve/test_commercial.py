@@ -85,3 +85,10 @@ def test_what_mosek_is_given_is_the_program(problem_class, tmp_path):
     commercial.Loaded(backend, instance, study().program, Attempt("MOSEK", careful=True, presolve=False), Controls())
     instance.task.writedata(str(tmp_path / "given.mps"))
     assert optimum_of(tmp_path / "given.mps", "HIGHS") == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("name", COMMERCIAL)
+def test_the_host_keeps_the_precision_of_its_own_arithmetic(name):
+    needs(name)
+    assert gridlang.compile_text("var x in 1 .. 2\nminimize x").solve(solver=name).objective == 1
+    assert np.longdouble(1) + np.finfo(np.longdouble).eps > 1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import os
 import warnings
 from typing import Any
 
@@ -43,8 +45,7 @@ class Xpress(Instance):
         import xpress
 
         self._library: Any = xpress
-        with warnings.catch_warnings(action="ignore", category=xpress.LicenseWarning):  # It names the licence in use.
-            self._model: Any = xpress.problem()
+        self._model = new_problem()
         self._model.setOutputEnabled(False)
         self._model.setControl("callbackfrommainthread", 1)  # Only there does Python hear Ctrl-C.
         self._is_search = False
@@ -159,6 +160,19 @@ class Xpress(Instance):
 
     def _within_range(self, *bounds: Floats) -> list[Floats]:
         return [np.clip(each, -self._library.infinity, self._library.infinity) for each in bounds]
+
+
+def new_problem() -> Any:
+    """The first one lowers the processor's precision, for the host's own arithmetic too. It is put back."""
+    import xpress
+
+    mathematics, environment = ctypes.CDLL(None if os.name == "posix" else "ucrtbase"), ctypes.create_string_buffer(256)
+    mathematics.fegetenv(environment)
+    try:
+        with warnings.catch_warnings(action="ignore", category=xpress.LicenseWarning):  # It names the licence in use.
+            return xpress.problem()
+    finally:
+        mathematics.fesetenv(environment)
 
 
 BACKEND = Commercial("XPRESS", "xpress", Xpress, cutoffs=("mipabscutoff", "miprelcutoff", "mipaddcutoff"))
