@@ -67,7 +67,7 @@ _READ = dict(zip(READERS, (_highs, _scip, _gurobi, _cplex, _xpress), strict=True
 
 
 def as_gurobi_reads(path):
-    """A continuous program with cones, for cvxpy. The free licence reads a file of any size, but solves only a small one."""
+    """A continuous program with cones, for cvxpy. The free licence reads any file, but solves only a small one."""
     needs("GUROBI")
     import gurobipy
 

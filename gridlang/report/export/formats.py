@@ -45,9 +45,9 @@ def mps_lines(listing: Listing) -> Iterator[str]:
         yield "QUADOBJ"
         for first, second, figure in zip(*listing.hessian.coords, listing.hessian.data, strict=True):
             yield f"    {columns[first]}  {columns[second]}  {_figure(figure)}"
-    for name, terms in _cones(listing):
+    for name, products in _cones(listing):
         yield f"QCMATRIX  {name}"
-        for first, second, sign in terms:
+        for first, second, sign in products:
             pairs = dict.fromkeys([(first, second), (second, first)])
             yield from (f"    {one}  {other}  {_figure(sign / len(pairs))}" for one, other in pairs)
     yield "ENDATA"
