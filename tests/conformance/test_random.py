@@ -11,7 +11,25 @@ from tests.solvers import COMMERCIAL, needs
 # The later seeds have units far apart, a setting that ignores its own outage, envelopes beside free recourse, or a
 # limit on a rare event under affine rules.
 QUICK = [*range(3, 13), 35, 44, 250, 1259, 935, 1345, 2627, 2691, 4926, 18651, 312]
-SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629, 1798, 2318, 6517, 9924, 2322, 2554, 2794, 4922]
+SLOW = [
+    *range(3),
+    *range(13, 35),
+    323,
+    427,
+    874,
+    898,
+    1391,
+    1629,
+    1798,
+    2318,
+    6517,
+    9924,
+    2322,
+    2554,
+    2794,
+    4922,
+    21090,
+]
 
 
 @pytest.mark.parametrize(
@@ -20,6 +38,7 @@ SLOW = [*range(3), *range(13, 35), 323, 427, 874, 898, 1391, 1629, 1798, 2318, 6
         *((seed, None) for seed in QUICK),
         *(pytest.param(seed, None, marks=pytest.mark.slow) for seed in SLOW),
         *(pytest.param(seed, solver, marks=pytest.mark.slow) for seed in range(100, 110) for solver in COMMERCIAL),
+        pytest.param(20238, "CPLEX", marks=pytest.mark.slow),
     ],
 )
 def test_a_random_study_gets_no_wrong_answer(seed, solver, monkeypatch):

@@ -33,6 +33,7 @@ from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE
 from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import eliminate
+from gridlang.uncertainty.sets.counterpart import Extremes
 from gridlang.uncertainty.sets.extensive_form import needs_search
 
 # Of the way from the best point so far to the master's. Box steps and level sets took more rounds and more pivots.
@@ -107,8 +108,10 @@ class Benders(ProgramAlgorithm):
 
     def restore(self, saved: Mapping[str, NDArray]) -> None:
         super().restore(saved)
-        if "bound" not in saved and any(block.rule_of for block in self.compiled.stated.of_kind(Variables)):
-            return  # Format 1 may measure a rule's slopes in other units, in which its cuts would be false.
+        stated = self.compiled.stated
+        has_slopes = any(block.rule_of for block in stated.of_kind(Variables)) or bool(list(stated.of_kind(Extremes)))
+        if "bound" not in saved and has_slopes:
+            return  # Format 1 may measure slopes in other units, in which its cuts would be false.
         self._lower_bounds = saved["floors"] if len(saved["floors"]) else None
         self._cuts.add(
             Affine.of_terms(saved["row"], saved["column"], saved["slope"], saved["constant"]), saved["owner"]

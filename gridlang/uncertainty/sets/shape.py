@@ -12,8 +12,9 @@ from scipy import sparse
 from gridlang.conic.builder import ProgramBuilder, narrowed, with_single_rows_as_bounds
 from gridlang.conic.partition import components, constraints_of
 from gridlang.conic.program import Program, assemble
+from gridlang.conic.scaling import scaling_for, scaling_of
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Ints, flagged
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.columns import Block, Op, Uncertain, Variables
 from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Objective
@@ -21,6 +22,8 @@ from gridlang.model.uncertainty import Outage, Region, Uncertainty
 from gridlang.reformulate.lowering.passes import lower_for_all
 from gridlang.reformulate.lowering.rewrite import Rewrite
 from gridlang.reformulate.lowering.survey import Survey
+
+_FAR_BOUND = 100  # Times a column's likely size. Beyond it, the set's rows limit the column and its bound does not.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,15 @@ class Shape:
     def is_constrained(self) -> Flags:
         """For each column, whether anything but bounds restricts its part."""
         return np.isin(self.part, self.part[Affine.stack(self.program.parts).matrix.indices])
+
+    @cached_property
+    def normalised(self) -> tuple[Shape, Floats]:
+        """The same set in columns and rows of about one, and what each of those columns is in this shape's units."""
+        relaxed = self.program.relaxed()
+        ends = np.maximum(np.abs(relaxed.lower), np.abs(relaxed.upper))
+        likely = scaling_of(relaxed).columns
+        scaling = scaling_for(relaxed, np.where(ends < _FAR_BOUND * likely, ends, likely))
+        return Shape(scaling.apply(relaxed), scaling.scaled(self.entries, np.ones(len(self.entries)))), scaling.columns
 
     def moves(self, entries: Ints) -> Flags:
         """The columns that these entries depend on."""

@@ -27,6 +27,9 @@ def support(draft: Draft, origin: Origin, forms: Forms, shape: Shape) -> Affine:
 
     Whole columns count as continuous.
     """
+    # Each new column is then in the unit of its form, which is how the verifier sizes it.
+    shape, sizes = shape.normalised
+    forms = replace(forms, slopes=forms.slopes * sizes[forms.factors])
     balls, in_ball = _balls(shape)
     on_balls = in_ball[forms.factors]
     rest = Forms(forms.centre, forms.rows[~on_balls], forms.factors[~on_balls], forms.slopes.take(~on_balls))
