@@ -26,10 +26,12 @@ def usual():
     return solved(0.2, 0.5)
 
 
+@pytest.mark.slow
 def test_programmes_lower_the_cost(usual):
     assert usual.objective < solved(0, 0.5).bound
     assert usual["programmes.present"].any()
 
 
+@pytest.mark.slow
 def test_the_budget_raises_it(usual):
     assert solved(0.2, 0).objective < usual.bound

@@ -57,6 +57,7 @@ candidate new: Line = {lines(choices)} {{
     assert result["new.present"].sum() in (1, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("physics", ["dc", "ac"])
 def test_opening_the_weak_line_frees_the_others(physics):
     network = f"set lines: Line = {lines(['spur', 'twin'])}\nswitchable ties: Line = {lines(['weak', 'link'])}"

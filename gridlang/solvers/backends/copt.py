@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ _WORDS: dict[str, Word] = {
     "UNBOUNDED": "unbounded",
     "INF_OR_UNB": "infeasible or unbounded",
 }
+_SECONDS_BETWEEN_LOOKS = 0.05  # A signal that reaches another thread does not wake this one.
 _CUT_SHORT = ("TIMEOUT", "NODELIMIT", "ITERLIMIT", "INTERRUPTED")
 _LICENCE_ERROR = 4
 
@@ -125,7 +126,10 @@ class Copt(Instance):
             model.setCallback(watcher, constants.CBCONTEXT_MIPNODE)
             # It calls back on threads of its own, so this one must stay in Python to hear Ctrl-C.
             with ThreadPoolExecutor(1) as aside:
-                aside.submit(model.solve).result()
+                solving = aside.submit(model.solve)
+                while wait([solving], _SECONDS_BETWEEN_LOOKS).not_done:
+                    pass
+                solving.result()
         else:
             model.solve()
         model.setParam("Logging", 0)

@@ -109,6 +109,7 @@ def short_sample(**params):
     return gridlang.compile_text(text, params, folder=SAMPLES)
 
 
+@pytest.mark.slow
 def test_the_sample_costs_more_the_less_freely_it_adapts(monkeypatch):
     cost = {
         rule: short_sample(rule=rule, spread=0.15).solve(gap=1e-5).objective
