@@ -43,6 +43,7 @@ def _late(place: str) -> Callable[[], type[Algorithm]]:
 METHODS = {
     "direct": _late("extensive.Direct"),
     "benders": _late("benders.algorithm.Benders"),
+    "temporal": _late("temporal.algorithm.Temporal"),
     "admm": _late("admm.algorithm.Admm"),
     "blocks": _late("blocks.algorithm.BlockSearch"),
     "contingencies": _late("contingencies.algorithm.ContingencyGeneration"),

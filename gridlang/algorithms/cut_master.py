@@ -12,7 +12,7 @@ from scipy import sparse
 from gridlang.conic.cuts import CutPool
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats, Ints, flagged
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.deadline import Deadline
@@ -83,9 +83,9 @@ class CutMaster:
         np.maximum.at(estimates, self.cuts.owners[estimating], self.cuts.rows.at(point)[estimating])
         return np.concatenate([shared, estimates])
 
-    def relaxation(self, deadline: Deadline, integers: Floats | None = None) -> Answer:
-        """With its integers relaxed, or fixed at their values in `integers`."""
-        program = self.program.relaxed() if integers is None else self.program.with_integers_at(integers)
+    def relaxation(self, deadline: Deadline, integers: Floats | None = None, within: Program | None = None) -> Answer:
+        """With its integers relaxed, or fixed at their values in `integers`. `within` narrows the shared columns."""
+        program = self._within(within) if integers is None else self.program.with_integers_at(integers)
         solver = None if self.program.integer.any() else self._options.solver
         session = self._session or Session(self._with_cuts(program), Options(solver, gap=LEAST_GAP))
         self._session = session if len(self.cuts.rows) else None  # It takes its scaling from the first cuts.
@@ -95,6 +95,12 @@ class CutMaster:
             return session.solve(deadline)
 
         return self._boxed_if_unbounded(solve, program)
+
+    def near(self, within: Program, centre: Floats, weights: Floats, cuts: Flags, deadline: Deadline) -> Answer:
+        """The relaxation with these cuts, and `weights / 2` on the squares of the shared columns' way from `centre`."""
+        away = (Affine.of_columns(np.arange(self.shared_width)) - centre) * np.sqrt(weights / 2)
+        rows = Affine.stack([self.program.inequalities, self.cuts.rows.take(cuts)])
+        return solve_program(replace(self._within(within), inequalities=rows, squares=away), Options(), deadline)
 
     def search(
         self, deadline: Deadline, gap: float, start: Floats | None = None, within: Program | None = None
@@ -113,15 +119,22 @@ class CutMaster:
 
     def link_prices(self, relaxation: Answer) -> sparse.csr_array:
         """Blocks by columns: what each is worth to each block, by the weights of its cuts."""
-        assert relaxation.duals is not None
-        weights = relaxation.duals[1][len(self.program.inequalities) :]
+        weights = self.cut_weights(relaxation)
         rows = self.cuts.rows.take(np.arange(len(weights))) * -weights
         blocks = self.program.width - self.shared_width
         return rows.sum_into(self.cuts.owners[: len(weights)], blocks).widened(self.program.width)
 
+    def cut_weights(self, relaxation: Answer) -> Floats:
+        assert relaxation.duals is not None
+        return relaxation.duals[1][len(self.program.inequalities) :]
+
     def own_duals(self, relaxation: Answer) -> tuple[Floats, ...]:
         assert relaxation.duals is not None
         return tuple(each[: len(part)] for each, part in zip(relaxation.duals, self.program.parts, strict=True))
+
+    def _within(self, shared: Program | None) -> Program:
+        relaxed = self.program.relaxed()
+        return relaxed if shared is None else relaxed.with_bounds(np.arange(shared.width), shared.lower, shared.upper)
 
     def _with_cuts(self, program: Program) -> Program:
         return replace(program, inequalities=Affine.stack([program.inequalities, self.cuts.rows]))

@@ -102,6 +102,11 @@ class Direct(ProgramAlgorithm):
 
     saves_checkpoints = False
 
+    def __init__(self, task: Task, workers: Workers, reason: str | None = None) -> None:
+        """A `reason` says why it stands in for the method that was asked for."""
+        super().__init__(task, workers)
+        self._reason = reason
+
     def iterate(self) -> Iterator[str]:
-        self.solve_monolithically()
+        self.solve_monolithically(self._reason)
         yield "verified"

@@ -10,12 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.conic.builder import bounds_as_rows, narrowed, with_rows
-from gridlang.conic.elimination import Elimination, network_columns
+from gridlang.conic.builder import with_rows
 from gridlang.conic.program import Program
-from gridlang.conic.scaling import row_factors
+from gridlang.conic.reduction import BROKEN, Reduction, eliminable
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, group_max
+from gridlang.model.arrays import Flags, Floats
 from gridlang.model.columns import Variables
 from gridlang.model.hashing import Keys, joint_keys
 from gridlang.solvers.answer import Answer
@@ -30,7 +29,6 @@ from gridlang.solvers.task import ProgramState, Task
 # With fewer columns to eliminate, or a smaller share of all, the whole program is as quick.
 LEAST_ELIMINATED, LEAST_SHARE = 2_000, 0.5
 
-_BROKEN = 1e-8  # As a share of the row's size.
 # A search with integers is dear to repeat. So it is also given the rows that nearly bind in the relaxation, and looser
 # ones of the same members at other steps and outcomes.
 _NEARLY_BROKEN, _WORTH_HEEDING = -0.3, -0.5
@@ -39,7 +37,7 @@ _MOST_GROWTH = 2  # Reduced rows are dense. Beyond this many times the whole pro
 
 
 def with_lazy_rows(compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
-    angles, flows = _eliminable(compiled.program)
+    angles, flows = eliminable(compiled.program)
     if compiled.program.contradiction or flows.sum() < max(LEAST_ELIMINATED, LEAST_SHARE * compiled.program.width):
         return monolithic(compiled, options, deadline, start)
     state = ProgramState(Task.of(compiled, options, deadline, start))
@@ -47,19 +45,6 @@ def with_lazy_rows(compiled: Compiled, options: Options, deadline: Deadline, sta
     if state.incumbent is None and not state.is_over:
         state.offer_answer(monolithic(compiled, options, deadline, start))
     return state.answer()
-
-
-def _eliminable(program: Program) -> tuple[Flags, Flags]:
-    plain = program.cost == 0
-    for part in (program.squares, *program.parts[2:]):
-        plain[part.matrix.indices] = False
-    angles, flows = network_columns(program)
-    return angles & plain, flows & plain
-
-
-def _normalised(rows: Affine) -> Affine:
-    """Elimination leaves a row at any scale, and a search with integers takes rows as they are."""
-    return rows * row_factors(rows, np.ones(rows.width))
 
 
 def _members(compiled: Compiled) -> Keys:
@@ -75,25 +60,13 @@ class _Lazy:
     def __init__(self, compiled: Compiled, state: ProgramState, turns: tuple[Flags, Flags]) -> None:
         program = compiled.program
         self.state, self.task = state, state.task
-        self.elimination = Elimination(program.equalities, self.task.scaling.columns)
-        for columns in turns:
-            self.elimination.remove(columns)
-        gone = self.elimination.gone
-        limiting = program.inequalities.mentions(gone)
-        self.waiting = Affine.stack([program.inequalities.take(limiting), bounds_as_rows(program, gone)])
-        side = self.waiting.split(gone)[0].at(np.ones(program.width)) > 0
+        self.reduction = reduction = Reduction(program, turns, self.task.scaling.columns)
+        self.program, self.kept, gone = reduction.core, reduction.kept, reduction.gone
+        side = reduction.limits.split(gone)[0].at(np.ones(program.width)) > 0
         self.family = joint_keys(
-            _members(compiled)[self.waiting.largest_of(np.where(gone, np.arange(len(gone)), 0), 0)], side
+            _members(compiled)[reduction.limits.largest_of(np.where(gone, np.arange(len(gone)), 0), 0)], side
         )
         self.heeded = np.zeros(0, np.uint64)
-        core = replace(
-            program,
-            equalities=_normalised(self.elimination.equalities),
-            inequalities=program.inequalities.take(~limiting),
-        )
-        self.kept = np.flatnonzero(~gone)
-        self.program, self.images = narrowed(core, self.kept, np.zeros(program.width))
-        self.program = replace(self.program, squares=program.squares.substituted(self.images))
 
     def solve(self) -> None:
         """The relaxation finds most of the rows that matter, far more cheaply than the search with integers."""
@@ -101,7 +74,7 @@ class _Lazy:
         found = self._settled(self.program.relaxed(), task.deadline, anticipate=has_integers)
         state.offer_relaxation(found)
         if found.x is not None and not has_integers:
-            state.offer_point(self._completed(found.x))
+            state.offer_point(self.reduction.completed(found.x))
         rows = -1
         while found.x is not None and has_integers and not state.is_over and rows < len(self.program.inequalities):
             rows, known = len(self.program.inequalities), task.deadline.known_objective
@@ -111,7 +84,7 @@ class _Lazy:
             x = found.x
             if x is not None and len(self._added(x)):
                 x = self._settled(self.program.with_integers_at(x), settling_deadline(task.deadline), anticipate=True).x
-            state.offer_point(None if x is None else self._completed(x))
+            state.offer_point(None if x is None else self.reduction.completed(x))
 
     def _settled(self, program: Program, deadline: Deadline, anticipate: bool) -> Answer:
         session, bound = (
@@ -130,20 +103,9 @@ class _Lazy:
                 return Answer("stopped", program, found.solver, bound=bound)
         return replace(found, bound=bound)
 
-    def _added(self, x: Floats, least: Floats | float = _BROKEN) -> Affine:
+    def _added(self, x: Floats, least: Floats | float = BROKEN) -> Affine:
         """The rows that join the program, the most broken first."""
-        values = self._completed(x)
-        row, column, coefficient = self.waiting.terms()
-        terms = np.abs(coefficient) * np.maximum(np.abs(values), 1e-2 * self.task.scaling.columns)[column]
-        miss = self.waiting.at(values) / np.maximum(
-            group_max(terms, row, len(self.waiting), 0.0), np.abs(self.waiting.constant)
-        )
-        joining = np.zeros(len(miss), bool)
-        joining[np.argsort(np.where(miss > least, -miss, np.inf))[: min(np.sum(miss > least), _ROWS_AT_ONCE)]] = True
-        rows = _normalised(self.elimination.reduced(self.waiting.take(joining))).substituted(self.images)
-        self.heeded, self.family = np.union1d(self.heeded, self.family[joining]), self.family[~joining]
-        self.waiting, self.program = self.waiting.take(~joining), with_rows(self.program, rows)
+        joining = self.reduction.broken(x, least, _ROWS_AT_ONCE)
+        rows = self.reduction.admit(joining)
+        self.heeded, self.program = np.union1d(self.heeded, self.family[joining]), with_rows(self.program, rows)
         return rows
-
-    def _completed(self, x: Floats) -> Floats:
-        return self.elimination.completed(self.images.at(x))

@@ -32,6 +32,10 @@ class Elimination:
     equalities: Affine  # Those that are left.
     sizes: Floats  # Of the columns, so that pivots are chosen whatever the units.
     rounds: list[tuple[Ints, Affine]] = field(default_factory=list)  # Columns, in terms of those left at the time.
+    left: Ints = field(init=False)  # The numbers that the equalities had at the start.
+
+    def __post_init__(self) -> None:
+        self.left = np.arange(len(self.equalities))
 
     @property
     def gone(self) -> Flags:
@@ -53,6 +57,7 @@ class Elimination:
             self.rounds.append((columns, images))
             others = np.ones(len(self.equalities), bool)
             others[rows] = False
+            self.left = self.left[others]
             self.equalities = self._substituted(self.equalities.take(others), columns, images)
             room -= images.matrix.nnz
 

@@ -131,9 +131,11 @@ def components(constraints: Affine, shared: Flags) -> Ints:
     component = np.full(len(shared), SHARED)
     if not shared.all():
         incidence = constraints.widened(len(shared))[:, np.flatnonzero(~shared)]
-        graph = sparse.block_array([[None, incidence.T], [incidence, None]])
-        labels = connected_components(graph, directed=False)[1][: incidence.shape[1]]
-        component[~shared] = np.unique(labels, return_inverse=True)[1]
+        counts, size = np.diff(incidence.indptr), incidence.shape[1]
+        # Each column is joined to the first of its row.
+        firsts = np.repeat(incidence.indices[incidence.indptr[:-1][counts > 0]], counts[counts > 0])
+        graph = sparse.csr_array((np.ones(len(firsts)), (firsts, incidence.indices)), shape=(size, size))
+        component[~shared] = connected_components(graph, directed=False)[1]
     return component
 
 

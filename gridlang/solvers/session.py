@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridlang.conic.program import Program
-from gridlang.conic.scaling import objective_factor, row_factors, scaling_of
+from gridlang.conic.scaling import objective_factor, row_factors, scaling_for, scaling_of
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 from gridlang.solvers.answer import Answer
@@ -30,8 +30,11 @@ class Session:
     Every answer is checked. A warm one that fails or lingers is solved afresh, as are all but linear programs.
     """
 
-    def __init__(self, program: Program, options: Options | None = None, simplex: Simplex = "dual") -> None:
-        self.program, self._simplex = program, simplex
+    def __init__(
+        self, program: Program, options: Options | None = None, simplex: Simplex = "dual", sizes: Floats | None = None
+    ) -> None:
+        """Give the likely `sizes` of the columns if the first bounds would mislead a guess of them."""
+        self.program, self._simplex, self._sizes = program, simplex, sizes
         self._options = replace(options or Options(), progress=None)
         self._warm: _Warm | None = None
         self._last: Floats | None = None
@@ -68,7 +71,7 @@ class Session:
         if (program.lower > program.upper).any():
             return Answer("infeasible", program, "none")
         if program.problem_class == "LP" and program.width and program.contradiction is None:
-            self._warm = self._warm or _Warm(program, self._options, self._simplex)
+            self._warm = self._warm or _Warm(program, self._options, self._simplex, self._sizes)
             if (answer := self._warm.solve(program, deadline)) is not None:
                 return answer
             self._warm = None
@@ -105,9 +108,9 @@ class Subproblem(Session):
 class _Warm:
     """A scaled copy of a linear program in a solver. Before each solve it is sent whatever has changed."""
 
-    def __init__(self, program: Program, options: Options, simplex: Simplex) -> None:
-        self.held, self.options, self.scaling = program, options, scaling_of(program)
-        self._simplex = simplex
+    def __init__(self, program: Program, options: Options, simplex: Simplex, sizes: Floats | None) -> None:
+        self.held, self.options, self._simplex = program, options, simplex
+        self.scaling = scaling_of(program) if sizes is None else scaling_for(program, sizes)
         self.solver: WarmSession | None = None
 
     def solve(self, program: Program, deadline: Deadline) -> Answer | None:

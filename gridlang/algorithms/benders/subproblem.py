@@ -109,16 +109,6 @@ class BendersSubproblem:
         return Subproblem(program, width + np.arange(count), self._options)
 
 
-def top_up_prices(program: Program) -> Floats:
-    """The cost of each continuous column that can only loosen rows by rising, and infinity for all others."""
-    loosens = ~program.integer & (program.cost > 0)
-    rows = program.inequalities.matrix
-    loosens[rows.indices[rows.data > 0]] = False
-    for part in (program.equalities, *program.parts[2:]):
-        loosens[part.matrix.indices] = False
-    return np.where(loosens, program.cost, np.inf)
-
-
 def _with_top_ups(program: Program, links: Ints, prices: Floats) -> Program:
     top_ups = Affine.of_columns(program.width + np.arange(len(links)))
     raised = Affine.of_columns(np.arange(program.width)) + top_ups.sum_into(links, program.width)

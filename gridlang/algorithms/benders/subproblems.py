@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridlang.algorithms.benders.subproblem import BendersSubproblem, top_up_prices
+from gridlang.algorithms.benders.subproblem import BendersSubproblem
 from gridlang.algorithms.cut_master import Cut, CutMaster
 from gridlang.conic.partition import SHARED, Partition
 from gridlang.conic.scaling import scaling_of
+from gridlang.conic.top_ups import top_up_prices
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.continuous import solve_continuous

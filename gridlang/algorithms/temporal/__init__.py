@@ -1,0 +1,1 @@
+"""Decomposition along time: a long axis is cut into periods, which a master joins again."""

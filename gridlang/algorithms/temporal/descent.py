@@ -1,0 +1,139 @@
+"""The rounds between the master and the periods, with integers relaxed: a proximal bundle method (Kiwiel, 1990).
+
+The least point of the cuts leaps about. So the next trial is the best one near the *centre*, the best round so far.
+A share is handed down as the price that it has in the master. As a limit it would make a period many times slower.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.algorithms.cut_master import CutMaster
+from gridlang.algorithms.temporal.blend import Blend, cheapest_blend
+from gridlang.algorithms.temporal.periods import Periods, Round
+from gridlang.algorithms.temporal.steps import Steps
+from gridlang.algorithms.tree import Node, fractions_of
+from gridlang.conic.builder import with_distance_priced
+from gridlang.conic.program import Program
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.options import Options
+from gridlang.solvers.session import Session
+from gridlang.solvers.solution import relative_gap
+from gridlang.solvers.state import LEAST_GAP
+
+_BLENDED_ROUNDS = 12  # The periods keep the points of so many.
+_STEERING_ROUNDS = 30  # Older cuts still count in the bound, but not in the choice of a trial.
+_MOST_IDLE_ROUNDS = 20
+_NEAR_A_BOUND = 1e-4  # Of a column's likely size. Anything smaller would drown in a solver's tolerances.
+_RELUCTANCE = 1000  # To mend a trial by a timeless column rather than by one at a border.
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """Of one node, after a round."""
+
+    bound: float
+    estimate: float  # Of the node's optimum: what the centre costs, with its budgets at their prices.
+    centre: Floats  # The master's columns.
+    blend: Blend | None  # The cheapest plan with the integers of the latest round, if those were whole.
+
+
+class Descent:
+    """Its cuts hold in every node, so each node starts with all that the others have learnt."""
+
+    def __init__(self, periods: Periods, prices: Floats, deadline: Deadline) -> None:
+        self.periods, self.prices, self.count = periods, prices, 0
+        self.kept: set[int] = set()  # Rounds that its user may yet make a plan of.
+        self._deadline, self._steps = deadline.quiet(), Steps(periods)
+        self._master = CutMaster(periods.master, periods.links, periods.sizes, periods.floors, Options())
+        self._master.add(periods.first_cuts())
+        self._first_cuts = self._master.cuts.rows
+        self._rounds: list[Round] = []
+
+    def bound(self, node: Node) -> float:
+        """By the cuts so far. It is infinite if the node holds no plan."""
+        low = self._master.relaxation(self._deadline, within=node.applied_to(self.periods.master))
+        return max(node.bound, math.inf if low.status == "infeasible" else low.bound)
+
+    def within(self, node: Node, start: Floats, gap: float) -> Iterator[Standing]:
+        """Goes on until time is up, or until its rounds gain next to nothing beside this `gap`."""
+        periods, steps, program = self.periods, self._steps, node.applied_to(self.periods.master)
+        steps.restart()
+        trial, centre, promised = self._clean(program, start), None, 0.0
+        best, idle = (math.inf, -math.inf), 0
+        while trial is not None and idle < _MOST_IDLE_ROUNDS and (latest := self._ask(trial)) is not None:
+            if centre is not None:
+                steps.learn(self._merit(centre) - self._merit(latest), promised)
+            centre = latest if centre is None else min(centre, latest, key=self._merit)
+            node = replace(node, bound=self.bound(node))
+            standing = Standing(node.bound, self._merit(centre), centre.point, self._blend(latest))
+            yield standing
+            cost = standing.estimate if standing.blend is None else standing.blend.cost
+            has_gained = max(relative_gap(best[0], cost), relative_gap(node.bound, best[1])) > max(gap, LEAST_GAP) / 100
+            best, idle = ((cost, node.bound), 0) if has_gained else (best, idle + 1)
+            open_gap = standing.estimate - node.bound
+            lacks_a_plan = node.is_leaf if standing.blend is None else cost - standing.estimate > open_gap
+            steps.learn_excess(periods.excess(latest.point, self.prices), lacks_a_plan)
+            if centre.penalty > open_gap and periods.insist_on(centre.moved):
+                centre = replace(centre, penalty=math.inf)
+            trial, promised = self._next(program, centre)
+
+    def duals(self, node: Node, deadline: Deadline) -> tuple[Floats, ...] | None:
+        """Duals of the whole program that prove the node's bound: each period's, blended as the master weighs them."""
+        master = self._master
+        low = master.relaxation(deadline, within=node.applied_to(self.periods.master))
+        if low.duals is None:
+            return None
+        weights = master.cut_weights(low)
+        by_period = [weights[master.cuts.owners == block] for block in range(len(self.periods))]
+        return self.periods.duals(master.own_duals(low), by_period)
+
+    def _ask(self, trial: Floats) -> Round | None:
+        self._rounds = self._rounds[-_BLENDED_ROUNDS:] + [
+            each for each in self._rounds[:-_BLENDED_ROUNDS] if each.number in self.kept
+        ]
+        self._rounds.sort(key=lambda each: each.number)
+        self.periods.forget_points(but={each.number for each in self._rounds})
+        if (latest := self.periods.ask(trial, self.prices, self.count, self._deadline)) is not None:
+            self.count += 1
+            self._master.add(latest.cuts)
+            self._rounds.append(latest)
+        return latest
+
+    def _blend(self, latest: Round) -> Blend | None:
+        master = self.periods.master
+        if not np.array_equal(integers := latest.point[master.integer], np.round(integers)):
+            return None
+        alike = [each for each in self._rounds if np.array_equal(each.point[master.integer], integers)]
+        return cheapest_blend(self.periods, Node.at(integers).applied_to(master), alike, self._deadline.overtime(1))
+
+    def _merit(self, each: Round) -> float:
+        return each.cost + each.penalty + float(self.prices @ self.periods.budgets.at(each.point))
+
+    def _next(self, program: Program, centre: Round) -> tuple[Floats | None, float]:
+        """The next trial, and what the cuts promise that it gains. The prices move with it."""
+        master, numbers = self._master, np.arange(len(self._master.cuts))
+        steers = (numbers < len(self._first_cuts)) | (numbers >= len(numbers) - _STEERING_ROUNDS * len(self.periods))
+        weights = self._steps.weights(centre, self.prices)
+        near = master.near(program, centre.point, weights, steers, self._deadline)
+        if near.x is None or near.duals is None:
+            return None, 0.0
+        self.prices = self.periods.prices(master.own_duals(near))
+        return self._clean(program, near.x), self._merit(centre) - master.program.objective_at(near.x)
+
+    def _clean(self, program: Program, point: Floats) -> Floats | None:
+        """The nearest point that meets the master's rows exactly, with what is nearly on a bound or whole put there."""
+        periods, count = self.periods, len(self.periods.shared)
+        point, sizes = point[:count], periods.sizes[:count]
+        point = np.where(periods.master.integer[:count] & (fractions_of(point) == 0), np.round(point), point)
+        for end in (program.lower[:count], program.upper[:count]):
+            point = np.where(np.abs(point - end) <= _NEAR_A_BOUND * sizes, end, point)
+        rows = replace(program.without_objective(), inequalities=Affine.stack([program.inequalities, self._first_cuts]))
+        nearest = with_distance_priced(rows, np.arange(count), point, np.where(periods.at_border, 1, _RELUCTANCE) / sizes)
+        return Session(nearest, sizes=np.concatenate([periods.sizes, sizes])).solve(self._deadline).x
