@@ -14,6 +14,8 @@ import numpy as np
 from gridlang.algorithms.base import Algorithm
 from gridlang.algorithms.checkpoint import Checkpoint
 from gridlang.algorithms.contingencies import is_separable
+from gridlang.algorithms.extensive import Direct
+from gridlang.algorithms.temporal import suits_periods
 from gridlang.errors import GridError, Span, did_you_mean, fault, listing, plural
 from gridlang.model.arrays import Floats
 from gridlang.model.columns import Variables
@@ -60,12 +62,14 @@ _UNPROVED = (
 _NO_PLAN = "The point is no plan of this study. If it is close to one, solve more tightly or widen `tolerance`."
 
 
-def default_method(model: Model) -> str:
+def default_method(model: Model, options: Options | None = None) -> str:
     if needs_search(model):
         return "ccg"
     if is_separable(model):
         return "contingencies"
-    return "blocks" if _has_many_integer_reactions(model) else "direct"
+    if _has_many_integer_reactions(model):
+        return "blocks"
+    return "temporal" if suits_periods(model, options or Options()) else "direct"
 
 
 def preview_model(model: Model, options: Options) -> tuple[str, Model]:
@@ -114,12 +118,15 @@ def _solved(model: Model, options: Options, deadline: Deadline, extensive_form: 
     ready = extensive_form or break_symmetry(checked(model))
     checkpoint = Checkpoint(ready, options, name) if algorithm.saves_checkpoints or options.resume else None
     with Workers(options) as workers:
-        solution = algorithm.of(ready, options.inner(), deadline, workers).run(checkpoint).solution()
+        run = algorithm.of(ready, options.inner(), deadline, workers)
+        if name == "temporal" and options.method is None and isinstance(run, Direct):
+            name = "direct"  # Only the compiled program shows whether its periods are loosely linked.
+        solution = run.run(checkpoint).solution()
     return replace(complete(model, solution), method=name).with_more(checkpoint.notes if checkpoint else ())
 
 
 def _algorithm_for(model: Model, options: Options) -> tuple[str, type[Algorithm]]:
-    name = options.method or default_method(model)
+    name = options.method or default_method(model, options)
     if name not in METHODS:
         hint = did_you_mean(name, METHODS) or f"choose among {listing(METHODS)}"
         raise fault(Span("--method", length=len(name), source_line=name), f"unknown method `{name}`", hint)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from gridlang.errors import Diagnostic
 from gridlang.model.model import Model
 from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.integers import settling_deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution, relative_gap
 from gridlang.solvers.state import LEAST_GAP, Plan, SolveState
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from gridlang.algorithms.checkpoint import Checkpoint
 
 _LEAST_PROGRESS = 0.01  # Of the gap that was asked for.
+_SEEKING_SHARE = 0.8  # Of the time that remains.
 _log = logging.getLogger(__name__)
 
 
@@ -53,6 +55,9 @@ class Algorithm(ABC, Generic[Plan]):
     def iterate(self) -> Iterator[str]:
         """Does the work, and yields the name of its phase after each step. `run` may stop it at any of them."""
 
+    def seek_plan(self, deadline: Deadline) -> None:
+        """The quickest way to any plan. It is taken if there is none when time presses, or after an interruption."""
+
     def salvage(self) -> None:
         """A last try for a plan or a proof, when the steps have ended with the study still undecided."""
 
@@ -74,12 +79,15 @@ class Algorithm(ABC, Generic[Plan]):
             state.rounds = int(saved.get("rounds", 0))
             state.offer_bound(float(saved.get("bound", -math.inf)))
             self.restore(saved)
-        best, idle = (state.objective, state.bound), 0
+        best, idle, has_sought = (state.objective, state.bound), 0, False
         for phase in self.iterate():
             if checkpoint is not None and checkpoint.is_due:
                 self._save(checkpoint)
             state.report(phase)
             best, idle = ((state.objective, state.bound), 0) if self._has_improved_on(*best) else (best, idle + 1)
+            if state.incumbent is None and state.deadline.is_pressing and not (has_sought or state.is_over):
+                has_sought = True
+                self.seek_plan(state.deadline.share(_SEEKING_SHARE))
             if state.is_over:
                 break
             if idle >= self.most_idle_steps:
@@ -88,6 +96,8 @@ class Algorithm(ABC, Generic[Plan]):
                 break
         if not state.is_decided:
             self.salvage()
+        if state.incumbent is None and not state.is_decided and state.deadline.is_over and not has_sought:
+            self.seek_plan(settling_deadline(state.deadline))
         if checkpoint is not None:
             self._save(checkpoint)
         return self

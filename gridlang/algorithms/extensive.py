@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,9 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gridlang.algorithms.base import Algorithm
+from gridlang.algorithms.branching import Branching
+from gridlang.algorithms.first_plan import offer_first_plan
 from gridlang.model.arrays import Floats
 from gridlang.model.model import Model
 from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends.base import has_few_integers, is_large
 from gridlang.solvers.certain import Search, monolithic, solution_of, solve_task
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
@@ -23,6 +27,8 @@ from gridlang.solvers.task import ProgramState, Task
 from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import eliminate
 
+_ENDING = 4  # To verify, price and report a plan takes about so many times as long as to scale its program.
+_FIRST_PLAN_SHARE = 0.5  # Of the time.
 _log = logging.getLogger(__name__)
 
 
@@ -41,7 +47,11 @@ class ProgramAlgorithm(Algorithm[Answer]):
 
     @classmethod
     def of(cls, model: Model, options: Options, deadline: Deadline, workers: Workers) -> Algorithm:
-        return cls.for_task(Task.of(Compiled.of(eliminate(model)), options, deadline), workers)
+        task = Task.of(Compiled.of(eliminate(model)), options, deadline)
+        if options.time_limit is not None and task.program.contradiction is None and is_large(task.program):
+            began, _ = deadline.seconds, task.scaling
+            deadline.set_aside(_ENDING * (deadline.seconds - began))
+        return cls.for_task(task, workers)
 
     @classmethod
     def for_task(cls, task: Task, workers: Workers) -> ProgramAlgorithm:
@@ -66,6 +76,10 @@ class ProgramAlgorithm(Algorithm[Answer]):
     ) -> Answer:
         with workers.scope():
             return cls.for_task(Task.of(compiled, preferred or options, deadline, start), workers).run().answer()
+
+    def seek_plan(self, deadline: Deadline) -> None:
+        if self.task.program.integer.any():
+            offer_first_plan(self.state, deadline)
 
     def checkpoint(self) -> Mapping[str, ArrayLike]:
         return {"plan": self.saved_plan}
@@ -108,5 +122,13 @@ class Direct(ProgramAlgorithm):
         self._reason = reason
 
     def iterate(self) -> Iterator[str]:
-        self.solve_monolithically(self._reason)
+        task, state, program = self.task, self.state, self.task.program
+        options = task.deadline.options
+        if has_few_integers(program) and not (options.solver or options.solver_options or options.cones):
+            yield from Branching(state, self.workers).steps()
+        elif is_large(program) and task.deadline.remaining < math.inf:
+            self.seek_plan(task.deadline.share(_FIRST_PLAN_SHARE))
+            state.report("first plan")
+        if not state.is_decided:
+            self.solve_monolithically(self._reason)
         yield "verified"

@@ -1,7 +1,6 @@
 """From a study to its solution, with the analyses that were asked for."""
 
 from dataclasses import replace
-from functools import partial
 from time import monotonic
 
 from gridlang.algorithms import solve_model
@@ -19,8 +18,13 @@ def solve_study(model: Model, options: Options, extensive_form: Model | None = N
         require_scenarios(model)
     if options.rule_loss:
         require_rules(model)
-    solution, solve = solve_model(model, options, extensive_form), partial(solve_model, options=options.inner())
+    share = 1 / 2 if options.scenario_values or options.rule_loss else 1
+    solution = solve_model(model, options.after(0, share), extensive_form)
     notes: list[str] = []
+
+    def solve(variant: Model) -> Solution:
+        return solve_model(variant, options.inner().after(monotonic() - began, share))
+
     if options.scenario_values:
         with optional("The scenario values", notes):
             solution = with_scenario_values(model, solution, solve)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -32,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    began = time.monotonic()
     child_process()  # It loads the solver while we load the compiler.
 
     from gridlang.report.folder import check_folder, save_result
@@ -48,7 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         check_folder(arguments.out, [(output.origin.name, output.role) for output in study.model.outputs])
     with guarded_output(), status_line() as show:
         show("compiling")
-        result = study.solve(replace(options_of(arguments), progress=lambda progress: show(_line(progress))))
+        options = replace(options_of(arguments), progress=lambda progress: show(_line(progress)))
+        result = study.solve(options.after(time.monotonic() - began))
     if arguments.out:
         save_result(result, arguments.out)
     saved = f"\n\nSaved in {arguments.out}" if arguments.out else ""

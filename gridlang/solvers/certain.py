@@ -16,6 +16,7 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Cones, Rows
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import backend_named
+from gridlang.solvers.backends.base import is_large
 from gridlang.solvers.choice import uses_polyhedron
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.continuous import solve_continuous
@@ -114,15 +115,16 @@ def _prices(compiled: Compiled, answer: Answer, deadline: Deadline, search: Sear
     """The duals of the model's requirements. One that the program dropped, because it always holds, has zero.
 
     A row made from a condition may repeat a limit that a requirement implies, and take its dual. Lowering the
-    model again with its integers fixed makes no such rows.
+    model again with its integers fixed makes no such rows, but a large one has no time for that after its limit.
     """
-    model = compiled.stated
-    if answer.x is not None and compiled.program.integer.any() and not (compiled.lowered is model and answer.duals):
+    model, settling = compiled.stated, settling_deadline(deadline)
+    is_priced = answer.duals and (compiled.lowered is model or (deadline.is_over and is_large(compiled.program)))
+    if answer.x is not None and compiled.program.integer.any() and not is_priced:
         values = compiled.values_at(answer.x)
         fixed = Compiled.of(with_integers_at(model, values))
         if not fixed.program.integer.any() or asks_for_prices(model):
-            options = Options(settling_solver(fixed.program), gap=SETTLING_GAP)
-            again = search(fixed, options, settling_deadline(deadline), fixed.point_of(values))
+            options = Options(settling_solver(compiled.program, fixed.program), gap=SETTLING_GAP)
+            again = search(fixed, options, settling, fixed.point_of(values))
             answer = answer if again.duals is None else again
     if answer.duals is None:
         return {}

@@ -7,6 +7,7 @@ Ctrl-C. This module is light, so that a command can start the process before it 
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import pickle
 import signal
@@ -30,16 +31,28 @@ class Crash(Exception):
     """The process died. The message says how."""
 
 
+class Overdue(Exception):
+    """The process was killed, as its time was up."""
+
+
 class ChildProcess:
     def __init__(self) -> None:
-        self.is_busy, self.has_ended = False, False
+        self.is_busy, self.has_ended, self._is_overdue = False, False, False
         command = [sys.executable, "-P", "-c", _START, str(os.getpid()), *map(str, sys.path)]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
-    def call(self, function: Callable[..., Any], *arguments: Any, callbacks: Sequence[Callable[..., Any]] = ()) -> Any:
-        """`function(*arguments, *callbacks)`, run there. The callbacks run here."""
-        self.is_busy = True
+    def call(
+        self,
+        function: Callable[..., Any],
+        *arguments: Any,
+        callbacks: Sequence[Callable[..., Any]] = (),
+        patience: float = math.inf,
+    ) -> Any:
+        """`function(*arguments, *callbacks)`, run there for at most `patience` seconds. The callbacks run here."""
+        self.is_busy, timer = True, threading.Timer(min(patience, threading.TIMEOUT_MAX), self._give_up)
         try:
+            if patience < math.inf:
+                timer.start()
             kind, content = self._exchange((function, arguments, len(callbacks)))
             while isinstance(kind, int):
                 kind, content = self._exchange(callbacks[kind](*content))
@@ -47,6 +60,7 @@ class ChildProcess:
             self.close()
             raise
         finally:
+            timer.cancel()
             self.is_busy = False
         if kind == "raised":
             raise content
@@ -58,6 +72,10 @@ class ChildProcess:
         with suppress(OSError), self._process:  # This closes the pipes, and waits for the end.
             pass
 
+    def _give_up(self) -> None:
+        self._is_overdue = True
+        self._process.kill()
+
     def _exchange(self, message: Any) -> tuple[int | str, Any]:
         assert self._process.stdin is not None and self._process.stdout is not None
         if not self.has_ended:
@@ -65,7 +83,8 @@ class ChildProcess:
                 _send(self._process.stdin, message)
                 answer: tuple[int | str, Any] = pickle.load(self._process.stdout)
                 return answer
-        raise Crash(_cause_of_death(self._process.wait()))
+        code = self._process.wait()
+        raise Overdue if self._is_overdue else Crash(_cause_of_death(code))
 
 
 def child_process() -> ChildProcess:

@@ -12,11 +12,29 @@ from gridlang.solvers.interruption import CallersFailure, CallersFailures, Inter
 from gridlang.solvers.options import Options, Progress
 
 _SECONDS_BETWEEN_TICKS = 0.5
+_SET_ASIDE = 0.03  # Of a time limit, to settle the plan.
+_GRACE, _LEAST_GRACE = 0.025, 1.0  # Beyond it, as a share and in seconds: half of what a user is told to allow.
+
+
+@dataclass
+class Limit:
+    """The moments that a time limit sets. They leave room to settle the plan, and to report it."""
+
+    of_search: float = math.inf
+    of_overtime: float = math.inf
+
+    @staticmethod
+    def of(started: float, seconds: float | None, ending: float = 0.0) -> Limit:
+        """`ending` is how long the work after the search is expected to take."""
+        if seconds is None or seconds == math.inf:
+            return Limit()
+        grace, ending = max(_LEAST_GRACE, _GRACE * seconds), min(ending, seconds / 2)
+        return Limit(started + seconds - max(_SET_ASIDE * seconds, ending), started + seconds + grace - ending / 3)
 
 
 @dataclass(frozen=True)
 class Deadline:
-    """Copies share the start, the history and the interruption.
+    """Copies share the start, the limit, the history and the interruption.
 
     Its `options` are those that the user gave. It reaches every run of a solver, however deep in a method, and so
     do the user's choice of solver and the settings for it.
@@ -24,8 +42,10 @@ class Deadline:
 
     options: Options
     started: float
-    expires: float
+    limit: Limit
     interruption: Interruption
+    expires: float = math.inf  # For a part of the solve that has only a share of the time.
+    extended_to: float = -math.inf  # By overtime.
     history: list[Progress] = field(default_factory=list)
     crashes: list[str] = field(default_factory=list)  # Of solvers, each in a few words.
     heeds_from: float = -math.inf  # An earlier interruption has been dealt with.
@@ -36,12 +56,11 @@ class Deadline:
     @staticmethod
     def start(options: Options) -> Deadline:
         now = time.monotonic()
-        expires = math.inf if options.time_limit is None else now + options.time_limit
-        return Deadline(options, now, expires, options.interruption or Interruption())
+        return Deadline(options, now, Limit.of(now, options.time_limit), options.interruption or Interruption())
 
     def __reduce__(self) -> tuple:
         """A worker has another clock. It gets a quiet deadline with the time that remains."""
-        return _for_worker, (replace(self.options.inner(), time_limit=0.0 if self.is_over else self.remaining),)
+        return _for_worker, (self.options.inner(), 0.0 if self.is_over else self.remaining, self.last_chance)
 
     @property
     def seconds(self) -> float:
@@ -49,7 +68,13 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
-        return max(self.expires - time.monotonic(), 0.0)
+        end = max(min(self.limit.of_search, self.expires), min(self.extended_to, self.limit.of_overtime))
+        return max(end - time.monotonic(), 0.0)
+
+    @property
+    def last_chance(self) -> float:
+        """The seconds until all solving must have ended, overtime too."""
+        return max(self.limit.of_overtime - time.monotonic(), 0.0)
 
     @property
     def interrupted(self) -> bool:
@@ -68,16 +93,23 @@ class Deadline:
         self.interruption.request()
 
     def within(self, seconds: float) -> Deadline:
-        return replace(self, expires=min(self.expires, time.monotonic() + seconds))
+        end = time.monotonic() + seconds
+        return replace(self, expires=min(self.expires, end), extended_to=min(self.extended_to, end))
 
     def share(self, of_what_remains: float) -> Deadline:
         return self.within(of_what_remains * self.remaining)
 
     def overtime(self, seconds: float) -> Deadline:
-        """With at least so long to go, for work without which the incumbent would be lost."""
-        interrupted, now = self.interrupted, time.monotonic()
-        expires = now + seconds if interrupted else max(self.expires, now + seconds)
-        return replace(self, expires=expires, heeds_from=now)
+        """With at least so long to go, as far as the limit allows, for work without which the plan would be lost."""
+        now = time.monotonic()
+        usual = self.within(0) if self.interrupted else self
+        return replace(usual, extended_to=max(usual.extended_to, now + seconds), heeds_from=now)
+
+    def set_aside(self, seconds: float) -> None:
+        """Ends every search so much sooner, for a study whose plan takes that long to verify and report."""
+        sooner = Limit.of(self.started, self.options.time_limit, seconds)
+        self.limit.of_search = min(self.limit.of_search, sooner.of_search)
+        self.limit.of_overtime = min(self.limit.of_overtime, sooner.of_overtime)
 
     def quiet(self) -> Deadline:
         """For a subproblem, whose objective and bound are not the study's."""
@@ -113,11 +145,12 @@ class Deadline:
         return self.speaks and self.seconds - (self.history[-1].seconds if self.history else 0) > _SECONDS_BETWEEN_TICKS
 
 
-def _for_worker(options: Options) -> Deadline:
+def _for_worker(options: Options, remaining: float, last_chance: float) -> Deadline:
     """Workers share the cores. A cluster replaces those that crash, and so needs no isolation."""
     options = replace(options, threads=options.threads or 1, isolate=options.isolate and options.scheduler is None)
     deadline = Deadline.start(options)
-    return replace(deadline, speaks=False, heeds_from=deadline.started)
+    limit = Limit(deadline.started + remaining, deadline.started + last_chance)
+    return replace(deadline, limit=limit, speaks=False, heeds_from=deadline.started)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from gridlang.conic.scaling import largest_terms
 from gridlang.model.arrays import Floats
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import default_solver
-from gridlang.solvers.backends.base import Attempt
+from gridlang.solvers.backends.base import Attempt, has_few_integers
 from gridlang.solvers.continuous import solve_continuous
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
@@ -65,9 +65,9 @@ def _bound_again(task: Task, attempt: Attempt, state: ProgramState) -> float:
     return -math.inf
 
 
-def settling_solver(program: Program) -> str | None:
-    """Whatever its size, a linear program that was searched can be solved by simplex, whose zeros are exact."""
-    return default_solver("LP") if program.is_linear else None
+def settling_solver(searched: Program, fixed: Program) -> str | None:
+    """A linear program that a solver could search can also be solved by simplex, whose zeros are exact."""
+    return default_solver("LP") if fixed.is_linear and not has_few_integers(searched) else None
 
 
 def settling_deadline(deadline: Deadline) -> Deadline:
@@ -86,7 +86,7 @@ def settled(task: Task, found: Answer) -> Answer:
     assert point.x is not None
     for integers in _with_leaks_switched_on(program, point.x):
         fixed = program.with_integers_at(integers)
-        options = Options(settling_solver(fixed), gap=SETTLING_GAP)
+        options = Options(settling_solver(program, fixed), gap=SETTLING_GAP)
         plan = solve_continuous(Task(fixed, options, settling_deadline(task.deadline), task.compiled))
         if plan.x is not None:
             return replace(plan, status="feasible", solver=found.solver, bound=-math.inf)

@@ -33,7 +33,7 @@ class Options:
     gap: float = _Unstated(1e-4)
     time_limit: float | None = None  # In seconds, counted from the call that takes these options.
     progress: Callable[[Progress], None] | None = None
-    scenario_values: bool = False  # Four more solves, each with this gap and time limit.
+    scenario_values: bool = False  # Four more solves, each with this gap. They share the time limit.
     rule_loss: bool = False  # Up to three more solves, likewise.
     workers: int | None = None  # None: one for each core, if the subproblems are worth it; or all of a cluster's.
     scheduler: str | None = None  # The address of a Dask scheduler.
@@ -49,6 +49,10 @@ class Options:
 
     def with_default_gap(self, gap: float | None) -> Options:
         return replace(self, gap=gap) if gap is not None and isinstance(self.gap, _Unstated) else self
+
+    def after(self, seconds: float, share: float = 1.0) -> Options:
+        """With this share of the time limit that is left once so many seconds are gone."""
+        return self if self.time_limit is None else replace(self, time_limit=share * max(self.time_limit - seconds, 0))
 
     def inner(self) -> Options:
         """For a solve within this one, which has no checkpoint and reports no progress."""

@@ -23,6 +23,7 @@ from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import default_solver
 from gridlang.solvers.certain import Search, asks_for_prices
 from gridlang.solvers.compiled import Compiled
+from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.integers import SETTLING_GAP, settling_deadline
 from gridlang.solvers.proofs import dual_bound
 from gridlang.solvers.rounding import extremes, repaired
@@ -76,13 +77,16 @@ class Temporal(ProgramAlgorithm):
     def iterate(self) -> Iterator[str]:
         task, state = self.task, self.state
         state.records, state.solver, state.stall = (self._split.record,), default_solver("LP"), _STALL
-        periods = Periods(self._split, task.scaling.columns, self.workers)
+        periods = Periods(self._split, task.scaling.columns, task.gap, self.workers)
         guess = self._guess or first_guess(periods, task.deadline, task.start)
         self._descent, self._centre = Descent(periods, guess.prices, task.deadline), guess.shared
         try:
             yield from self._search(self._descent)
         except Undecided as reason:
             self._why_monolithic = str(reason)
+
+    def seek_plan(self, deadline: Deadline) -> None:
+        """Its first rounds do that, and more quickly than one solver could."""
 
     def salvage(self) -> None:
         self._offer_pending()

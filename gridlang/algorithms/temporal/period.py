@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from gridlang.algorithms.cut_master import Cut
 from gridlang.algorithms.temporal.linked_bounds import LinkedBounds
-from gridlang.algorithms.temporal.reachable import reach_cuts
+from gridlang.algorithms.temporal.reachable import Weights, reach_cuts
 from gridlang.conic.program import Program
 from gridlang.conic.reduction import Reduction, eliminable
 from gridlang.model.affine import Affine
@@ -21,13 +21,10 @@ from gridlang.solvers.answer import Answer
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
-from gridlang.solvers.state import LEAST_GAP
 
 _LEAST_ELIMINATED = 0.25  # Of the columns. A network that is a smaller share is as quick to solve as it stands.
 _UNMOVED = 1e-9  # Of a link's likely size.
-_OPTIONS = Options(gap=LEAST_GAP, removes_noise=False)
-
-Duals = tuple[sparse.csr_array, ...]  # One row for the equalities and one for the inequalities. Most are zero.
+_ROUGHEST_GAP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,20 +58,21 @@ class Period:
     It may move a link at a penalty, so that it can serve any trial and its cut always says what a change is worth.
     """
 
-    def __init__(self, program: Program, shares: Affine, sizes: Floats, roles: Roles) -> None:
+    def __init__(self, program: Program, shares: Affine, sizes: Floats, roles: Roles, gap: float) -> None:
+        self._options = Options(gap=min(gap / 10, _ROUGHEST_GAP), removes_noise=False)
         self._program, self._shares, self._roles = program.relaxed(), shares, roles
         self._links = np.arange(len(roles.is_carried), program.width)
         self._sizes = np.concatenate([sizes, *[sizes[self._links]] * 2])  # Also of the links' moves.
         self._points: dict[int, sparse.csr_array] = {}  # Of the reduced program, by the number of a round.
-        self._of_first_cuts: list[Duals] = []  # Of the program.
-        self._of_later_cuts: list[Duals] = []  # Of the reduced program.
+        self._of_first_cuts: list[Weights] = []  # Of the program.
+        self._of_later_cuts: list[Weights] = []  # Of the reduced program.
 
     def first_cuts(self) -> list[Cut]:
         is_carried = np.pad(self._roles.is_carried, (0, len(self._links)))
         cuts = []
         for cut, weights in reach_cuts(self._program, self._links, is_carried, self._sizes[: self._program.width]):
             cuts.append(replace(cut, slopes=np.pad(cut.slopes, (0, len(self._shares)))))
-            self._of_first_cuts.append(_stored(weights))
+            self._of_first_cuts.append(weights)
         return cuts
 
     def reply(self, terms: Terms, number: int, deadline: Deadline) -> Reply | str:
@@ -137,13 +135,15 @@ class Period:
         elastic = elastic.with_columns(np.zeros(len(moves)), np.full(len(moves), math.inf))
         may_go = np.pad(self._roles.is_momentary, (0, 3 * len(links)))
         may_go[self._shares.matrix.indices] = False
+        # A flow that a link limits, as on a line that may not be built, would break that limit at every step.
+        may_go[LinkedBounds(program, flagged(links, program.width)).columns] = False
         turns = tuple(columns & may_go for columns in eliminable(elastic))
         return Reduction(elastic, turns if turns[-1].mean() >= _LEAST_ELIMINATED else (), self._sizes)
 
     @cached_property
     def _recourse(self) -> _Recourse:
         kept = self._reduction.kept
-        return _Recourse(self._reduction.core, np.searchsorted(kept, self._links), self._sizes[kept])
+        return _Recourse(self._reduction.core, np.searchsorted(kept, self._links), self._sizes[kept], self._options)
 
 
 class _Recourse:
@@ -153,11 +153,12 @@ class _Recourse:
     answer is it solved as it stands.
     """
 
-    def __init__(self, program: Program, links: Ints, sizes: Floats) -> None:
-        self.program, self.links, self._sizes = program, links, sizes
+    def __init__(self, program: Program, links: Ints, sizes: Floats, options: Options) -> None:
+        self.program, self.links = program, links
+        self._session_of = partial(Session, options=options, simplex="devex", sizes=sizes)
         self._bounds = LinkedBounds(program, np.arange(program.width) >= program.width - 3 * len(links))
         rows = program.inequalities.take(~self._bounds.is_bound)
-        self._tight = Session(replace(program, inequalities=rows), _OPTIONS, "devex", sizes)
+        self._tight = self._session_of(replace(program, inequalities=rows))
         self._loose: Session | None = None
 
     def add_rows(self, rows: Affine) -> None:
@@ -174,7 +175,7 @@ class _Recourse:
         self._tight.fix(self.links, links)
         answer = self._tight.solve(deadline)
         if answer.status == "infeasible":
-            self._loose = self._loose or Session(self.program, _OPTIONS, "devex", self._sizes)
+            self._loose = self._loose or self._session_of(self.program)
             self._loose.take_up(self.program)
             return self._loose.solve(deadline)
         if answer.x is None or answer.duals is None:
@@ -185,11 +186,11 @@ class _Recourse:
         return replace(answer, program=self.program, duals=(answer.duals[0], duals))
 
 
-def _stored(duals: Sequence[Floats]) -> Duals:
+def _stored(duals: Sequence[Floats]) -> Weights:
     return tuple(sparse.csr_array(each[None]) for each in duals)
 
 
-def _blended(duals: Sequence[Duals], weights: Floats, program: Program) -> list[Floats]:
+def _blended(duals: Sequence[Weights], weights: Floats, program: Program) -> list[Floats]:
     return [_blend([each[kind] for each in duals], weights, len(part)) for kind, part in enumerate(program.parts)]
 
 

@@ -44,7 +44,7 @@ class Round:
 class Periods:
     """`master` has the shared columns and then each period's share of each budget. Its last rows are the budgets."""
 
-    def __init__(self, split: TimeSplit, sizes: Floats, workers: Workers) -> None:
+    def __init__(self, split: TimeSplit, sizes: Floats, gap: float, workers: Workers) -> None:
         self.split, program = split, split.program
         shared, *parts = split.partition.parts()
         self.shared, self._own = shared.own, [part.own for part in parts]
@@ -69,7 +69,7 @@ class Periods:
         self._raises = np.zeros(len(shared.own), np.int64)
         is_carried = np.isin(split.timeline.series, self.series[self.at_border])
         periods = [
-            Period(part.program, each, sizes[part.columns], Roles(is_momentary[part.own], is_carried[part.own]))
+            Period(part.program, each, sizes[part.columns], Roles(is_momentary[part.own], is_carried[part.own]), gap)
             for part, each in zip(parts, shares, strict=True)
         ]
         self._placed = workers.place(periods, program.counts["nonzeros"] * _COLD_SOLVES)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ from gridlang.solvers.backends.base import Attempt, Backend, Controls, Reply, Re
 from gridlang.solvers.backends.controls import check_solver_options, controls_for, takers_of
 from gridlang.solvers.backends.isolated import Isolated
 from gridlang.solvers.backends.registry import NAMES, backend_named, default_solver, preferred
-from gridlang.solvers.child_process import Crash
+from gridlang.solvers.child_process import Crash, Overdue
 from gridlang.solvers.deadline import Deadline
 
 __all__ = [
@@ -57,16 +58,23 @@ def run(
 def replied(
     solve: Callable[[Backend, Controls], Reply], solver: str, deadline: Deadline, objective_factor: float = 1.0
 ) -> Reply:
-    """Every call of a solver passes here. One that fails or crashes has `stopped`."""
+    """Every call of a solver passes here. One that fails, crashes or overstays has only the last point that it sent."""
     backend = Isolated(backend_named(solver)) if deadline.options.isolate else backend_named(solver)
+    points: deque[Floats] = deque(maxlen=1)
+
+    def lost(cause: str) -> Reply:
+        return Reply("feasible", points[0]) if points else Reply("stopped", cause=cause)
+
     try:
         with controls_for(solver, deadline, objective_factor) as controls:
-            reply = solve(backend, controls)
+            reply = solve(backend, replace(controls, keep=points.append) if deadline.options.isolate else controls)
+    except Overdue:
+        reply = lost("it did not stop in time")
     except SolverFailure as failure:
         reply = Reply("stopped", cause=str(failure))
         _log.info("%s failed: %s", solver, failure)
     except Crash as crash:
-        reply = Reply("stopped", cause="it crashed")
+        reply = lost("it crashed")
         deadline.crashes.append(f"{solver} crashed ({crash})")
         _log.info(deadline.crashes[-1])
     if reply.heard_ctrl_c:

@@ -17,6 +17,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Floats, Ints
 
 LARGE = 50_000  # From this many nonzeros on, an interior point beats the simplex method.
+_FEW_INTEGERS = 40
 
 # `devex` spares a large program the weights that `dual` works out anew when rows are added.
 # `primal` takes fewer steps where hardly any column has a cost.
@@ -28,6 +29,11 @@ Word = Literal["converged", "feasible", "stopped", "infeasible", "unbounded", "i
 
 def is_large(program: Program) -> bool:
     return program.counts["nonzeros"] >= LARGE
+
+
+def has_few_integers(program: Program) -> bool:
+    """Whether it has some, over a continuous program so large that the simplex method is the wrong tool for a node."""
+    return 0 < program.integer.sum() <= _FEW_INTEGERS and program.counts["nonzeros"] >= 2 * LARGE
 
 
 class SolverFailure(Exception):
@@ -91,6 +97,8 @@ class Controls:
     should_stop: Watch = _unwatched
     log: Callable[[str], None] | None = None  # Takes the solver's own log, in pieces of any length.
     heeds_figures: bool = False  # Whether `should_stop` may turn on the objective and the bound.
+    patience: float = math.inf  # After so many seconds, a solver in a process of its own is stopped by force.
+    keep: Callable[[Floats], None] | None = None  # Takes each better point of a search, in case the solver is lost.
 
 
 class LogFile(io.TextIOBase):

@@ -13,6 +13,8 @@ from gridlang.solvers.backends.registry import TRIED_UNASKED, backend_named
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 
+_LAST_WORDS = 0.3  # The seconds that a solver has to answer once all time is up.
+
 
 @contextmanager
 def controls_for(solver: str, deadline: Deadline, objective_factor: float = 1.0) -> Iterator[Controls]:
@@ -33,7 +35,8 @@ def controls_for(solver: str, deadline: Deadline, objective_factor: float = 1.0)
     own = {name: value for name, value in options.solver_options.items() if solver in takers_of(name, options)}
     heard = log.write if log.logger.isEnabledFor(logging.DEBUG) else None
     try:
-        yield Controls(deadline.remaining, options.threads, own, should_stop, heard, deadline.enough is not None)
+        heeds_figures, patience = deadline.enough is not None, deadline.last_chance + _LAST_WORDS
+        yield Controls(deadline.remaining, options.threads, own, should_stop, heard, heeds_figures, patience)
     finally:
         log.write("\n")
         if interruption.failure is not None:

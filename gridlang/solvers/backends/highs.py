@@ -125,6 +125,8 @@ class _Instance:
 
         if self._is_search:
             self.highs.cbMipInterrupt.subscribe(on_search)
+            if (keep := controls.keep) is not None:
+                self.highs.cbMipImprovingSolution.subscribe(lambda event: keep(np.array(event.data_out.mip_solution)))
         else:
             self.highs.cbSimplexInterrupt.subscribe(on_pivot)
             self.highs.cbIpmInterrupt.subscribe(on_step)

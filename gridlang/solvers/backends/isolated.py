@@ -77,10 +77,12 @@ def _bare(program: Program) -> Program:
 
 def _call(process: ChildProcess, controls: Controls, work: Callable[..., Any], *arguments: Any) -> Any:
     figures = Controls(controls.seconds, controls.threads, controls.options, heeds_figures=controls.heeds_figures)
-    callbacks: list[Callable[..., Any]] = [controls.should_stop, *filter(None, [controls.log])]
+    listeners = {name: each for name in ("log", "keep") if (each := getattr(controls, name)) is not None}
+    callbacks: list[Callable[..., Any]] = [controls.should_stop, *listeners.values()]
     waiting = _forgotten.get(process, [])
     forgotten = [waiting.pop() for _ in range(len(waiting))]
-    return process.call(_in_child, forgotten, work, arguments, figures, callbacks=callbacks)
+    order = (forgotten, work, arguments, figures, list(listeners))
+    return process.call(_in_child, *order, callbacks=callbacks, patience=controls.patience)
 
 
 def _in_child(
@@ -88,12 +90,14 @@ def _in_child(
     work: Callable[..., Any],
     arguments: tuple,
     controls: Controls,
+    names: list[str],
     should_stop: Watch,
-    log: Callable[[str], None] | None = None,
+    *listeners: Any,
 ) -> Any:
     for key in forgotten:
         del _sessions[key]
-    return work(*arguments, replace(controls, should_stop=_Sparing(should_stop, controls.heeds_figures), log=log))
+    controls = replace(controls, should_stop=_Sparing(should_stop, controls.heeds_figures))
+    return work(*arguments, replace(controls, **dict(zip(names, listeners, strict=True))))
 
 
 class _Sparing:

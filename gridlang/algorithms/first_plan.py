@@ -1,0 +1,45 @@
+"""A plan before any search: whole numbers are guessed, and all else is solved for with those fixed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gridlang.model.arrays import Floats
+from gridlang.solvers.certain import solve_program, solve_task
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.integers import SETTLING_GAP
+from gridlang.solvers.options import Options
+from gridlang.solvers.rounding import extremes, repaired
+from gridlang.solvers.task import ProgramState
+from gridlang.solvers.verify import TOLERANCE
+
+
+def offer_first_plan(state: ProgramState, deadline: Deadline) -> None:
+    """Tries one guess after another until the state has an incumbent. It may find none."""
+    task, tried = state.task, set()
+    program, deadline = task.program, deadline.quiet()
+    for wanted in _guesses(state, deadline):
+        whole = None if deadline.is_over else repaired(program, wanted, deadline)
+        if whole is not None and whole.tobytes() not in tried:
+            tried.add(whole.tobytes())
+            fixed = program.relaxed().with_bounds(program.integer, whole, whole)
+            plan = solve_task(replace(task, program=fixed, options=Options(gap=SETTLING_GAP), deadline=deadline))
+            if plan.x is not None:
+                state.solver = plan.solver
+                state.offer_incumbent(replace(plan, program=program))
+        if state.incumbent is not None or deadline.is_over:
+            return
+
+
+def _guesses(state: ProgramState, deadline: Deadline) -> Iterator[Floats]:
+    """The extremes come first, as each takes one solve where a rounding takes two."""
+    program = state.task.program
+    yield from extremes(program)
+    relaxation = solve_program(program.relaxed(), Options(gap=SETTLING_GAP), deadline)
+    state.offer_relaxation(relaxation)
+    if relaxation.x is not None:
+        yield relaxation.x[program.integer]
+        yield np.ceil(relaxation.x[program.integer] - TOLERANCE)
