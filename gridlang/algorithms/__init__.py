@@ -117,6 +117,7 @@ def _solved(model: Model, options: Options, deadline: Deadline, extensive_form: 
     name, algorithm = _algorithm_for(extensive_form or model, options)
     ready = extensive_form or break_symmetry(checked(model))
     checkpoint = Checkpoint(ready, options, name) if algorithm.saves_checkpoints or options.resume else None
+    deadline.set_aside(algorithm.settling_share * (options.time_limit or 0))
     with Workers(options) as workers:
         run = algorithm.of(ready, options.inner(), deadline, workers)
         if name == "temporal" and options.method is None and isinstance(run, Direct):

@@ -33,6 +33,7 @@ class Algorithm(ABC, Generic[Plan]):
     saves_checkpoints: ClassVar[bool] = True
     # The run is given up after so many steps in a row that improve neither the incumbent nor the bound.
     most_idle_steps: ClassVar[float] = 1000
+    settling_share: ClassVar[float] = 0.0  # Of a time limit: what it needs after its last step to make a result.
 
     state: SolveState[Plan]
 
@@ -56,7 +57,7 @@ class Algorithm(ABC, Generic[Plan]):
         """Does the work, and yields the name of its phase after each step. `run` may stop it at any of them."""
 
     def seek_plan(self, deadline: Deadline) -> None:
-        """The quickest way to any plan. It is taken if there is none when time presses, or after an interruption."""
+        """The quickest way to any plan. It is taken if there is none when time presses, or when it is up."""
 
     def salvage(self) -> None:
         """A last try for a plan or a proof, when the steps have ended with the study still undecided."""
@@ -79,14 +80,14 @@ class Algorithm(ABC, Generic[Plan]):
             state.rounds = int(saved.get("rounds", 0))
             state.offer_bound(float(saved.get("bound", -math.inf)))
             self.restore(saved)
-        best, idle, has_sought = (state.objective, state.bound), 0, False
+        best, idle, may_seek = (state.objective, state.bound), 0, not state.deadline.is_over
         for phase in self.iterate():
             if checkpoint is not None and checkpoint.is_due:
                 self._save(checkpoint)
             state.report(phase)
             best, idle = ((state.objective, state.bound), 0) if self._has_improved_on(*best) else (best, idle + 1)
-            if state.incumbent is None and state.deadline.is_pressing and not (has_sought or state.is_over):
-                has_sought = True
+            if state.incumbent is None and may_seek and state.deadline.is_pressing and not state.is_over:
+                may_seek = False
                 self.seek_plan(state.deadline.share(_SEEKING_SHARE))
             if state.is_over:
                 break
@@ -96,7 +97,7 @@ class Algorithm(ABC, Generic[Plan]):
                 break
         if not state.is_decided:
             self.salvage()
-        if state.incumbent is None and not state.is_decided and state.deadline.is_over and not has_sought:
+        if state.incumbent is None and may_seek and state.deadline.is_over and not state.is_decided:
             self.seek_plan(settling_deadline(state.deadline))
         if checkpoint is not None:
             self._save(checkpoint)

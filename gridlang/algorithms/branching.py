@@ -66,7 +66,8 @@ class Branching:
 
     def _solve_some(self) -> None:
         state, tree = self._state, self._tree
-        guesses, self._guesses, nodes = self._guesses[:1], self._guesses[1:], []
+        guesses, self._guesses = self._guesses[:1], self._guesses[1:]
+        nodes: list[Node] = []
         while tree.waiting and len(guesses) + len(nodes) < _AT_ONCE:
             if state.would_close((node := tree.take()).bound):
                 tree.close(node)

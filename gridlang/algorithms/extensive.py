@@ -27,7 +27,8 @@ from gridlang.solvers.task import ProgramState, Task
 from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import eliminate
 
-_ENDING = 4  # To verify, price and report a plan takes about so many times as long as to scale its program.
+# To verify and price a plan, and then to report it, takes about so many times as long as to scale its program.
+_SETTLING, _REPORTING = 4, 1.5
 _FIRST_PLAN_SHARE = 0.5  # Of the time.
 _log = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ class ProgramAlgorithm(Algorithm[Answer]):
         task = Task.of(Compiled.of(eliminate(model)), options, deadline)
         if options.time_limit is not None and task.program.contradiction is None and is_large(task.program):
             began, _ = deadline.seconds, task.scaling
-            deadline.set_aside(_ENDING * (deadline.seconds - began))
+            deadline.set_aside(*(each * (deadline.seconds - began) for each in (_SETTLING, _REPORTING)))
         return cls.for_task(task, workers)
 
     @classmethod

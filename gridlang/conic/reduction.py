@@ -29,7 +29,7 @@ def eliminable(program: Program) -> tuple[Flags, Flags]:
 
 
 class Reduction:
-    """`core` is the reduced program, in the columns that are `kept`. Its user adds to it the rows that `admit` gives."""
+    """`core` is the reduced program, in the columns that are `kept`. Its user adds the rows that `admit` gives."""
 
     def __init__(self, program: Program, turns: tuple[Flags, ...], sizes: Floats) -> None:
         self._program, self._sizes = program, sizes

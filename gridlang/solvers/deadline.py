@@ -24,12 +24,13 @@ class Limit:
     of_overtime: float = math.inf
 
     @staticmethod
-    def of(started: float, seconds: float | None, ending: float = 0.0) -> Limit:
-        """`ending` is how long the work after the search is expected to take."""
+    def of(started: float, seconds: float | None, settling: float = 0.0, reporting: float = 0.0) -> Limit:
+        """With so many seconds for the work after the search, but at most half of all."""
         if seconds is None or seconds == math.inf:
             return Limit()
-        grace, ending = max(_LEAST_GRACE, _GRACE * seconds), min(ending, seconds / 2)
-        return Limit(started + seconds - max(_SET_ASIDE * seconds, ending), started + seconds + grace - ending / 3)
+        early = max(_SET_ASIDE * seconds, min(settling + reporting, seconds / 2))
+        late = max(_LEAST_GRACE, _GRACE * seconds) - min(reporting, seconds / 4)
+        return Limit(started + seconds - early, started + seconds + late)
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,13 @@ class Deadline:
         usual = self.within(0) if self.interrupted else self
         return replace(usual, extended_to=max(usual.extended_to, now + seconds), heeds_from=now)
 
-    def set_aside(self, seconds: float) -> None:
-        """Ends every search so much sooner, for a study whose plan takes that long to verify and report."""
-        sooner = Limit.of(self.started, self.options.time_limit, seconds)
+    def last_resort(self, seconds: float) -> Deadline:
+        """Overtime that may pass the limit, since that is better than to lose a plan that was found in time."""
+        return replace(self.within(self.remaining), limit=Limit()).overtime(seconds)
+
+    def set_aside(self, settling: float, reporting: float = 0.0) -> None:
+        """Ends every search soon enough for so many seconds of overtime, and then of writing the result."""
+        sooner = Limit.of(self.started, self.options.time_limit, settling, reporting)
         self.limit.of_search = min(self.limit.of_search, sooner.of_search)
         self.limit.of_overtime = min(self.limit.of_overtime, sooner.of_overtime)
 

@@ -70,8 +70,9 @@ def settling_solver(searched: Program, fixed: Program) -> str | None:
     return default_solver("LP") if fixed.is_linear and not has_few_integers(searched) else None
 
 
-def settling_deadline(deadline: Deadline) -> Deadline:
-    return deadline.quiet().overtime(max(_LEAST_OVERTIME, deadline.seconds / 10))
+def settling_deadline(deadline: Deadline, is_last_resort: bool = False) -> Deadline:
+    seconds = max(_LEAST_OVERTIME, deadline.seconds / 10)
+    return deadline.quiet().last_resort(seconds) if is_last_resort else deadline.quiet().overtime(seconds)
 
 
 def settled(task: Task, found: Answer) -> Answer:

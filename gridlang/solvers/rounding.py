@@ -9,8 +9,8 @@ import numpy as np
 from gridlang.conic.builder import narrowed, with_distance_priced
 from gridlang.conic.program import Program
 from gridlang.model.arrays import Floats
+from gridlang.solvers.backends import default_solver
 from gridlang.solvers.backends.base import Attempt
-from gridlang.solvers.backends.registry import default_solver
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.task import Task

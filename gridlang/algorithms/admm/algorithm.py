@@ -50,6 +50,7 @@ _Goal = Literal["both", "bound", "plan", "any plan"]
 
 
 class Admm(ProgramAlgorithm):
+    settling_share = 0.2
     most_idle_steps = math.inf  # Its iterations give no plan until they agree, so they have limits of their own.
 
     def __init__(self, task: Task, workers: Workers) -> None:

@@ -50,6 +50,8 @@ _NO_PRICES = "The cuts gave no prices that could be verified."
 
 
 class Benders(ProgramAlgorithm):
+    settling_share = 0.08
+
     def __init__(self, task: Task, workers: Workers) -> None:
         super().__init__(task, workers)
         self._partition = split(self.compiled.lowered, task.program)

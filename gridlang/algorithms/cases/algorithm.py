@@ -32,6 +32,7 @@ from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.integers import settling_deadline
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
+from gridlang.solvers.rounding import extremes, repaired
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.state import SolveState, is_within
 from gridlang.solvers.task import Task
@@ -63,6 +64,7 @@ _RELAXING = (MasterKind.ROUGH, MasterKind.RELAXED)
 class CaseGeneration(Generation[CasePlan]):
     first_goal = "a plan was proved robust"
     tactics = Tactics()
+    settling_share = 0.08
 
     def __init__(self, stages: Stages, options: Options, deadline: Deadline, workers: Workers, search: Search) -> None:
         self.stages, self.options, self.deadline = stages, options, deadline
@@ -158,6 +160,21 @@ class CaseGeneration(Generation[CasePlan]):
         self._kind = self._fullest
         return kind is not MasterKind.EXACT or is_cut_short
 
+    def seek_plan(self, deadline: Deadline) -> None:
+        """With the integers fixed, the masters are quick. They are the last plan's, then the most, then the least."""
+        for whole in self._guesses(deadline.quiet()) if self._integers.any() and not self._is_unbounded else ():
+            while self.state.incumbent is None and not deadline.is_over:
+                master = self.stages.master(self.cases.points, True)
+                model = with_fixed(master.model, np.flatnonzero(self._integers), whole)
+                options = replace(self.options, gap=max(self.options.gap, _ROUGH_GAP))
+                found = solve_certain(model, options, duals=False, deadline=deadline.quiet(), search=self._search)
+                if found.values is None:
+                    break
+                plan = self.stages.plan_in(master, found.values)
+                candidate = self._candidate(plan, found.resolution, replace(found, model=master.model))
+                if not self._examine(candidate, insist=True, deadline=deadline):
+                    break
+
     def salvage(self) -> None:
         state = self.state
         if self._is_unbounded:
@@ -204,6 +221,18 @@ class CaseGeneration(Generation[CasePlan]):
         history = tuple(each for each in self.deadline.history if each.phase == "round")
         return replace(solution, history=history).with_more(notes, tables)
 
+    def _guesses(self, deadline: Deadline) -> Iterator[Floats]:
+        """Values of the plan's integers."""
+        if self._latest is not None:
+            yield self._latest.values[self._integers]
+        if self.state.incumbent is None and not deadline.is_over:
+            compiled = Compiled.of(self.stages.master(self.cases.points[:0]).model)
+            program = compiled.program
+            for wanted in extremes(program)[::-1]:
+                if self.state.incumbent is None and (whole := repaired(program, wanted, deadline)) is not None:
+                    x = program.with_bounds(program.integer, whole, whole).lower
+                    yield program.model_values(x)[np.flatnonzero(self._integers)]
+
     def _candidate(self, plan: Floats, resolution: float = 0.0, master: Solution | None = None) -> CasePlan:
         objective = self._first_stage.objective.at(plan)
         return CasePlan(model=self._first_stage, values=plan, resolution=resolution, objective=objective, master=master)
@@ -211,7 +240,7 @@ class CaseGeneration(Generation[CasePlan]):
     def _seed(self) -> int:
         """Adds the outcomes with the most and the least in all. Tells how many are new."""
         support_function, everything = SupportFunction(self.stages.shape), np.arange(len(self._ranges))
-        slope, deadline = np.sign(self._ranges), self.deadline.quiet().overtime(math.inf)
+        slope, deadline = np.sign(self._ranges), self.deadline.quiet().last_resort(math.inf)
         return self.cases.add(
             [support_function.outcome(everything, way, deadline) for way in (slope, -slope)], Why.SEED
         )

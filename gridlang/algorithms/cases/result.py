@@ -58,8 +58,9 @@ def shown_forms(
         notes += remarks
     expansion = _over_cases(stages, cases)
     model, duals = expansion.model, {}
+    settling = settling_deadline(deadline, is_last_resort=plan.master is None)
     for room in (0.0, _ROOM):
-        if (values := _dispatched(stages, expansion, plan.values, room, options, deadline, search)) is not None:
+        if (values := _dispatched(stages, expansion, plan.values, room, options, settling, search)) is not None:
             with optional("The prices", notes):
                 duals = _duals(model, values, options, settling_deadline(deadline))
             values = with_nodes(model.blocks, values, duals)
@@ -100,7 +101,7 @@ def _dispatched(
     summed = expansion.image(cost.repeated(count), np.arange(count)).total()
     model = replace(model, rows=rows, objective=replace(model.objective, cost=summed, squares=Affine.of_constants([])))
     options = replace(options, gap=min(options.gap / 100, 1e-4))
-    values = solve_certain(model, options, duals=False, deadline=settling_deadline(deadline), search=search).values
+    values = solve_certain(model, options, duals=False, deadline=deadline, search=search).values
     if values is not None:
         values[held] = plan[stated]
     return values

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import math
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -19,8 +20,11 @@ from gridlang.algorithms.generation import Generation
 from gridlang.errors import Diagnostic, listing
 from gridlang.model.arrays import Floats
 from gridlang.model.axes import Origin
+from gridlang.model.columns import Op
+from gridlang.model.evaluation import intervals
 from gridlang.model.model import Model, Record
 from gridlang.model.uncertainty import Uncertainty
+from gridlang.reformulate.lowering.survey import Survey
 from gridlang.solvers.backends import default_solver
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.integers import settling_deadline
@@ -36,16 +40,19 @@ from gridlang.uncertainty.outages.separation.search import can_search
 from gridlang.uncertainty.outages.two_stage import OutageStages
 
 LARGE_PART = 5_000  # From this many nonzeros on, a part enters the master as cuts rather than in full.
+_MANY_INTEGERS = 12
 _MOST_STRIKES = 3  # A part whose cuts let so many plans through is written out after all.
 
 
 class ContingencyGeneration(Generation[SecurePlan]):
     first_goal = "a plan was found that survives every contingency"
+    settling_share = 0.06
 
     def __init__(self, two_stage: OutageStages, options: Options, deadline: Deadline, workers: Workers) -> None:
         self.search = search = SecuritySearch(two_stage, options, deadline, workers)
         self.state, self._pool, checks = search.state, search.pool, search.separator.screening.checks
-        self._cuts_first = can_search(checks) and max(check.nonzeros for check in checks) >= LARGE_PART
+        self._can_cut = can_search(checks)
+        self._cuts_first = self._can_cut and max(check.nonzeros for check in checks) >= LARGE_PART
         self._strikes: Counter[Pair] = Counter()
         self._latest: tuple[ContingencyMaster, Floats] | None = None
 
@@ -66,8 +73,11 @@ class ContingencyGeneration(Generation[SecurePlan]):
         return cls(separate(model), options, deadline, workers)
 
     def warm_up(self) -> Iterator[str]:
-        if self._cuts_first and (values := (yield from (cutting := Cutting(self.search)).relax())) is not None:
-            yield from repair(cutting, values)
+        """Even a small master can take minutes, if it has many integers or the signs of products."""
+        two_stage = self._pool.two_stage
+        may_be_slow = self.search.deadline.remaining < math.inf or Survey(two_stage.model).of_op(Op.PRODUCT)
+        if self._cuts_first or (self._can_cut and len(two_stage.built) >= _MANY_INTEGERS and may_be_slow):
+            yield from self._relax_and_repair()
 
     def solve_master(self) -> Solution:
         """Part of the gap is left for repairs, and for contingencies that pass an epigraph only slightly."""
@@ -98,8 +108,6 @@ class ContingencyGeneration(Generation[SecurePlan]):
         assert self._latest is not None
         if self._cuts_first:
             yield from repair(Cutting(self.search), self._latest[1])
-        elif self.state.incumbent is None and self.search.deadline.is_pressing:
-            self.search.build_on(self._latest[1])
 
     def tighten(self, master: Solution) -> bool:
         """Only the contingencies that an unbounded master lacks can bound it."""
@@ -109,13 +117,21 @@ class ContingencyGeneration(Generation[SecurePlan]):
             self.state.offer_verdict("unbounded")
         return bool(lacking)
 
+    def seek_plan(self, deadline: Deadline) -> None:
+        """By rounding up the relaxation, by building everything, or by building on the last master's plan."""
+        search, state = self.search, self.state
+        with search.until(deadline.share(0.5)):
+            deque(self._relax_and_repair() if self._can_cut else (), maxlen=0)
+        everything = intervals(self._pool.two_stage.model.blocks)[1]
+        for values in (everything, *(self._latest or ())[1:]):
+            if state.incumbent is None and np.isfinite(values[self._pool.two_stage.built]).all():
+                with search.until(deadline):
+                    search.build_on(values)
+
     def salvage(self) -> None:
-        search, deadline = self.search, self.search.deadline
-        if deadline.is_over and self._latest is not None:
-            search.deadline = settling_deadline(deadline)
-            if search.examine(*self._latest) and self.state.incumbent is None:
-                search.build_on(self._latest[1])
-            search.deadline = deadline
+        if self.search.deadline.is_over and self._latest is not None:
+            with self.search.until(settling_deadline(self.search.deadline)):
+                self.search.examine(*self._latest)
 
     def checkpoint(self) -> Mapping[str, ArrayLike]:
         return {**self._pool.as_arrays(), "start": np.zeros(0) if self.search.start is None else self.search.start}
@@ -140,6 +156,10 @@ class ContingencyGeneration(Generation[SecurePlan]):
             solution, solver=solution.solver or default_solver("LP"), records=(*solution.records, record)
         )
         return solution.with_more(notes, tables)
+
+    def _relax_and_repair(self) -> Iterator[str]:
+        if (values := (yield from (cutting := Cutting(self.search)).relax())) is not None:
+            yield from repair(cutting, values)
 
     def _violations(self, master: ContingencyMaster, values: Floats) -> dict[Pair, Survival]:
         """A large part is slow to search for integers. It is spared that while some part has a cut to offer."""

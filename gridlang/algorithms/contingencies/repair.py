@@ -28,7 +28,7 @@ def repair(cutting: Cutting, values: Floats) -> Iterator[str]:
     search, master, building = cutting.search, cutting.master, _Rounding(cutting, values)
     violators: list[Pair] = []
     for _ in range(MOST_PASSES):
-        if (x := building.integer_answer()) is None or search.state.is_over:
+        if (x := building.integer_answer()) is None or search.state.is_decided or search.deadline.is_over:
             return
         if cutting.compiled.program.objective_at(x) >= search.state.objective:
             return

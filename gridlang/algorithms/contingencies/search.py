@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +45,15 @@ class SecuritySearch:
         self.state = SolveState[SecurePlan](verified, options.gap, deadline)
         self.start: Floats | None = None  # The incumbent's decisions, perhaps from an earlier run.
         self._resolution = 0.0  # Of the last master.
+
+    @contextmanager
+    def until(self, deadline: Deadline) -> Iterator[None]:
+        """Within the block, it has this deadline in place of its own."""
+        usual, self.deadline = self.deadline, deadline
+        try:
+            yield
+        finally:
+            self.deadline = usual
 
     def solved(self, model: Model, gap: float, deadline: Deadline | None = None) -> Solution:
         """A master, or a restriction of one."""

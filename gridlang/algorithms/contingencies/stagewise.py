@@ -45,6 +45,8 @@ _HEURISTIC = (
 
 
 class Stagewise(Algorithm[SecurePlan]):
+    settling_share = ContingencyGeneration.settling_share
+
     def __init__(self, two_stage: OutageStages, options: Options, deadline: Deadline, workers: Workers) -> None:
         self._two_stage, self._options, self._workers = two_stage, options, workers
         self.state = SolveState(verified, options.gap, deadline)
@@ -85,11 +87,20 @@ class Stagewise(Algorithm[SecurePlan]):
             state.rounds = stage + 1
             yield "stage"
         state.stall = _NO_PLAN.format("when it joined the stages")
-        joining = ContingencyGeneration(separate(with_fixed(model, planned, self._plan)), *inner).run()
-        joined = joining.concluded(lambda: model)
-        if joining.state.incumbent is not None and state.offer_incumbent(joining.state.incumbent):
-            self._joined, state.stall = replace(joined, notes=joining.state.incumbent.notes), _HEURISTIC
+        self._adopt(ContingencyGeneration(separate(with_fixed(model, planned, self._plan)), *inner).run())
+        if state.incumbent is not None:
+            state.stall = _HEURISTIC
             yield "secure"
+
+    def seek_plan(self, deadline: Deadline) -> None:
+        whole = ContingencyGeneration(self._two_stage, self._options, deadline.quiet(), self._workers)
+        whole.seek_plan(whole.search.deadline)
+        self._adopt(whole)
+
+    def _adopt(self, other: ContingencyGeneration) -> None:
+        joined, plan = other.concluded(lambda: self._two_stage.stated), other.state.incumbent
+        if plan is not None and plan.objective <= self.state.objective and self.state.offer_incumbent(plan):
+            self._joined = replace(joined, notes=plan.notes)
 
     def checkpoint(self) -> Mapping[str, ArrayLike]:
         return {"stages": self.state.rounds, "plan": self._plan}

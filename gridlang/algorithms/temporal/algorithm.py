@@ -103,7 +103,7 @@ class Temporal(ProgramAlgorithm):
         return {"plan": self.saved_plan, "centre": self._centre, "prices": prices}
 
     def restore(self, saved: Mapping[str, NDArray]) -> None:
-        """The cuts are learnt anew, from the best point: prices need the duals behind them, which are too many to save."""
+        """The cuts are learnt anew from the best point, as prices need their duals, which are too many to save."""
         super().restore(saved)
         if len(saved["centre"]) >= self._split.is_shared.sum() and len(saved["prices"]) == len(self._split.budgets):
             self._guess = Guess(saved["centre"], saved["prices"])
@@ -155,7 +155,9 @@ class Temporal(ProgramAlgorithm):
                 state.offer_bound(tree.bound)
             yield "periods"
 
-    def _try_rounding(self, descent: Descent, wanted: Floats, start: Floats, until_a_plan: bool = False) -> Iterator[str]:
+    def _try_rounding(
+        self, descent: Descent, wanted: Floats, start: Floats, until_a_plan: bool = False
+    ) -> Iterator[str]:
         whole = repaired(descent.periods.master, wanted, self.task.deadline)
         if whole is None or whole.tobytes() in self._tried:
             return

@@ -81,7 +81,7 @@ class _Run:
                 return _Outcome(answer.status)
             x[part.own] = answer.x
             duals.append(answer.duals)
-        return _Outcome("optimal", answer.solver, x, partition.joined(duals))
+        return _Outcome(answer.status, answer.solver, x, partition.joined(duals))
 
     def _batches(self) -> Ints:
         """Of as many steps each, so that their matrices are the same. Rows may join a few steps, such as a day's."""

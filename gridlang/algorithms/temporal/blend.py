@@ -1,4 +1,4 @@
-"""A plan from rounds that each miss a budget. Any blend of them meets all other rows, and some blend meets those too."""
+"""A plan from rounds that each miss a budget. Any blend of them meets all other rows, and some meet the budgets."""
 
 from __future__ import annotations
 

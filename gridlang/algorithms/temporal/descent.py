@@ -135,5 +135,7 @@ class Descent:
         for end in (program.lower[:count], program.upper[:count]):
             point = np.where(np.abs(point - end) <= _NEAR_A_BOUND * sizes, end, point)
         rows = replace(program.without_objective(), inequalities=Affine.stack([program.inequalities, self._first_cuts]))
-        nearest = with_distance_priced(rows, np.arange(count), point, np.where(periods.at_border, 1, _RELUCTANCE) / sizes)
+        nearest = with_distance_priced(
+            rows, np.arange(count), point, np.where(periods.at_border, 1, _RELUCTANCE) / sizes
+        )
         return Session(nearest, sizes=np.concatenate([periods.sizes, sizes])).solve(self._deadline).x

@@ -136,7 +136,9 @@ class Periods:
         return [int(each.sum()) for each in self.split.is_budget]
 
     def _master(self, shared: Program, parts: list[Part], shares: list[Affine]) -> Program:
-        ranges = [each.interval(part.program.lower, part.program.upper) for each, part in zip(shares, parts, strict=True)]
+        ranges = [
+            each.interval(part.program.lower, part.program.upper) for each, part in zip(shares, parts, strict=True)
+        ]
         master = shared.with_columns(*np.concatenate(ranges, axis=1))
         is_equality = np.arange(len(self.budgets)) < self._budget_counts[0]
         master = with_rows(master, self.budgets.take(is_equality), equal=True)

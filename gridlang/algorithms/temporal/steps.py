@@ -57,7 +57,8 @@ class Steps:
     def _of_shares(self, centre: Round, prices: Floats) -> Floats:
         periods, budget = self._periods, self._periods.budget_of_share
         used, likely = (
-            group_sum(np.abs(each[len(periods.shared) :]), budget, len(prices)) for each in (centre.point, periods.sizes)
+            group_sum(np.abs(each[len(periods.shared) :]), budget, len(prices))
+            for each in (centre.point, periods.sizes)
         )
         size = np.maximum(np.maximum(used, np.abs(periods.budgets.constant)), 1e-3 * likely)
         price = np.maximum(np.abs(prices), _LEAST_WORTH * abs(centre.cost) / size)
