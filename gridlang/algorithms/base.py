@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from gridlang.algorithms.checkpoint import Checkpoint
 
 _LEAST_PROGRESS = 0.01  # Of the gap that was asked for.
-_SEEKING_SHARE = 0.8  # Of the time that remains.
+_SEEKING_SHARE = 0.4  # Of the time that remains. The method's own steps may be about to give a plan.
 _log = logging.getLogger(__name__)
 
 
@@ -80,7 +80,8 @@ class Algorithm(ABC, Generic[Plan]):
             state.rounds = int(saved.get("rounds", 0))
             state.offer_bound(float(saved.get("bound", -math.inf)))
             self.restore(saved)
-        best, idle, may_seek = (state.objective, state.bound), 0, not state.deadline.is_over
+        best, idle = (state.objective, state.bound), 0
+        may_seek = had_time = not state.deadline.is_over
         for phase in self.iterate():
             if checkpoint is not None and checkpoint.is_due:
                 self._save(checkpoint)
@@ -97,7 +98,7 @@ class Algorithm(ABC, Generic[Plan]):
                 break
         if not state.is_decided:
             self.salvage()
-        if state.incumbent is None and may_seek and state.deadline.is_over and not state.is_decided:
+        if state.incumbent is None and had_time and state.deadline.is_over and not state.is_decided:
             self.seek_plan(settling_deadline(state.deadline))
         if checkpoint is not None:
             self._save(checkpoint)

@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from gridlang.conic.program import Program
@@ -54,7 +55,7 @@ class Elimination:
             solved = self.equalities.take(rows)
             _, column, _ = solved.terms()
             images = solved.keep_terms(column != np.repeat(columns, solved.term_counts)) * (-1 / coefficients)
-            self.rounds.append((columns, images))
+            self.rounds.append((columns, images.compact))
             others = np.ones(len(self.equalities), bool)
             others[rows] = False
             self.left = self.left[others]
@@ -104,8 +105,14 @@ class Elimination:
             (matrix.data[hit], position[matrix.indices[hit]], starts), (len(expression), len(columns))
         )
         rest = sparse.csr_array((matrix.data[~hit], matrix.indices[~hit], matrix.indptr - starts), matrix.shape)
-        summed = rest + weights @ images.widened(width)
-        noise = (abs(rest) + abs(weights) @ abs(images.widened(width))) * _CANCELLED
-        summed = sparse.csr_array(summed.multiply(abs(summed) > noise))
+        terms = images.widened(width)
+        # The imaginary parts add up the sizes of the terms beside their sum.
+        sums = _with_data(rest, rest.data + 1j * np.abs(rest.data)) + weights @ terms
+        sums += _with_data(weights, np.abs(weights.data)) @ _with_data(terms, 1j * np.abs(terms.data))
+        summed = _with_data(sums, sums.data.real * (np.abs(sums.data.real) > _CANCELLED * sums.data.imag))
         summed.eliminate_zeros()
         return Affine(summed, expression.constant + weights @ images.constant)
+
+
+def _with_data(matrix: sparse.csr_array, data: NDArray) -> sparse.csr_array:
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)

@@ -93,7 +93,7 @@ class Partition:
 
         def renumbered(expression: Affine) -> Affine:
             row, column, coefficient = expression.terms()
-            return Affine.of_terms(row, position[column], coefficient, expression.constant)
+            return Affine.of_terms(row, position[column], coefficient, expression.constant).compact
 
         program = replace(
             piece,

@@ -39,7 +39,8 @@ class Reduction:
         self.gone = elimination.gone
         self.kept = np.flatnonzero(~self.gone)
         self._is_limit = program.inequalities.mentions(self.gone)
-        self.limits = Affine.stack([program.inequalities.take(self._is_limit), bounds_as_rows(program, self.gone)])
+        limits = [program.inequalities.take(self._is_limit), bounds_as_rows(program, self.gone)]
+        self.limits = Affine.stack(limits).compact
         self._admitted = np.zeros(0, np.int64)
         self._equality_factors, self._limit_factors = _normalising(elimination.equalities), np.zeros(0)
         core = replace(
@@ -47,8 +48,9 @@ class Reduction:
             equalities=elimination.equalities * self._equality_factors,
             inequalities=program.inequalities.take(~self._is_limit),
         )
-        self.core, self._images = narrowed(core, self.kept, np.zeros(program.width))
-        self.core = replace(self.core, squares=program.squares.substituted(self._images))
+        core, images = narrowed(core, self.kept, np.zeros(program.width))
+        self.core = core.with_parts([part.compact for part in core.parts])
+        self.core = replace(self.core, squares=program.squares.substituted(images))
 
     @property
     def waiting(self) -> Ints:
@@ -57,7 +59,9 @@ class Reduction:
 
     def completed(self, x: Floats) -> Floats:
         """All the program's columns, from those of the core."""
-        return self._elimination.completed(self._images.at(x))
+        values = np.zeros(len(self.gone))
+        values[self.kept] = x[: len(self.kept)]
+        return self._elimination.completed(values)
 
     def broken(self, x: Floats, least: Floats | float = BROKEN, most: int | None = None) -> Ints:
         """The numbers of the waiting limits that `x` misses by more than `least`: at `most` so many, the worst ones."""
@@ -74,7 +78,8 @@ class Reduction:
         factors = _normalising(rows)
         self._admitted = np.concatenate([self._admitted, limits])
         self._limit_factors = np.concatenate([self._limit_factors, factors])
-        return (rows * factors).substituted(self._images)
+        rows *= factors
+        return Affine(rows.widened(len(self.gone))[:, self.kept], rows.constant).compact
 
     def duals(self, of_equalities: Floats, of_inequalities: Floats) -> tuple[Floats, Floats]:
         """The program's duals, from those of the core. Those of the admitted limits come last, or the first of them."""

@@ -75,6 +75,13 @@ class Affine:
         """Without its constant."""
         return Affine(self.matrix, np.zeros(len(self)))
 
+    @property
+    def compact(self) -> Affine:
+        """With indices of 32 bits and arrays of its own, for one that is kept for long."""
+        matrix = self.matrix
+        arrays = (matrix.data.copy(), matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
+        return Affine(sparse.csr_array(arrays, shape=matrix.shape), self.constant)
+
     def widened(self, width: int) -> sparse.csr_array:
         matrix = self.matrix
         if width == self.width:

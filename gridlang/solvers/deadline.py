@@ -78,6 +78,14 @@ class Deadline:
         return max(self.limit.of_overtime - time.monotonic(), 0.0)
 
     @property
+    def patience(self) -> float:
+        """The seconds to wait for a solver that does not stop. A search must leave most of the overtime to others."""
+        limit = self.limit
+        if limit.of_search == math.inf:
+            return math.inf
+        return max((3 * limit.of_search + limit.of_overtime) / 4 - time.monotonic(), self.remaining)
+
+    @property
     def interrupted(self) -> bool:
         return self.interruption.time > self.heeds_from
 

@@ -31,9 +31,18 @@ class Session:
     """
 
     def __init__(
-        self, program: Program, options: Options | None = None, simplex: Simplex = "dual", sizes: Floats | None = None
+        self,
+        program: Program,
+        options: Options | None = None,
+        simplex: Simplex = "dual",
+        sizes: Floats | None = None,
+        frugal: bool = False,
     ) -> None:
-        """Give the likely `sizes` of the columns if the first bounds would mislead a guess of them."""
+        """Give the likely `sizes` of the columns if the first bounds would mislead a guess of them.
+
+        A `frugal` one lets go of its solver's working memory after each solve, and takes longer to start the next.
+        """
+        self._is_frugal = frugal
         self.program, self._simplex, self._sizes = program, simplex, sizes
         self._options = replace(options or Options(), progress=None)
         self._warm: _Warm | None = None
@@ -72,7 +81,7 @@ class Session:
             return Answer("infeasible", program, "none")
         if program.problem_class == "LP" and program.width and program.contradiction is None:
             self._warm = self._warm or _Warm(program, self._options, self._simplex, self._sizes)
-            if (answer := self._warm.solve(program, deadline)) is not None:
+            if (answer := self._warm.solve(program, deadline, self._is_frugal)) is not None:
                 return answer
             self._warm = None
         answer = solve_program(program, self._options, deadline, start=self._last)
@@ -113,7 +122,7 @@ class _Warm:
         self.scaling = scaling_of(program) if sizes is None else scaling_for(program, sizes)
         self.solver: WarmSession | None = None
 
-    def solve(self, program: Program, deadline: Deadline) -> Answer | None:
+    def solve(self, program: Program, deadline: Deadline, frugal: bool) -> Answer | None:
         """None if the solver keeps no sessions, or if its answer cannot be proved."""
 
         def solve_again(backend: Backend, controls: Controls) -> Reply:
@@ -124,7 +133,7 @@ class _Warm:
             for kind in (0, 1):
                 self._send_rows(self.solver, kind, self.held.parts[kind], program.parts[kind])
             self.held = program
-            return self.solver.solve(controls)
+            return self.solver.solve(replace(controls, frugal=frugal))
 
         solver = solvers_for(program, deadline, chosen_solver(program, self.options) or default_solver("LP"))[0]
         reply = replied(solve_again, solver, deadline)

@@ -40,7 +40,7 @@ from gridlang.uncertainty.outages.separation.search import can_search
 from gridlang.uncertainty.outages.two_stage import OutageStages
 
 LARGE_PART = 5_000  # From this many nonzeros on, a part enters the master as cuts rather than in full.
-_MANY_INTEGERS = 12
+MANY_INTEGERS = 12
 _MOST_STRIKES = 3  # A part whose cuts let so many plans through is written out after all.
 
 
@@ -51,6 +51,7 @@ class ContingencyGeneration(Generation[SecurePlan]):
     def __init__(self, two_stage: OutageStages, options: Options, deadline: Deadline, workers: Workers) -> None:
         self.search = search = SecuritySearch(two_stage, options, deadline, workers)
         self.state, self._pool, checks = search.state, search.pool, search.separator.screening.checks
+        self._is_warming_up = False
         self._can_cut = can_search(checks)
         self._cuts_first = self._can_cut and max(check.nonzeros for check in checks) >= LARGE_PART
         self._strikes: Counter[Pair] = Counter()
@@ -76,8 +77,10 @@ class ContingencyGeneration(Generation[SecurePlan]):
         """Even a small master can take minutes, if it has many integers or the signs of products."""
         two_stage = self._pool.two_stage
         may_be_slow = self.search.deadline.remaining < math.inf or Survey(two_stage.model).of_op(Op.PRODUCT)
-        if self._cuts_first or (self._can_cut and len(two_stage.built) >= _MANY_INTEGERS and may_be_slow):
+        if self._cuts_first or (self._can_cut and len(two_stage.built) >= MANY_INTEGERS and may_be_slow):
+            self._is_warming_up = True
             yield from self._relax_and_repair()
+            self._is_warming_up = False
 
     def solve_master(self) -> Solution:
         """Part of the gap is left for repairs, and for contingencies that pass an epigraph only slightly."""
@@ -108,6 +111,8 @@ class ContingencyGeneration(Generation[SecurePlan]):
         assert self._latest is not None
         if self._cuts_first:
             yield from repair(Cutting(self.search), self._latest[1])
+        elif self.state.incumbent is None and self.search.deadline.is_pressing:
+            self.search.build_on(self._latest[1])
 
     def tighten(self, master: Solution) -> bool:
         """Only the contingencies that an unbounded master lacks can bound it."""
@@ -120,8 +125,10 @@ class ContingencyGeneration(Generation[SecurePlan]):
     def seek_plan(self, deadline: Deadline) -> None:
         """By rounding up the relaxation, by building everything, or by building on the last master's plan."""
         search, state = self.search, self.state
-        with search.until(deadline.share(0.5)):
-            deque(self._relax_and_repair() if self._can_cut else (), maxlen=0)
+        if self._is_warming_up and not state.deadline.is_over:
+            return
+        with search.until(deadline.share(0.75)):
+            deque(self._relax_and_repair() if self._can_cut and not self._is_warming_up else (), maxlen=0)
         everything = intervals(self._pool.two_stage.model.blocks)[1]
         for values in (everything, *(self._latest or ())[1:]):
             if state.incumbent is None and np.isfinite(values[self._pool.two_stage.built]).all():

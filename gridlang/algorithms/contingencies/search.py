@@ -26,6 +26,7 @@ from gridlang.uncertainty.outages.separation.separator import OutageSeparator
 from gridlang.uncertainty.outages.two_stage import OutageStages
 
 _REPAIR_GAP = 1e-2
+_REPAIR_TIME = 0.5  # Of what remains, as its plan has yet to be checked.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,7 +94,7 @@ class SecuritySearch:
         while not self.deadline.is_over:
             master = self.pool.master()
             model = with_bounds(master.model, built, values[built].round(), np.nan)
-            found = self.solved(model, max(self.options.gap, _REPAIR_GAP)).values
+            found = self.solved(model, max(self.options.gap, _REPAIR_GAP), self.deadline.share(_REPAIR_TIME)).values
             if found is None or not (violations := self.examine(master, found)):
                 return
             self.pool.hold(master.plan(found), violations)

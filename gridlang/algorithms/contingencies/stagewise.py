@@ -5,6 +5,7 @@ It is that of Zhang, Tomsovic and Dimitrovski. Whatever it builds is dispatched 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gridlang.algorithms.base import Algorithm
 from gridlang.algorithms.contingencies import separate
-from gridlang.algorithms.contingencies.algorithm import ContingencyGeneration
+from gridlang.algorithms.contingencies.algorithm import MANY_INTEGERS, ContingencyGeneration
 from gridlang.algorithms.contingencies.ranking import Ranking, ranking
 from gridlang.algorithms.contingencies.result import binding
 from gridlang.algorithms.contingencies.search import SecurePlan, SecuritySearch
@@ -72,6 +73,8 @@ class Stagewise(Algorithm[SecurePlan]):
     def iterate(self) -> Iterator[str]:
         state, model, planned = self.state, self._two_stage.stated, self._two_stage.planned
         stages, inner = column_stages(model), (self._options, state.deadline.quiet(), self._workers)
+        if state.deadline.remaining < math.inf and len(self._two_stage.built) >= MANY_INTEGERS:
+            self.seek_plan(state.deadline.share(0.9))  # Its own plan comes only at the very end.
         for stage in range(self._resumed, stages.max(initial=0) + 1):
             state.stall = _NO_PLAN.format(f"in stage {stage + 1}")
             so_far = _with_built(model, planned, self._plan, stages[planned], stage) if stage else model
@@ -89,8 +92,11 @@ class Stagewise(Algorithm[SecurePlan]):
         state.stall = _NO_PLAN.format("when it joined the stages")
         self._adopt(ContingencyGeneration(separate(with_fixed(model, planned, self._plan)), *inner).run())
         if state.incumbent is not None:
-            state.stall = _HEURISTIC
             yield "secure"
+
+    def salvage(self) -> None:
+        if self.state.incumbent is not None:
+            self.state.stall = _HEURISTIC
 
     def seek_plan(self, deadline: Deadline) -> None:
         whole = ContingencyGeneration(self._two_stage, self._options, deadline.quiet(), self._workers)

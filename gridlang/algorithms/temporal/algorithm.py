@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,6 +37,7 @@ from gridlang.uncertainty.kinds import eliminate
 
 _ROUGHEST_NODE = 3e-3  # A gap. Closing a relaxation any further tells little about its integers.
 _MOST_IN_ONE_PIECE = 4_000_000  # Nonzeros. With a plan in hand, no larger program is handed to one solver.
+_REMNANT, _ROUNDS_FOR_REMNANTS = 0.02, 6  # Of a capacity's likely size.
 _PRICES = "Prices from cuts are only as sharp as the gap. For sharper ones, ask for a smaller `--gap`."
 _NO_PRICES = "The cuts gave no prices that could be verified."
 _STALL = "The cuts stopped making progress before the gap closed. Try `--method direct`."
@@ -116,6 +118,7 @@ class Temporal(ProgramAlgorithm):
     def answer(self) -> Answer:
         if (descent := self._descent) is None or self.state.incumbent is None or self.state.incumbent.duals:
             return super().answer()
+        self._drop_remnants(descent)
         duals, plan = self._duals(descent), super().answer()
         descent.periods.discard()
         self._descent = None
@@ -197,6 +200,20 @@ class Temporal(ProgramAlgorithm):
         short = relative_gap(self.state.objective, standing.estimate) - gap
         wanted = np.clip(short / 2, gap / 4, max(_ROUGHEST_NODE, gap / 4))
         return bool(fractions_of(integers).any() and relative_gap(standing.estimate, standing.bound) <= wanted)
+
+    def _drop_remnants(self, descent: Descent) -> None:
+        """A blend has a little of everything that one of its rounds tried. Without that, a plan mostly costs less."""
+        state, periods, master = self.state, descent.periods, descent.periods.master
+        assert state.point is not None
+        point, count = state.point[periods.shared], len(periods.shared)
+        is_small = periods.is_capacity & (point < master.lower[:count] + _REMNANT * periods.sizes[:count])
+        if not (is_small & (point > master.lower[:count])).any():
+            return
+        leaf, unbuilt = Node.at(point[master.integer[:count]]), np.pad(is_small, (0, master.width - count))
+        for each in islice(descent.within(leaf, point, state.gap, unbuilt), _ROUNDS_FOR_REMNANTS):
+            if each.blend is not None and each.blend.cost < state.objective:
+                state.offer_point(periods.plan(each.blend.point, each.blend.weights))
+                return
 
     def _duals(self, descent: Descent) -> tuple[Floats, ...] | None:
         """Of the program with the incumbent's integers, if they prove as much of it as the result claims."""

@@ -20,7 +20,7 @@ from gridlang.algorithms.tree import Node, fractions_of
 from gridlang.conic.builder import with_distance_priced
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Flags, Floats
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
@@ -61,9 +61,14 @@ class Descent:
         low = self._master.relaxation(self._deadline, within=node.applied_to(self.periods.master))
         return max(node.bound, math.inf if low.status == "infeasible" else low.bound)
 
-    def within(self, node: Node, start: Floats, gap: float) -> Iterator[Standing]:
-        """Goes on until time is up, or until its rounds gain next to nothing beside this `gap`."""
+    def within(self, node: Node, start: Floats, gap: float, unbuilt: Flags | None = None) -> Iterator[Standing]:
+        """Goes on until time is up, or until its rounds gain next to nothing beside this `gap`.
+
+        Its trials keep the `unbuilt` columns of the master at their least. The bound is still that of the node.
+        """
         periods, steps, program = self.periods, self._steps, node.applied_to(self.periods.master)
+        if unbuilt is not None:
+            program, self._rounds = replace(program, upper=np.where(unbuilt, program.lower, program.upper)), []
         steps.restart()
         trial, centre, promised = self._clean(program, start), None, 0.0
         best, idle = (math.inf, -math.inf), 0

@@ -24,7 +24,6 @@ from gridlang.solvers.session import Session
 
 _LEAST_ELIMINATED = 0.25  # Of the columns. A network that is a smaller share is as quick to solve as it stands.
 _UNMOVED = 1e-9  # Of a link's likely size.
-_ROUGHEST_GAP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +51,25 @@ class Roles:
     is_carried: Flags  # Its series is cut at the borders, as a store's level is.
 
 
+@dataclass(frozen=True)
+class Care:
+    """How a period is solved."""
+
+    gap: float
+    is_frugal: bool  # Whether its solver keeps only a basis between rounds.
+
+
 class Period:
     """The program's last columns are its links. `shares` are its terms of the budgets.
 
     It may move a link at a penalty, so that it can serve any trial and its cut always says what a change is worth.
     """
 
-    def __init__(self, program: Program, shares: Affine, sizes: Floats, roles: Roles, gap: float) -> None:
-        self._options = Options(gap=min(gap / 10, _ROUGHEST_GAP), removes_noise=False)
-        self._program, self._shares, self._roles = program.relaxed(), shares, roles
-        self._links = np.arange(len(roles.is_carried), program.width)
-        self._sizes = np.concatenate([sizes, *[sizes[self._links]] * 2])  # Also of the links' moves.
+    def __init__(self, program: Program, shares: Affine, sizes: Floats, roles: Roles, care: Care) -> None:
+        self._shares, self._roles, self._care = shares, roles, care
+        self._links = links = np.arange(len(roles.is_carried), program.width)
+        self._program = program.relaxed()  # From the first round on, with a column that raises and lowers each link.
+        self._sizes = np.concatenate([sizes, sizes[links], sizes[links]])
         self._points: dict[int, sparse.csr_array] = {}  # Of the reduced program, by the number of a round.
         self._of_first_cuts: list[Weights] = []  # Of the program.
         self._of_later_cuts: list[Weights] = []  # Of the reduced program.
@@ -79,10 +86,10 @@ class Period:
         """Its answer in the round of this number, or else the status that left it with none."""
         if deadline.is_over:
             return "stopped"
-        program, kept = self._program, self._reduction.kept
+        kept, program = self._reduction.kept, self._program
         cost = program.cost + terms.prices @ self._shares.widened(program.width)
-        cost = np.concatenate([cost, terms.penalties, terms.penalties])[kept]
-        answer = self._solved(cost, terms.links, deadline)
+        cost[self._moves] = np.tile(terms.penalties, 2)
+        answer = self._solved(cost[kept], terms.links, deadline)
         if answer.x is None or answer.duals is None or not math.isfinite(answer.bound):
             return answer.status
         self._points[number] = sparse.csr_array(answer.x[None])
@@ -91,11 +98,11 @@ class Period:
         # The cut rests on the bound that the duals prove, so it holds however rough those are.
         slopes = answer.reduced_costs[self._recourse.links]
         cut = Cut(answer.bound - float(slopes @ terms.links), np.append(slopes, -terms.prices))
-        x = np.zeros(program.width + 2 * len(self._links))
+        x = np.zeros(program.width)
         x[kept] = answer.x
-        moves = np.subtract(*x[program.width :].reshape(2, -1))
+        moves = np.subtract(*x[self._moves].reshape(2, -1))
         moves[np.abs(moves) <= _UNMOVED * self._sizes[self._links]] = 0
-        return Reply(cut, float(program.cost @ x[: program.width]), self._shares.at(x), moves)
+        return Reply(cut, float(program.cost @ x), self._shares.at(x), moves)
 
     def values(self, weights: Mapping[int, float]) -> Floats:
         """Its own columns, in this blend of the rounds with these numbers."""
@@ -124,15 +131,17 @@ class Period:
                 return answer
             recourse.add_rows(reduction.admit(broken))
 
+    @property
+    def _moves(self) -> Ints:
+        return len(self._roles.is_carried) + len(self._links) + np.arange(2 * len(self._links))
+
     @cached_property
     def _reduction(self) -> Reduction:
-        """Of the program with a column that raises each link, and then one that lowers it."""
-        program, links = self._program, self._links
-        moves = program.width + np.arange(2 * len(links))
+        program, links, moves = self._program, self._links, self._moves
         shifts = Affine.of_terms(np.tile(links, 2), moves, np.repeat([1.0, -1.0], len(links)), np.zeros(program.width))
         images = Affine.of_columns(np.arange(program.width)) + shifts
-        elastic = program.with_parts([part.substituted(images) for part in program.parts])
-        elastic = elastic.with_columns(np.zeros(len(moves)), np.full(len(moves), math.inf))
+        elastic = program.with_parts([part.substituted(images).compact for part in program.parts])
+        self._program = elastic = elastic.with_columns(np.zeros(len(moves)), np.full(len(moves), math.inf))
         may_go = np.pad(self._roles.is_momentary, (0, 3 * len(links)))
         may_go[self._shares.matrix.indices] = False
         # A flow that a link limits, as on a line that may not be built, would break that limit at every step.
@@ -143,7 +152,7 @@ class Period:
     @cached_property
     def _recourse(self) -> _Recourse:
         kept = self._reduction.kept
-        return _Recourse(self._reduction.core, np.searchsorted(kept, self._links), self._sizes[kept], self._options)
+        return _Recourse(self._reduction.core, np.searchsorted(kept, self._links), self._sizes[kept], self._care)
 
 
 class _Recourse:
@@ -153,9 +162,10 @@ class _Recourse:
     answer is it solved as it stands.
     """
 
-    def __init__(self, program: Program, links: Ints, sizes: Floats, options: Options) -> None:
+    def __init__(self, program: Program, links: Ints, sizes: Floats, care: Care) -> None:
         self.program, self.links = program, links
-        self._session_of = partial(Session, options=options, simplex="devex", sizes=sizes)
+        options = Options(gap=care.gap, removes_noise=False)
+        self._session_of = partial(Session, options=options, simplex="devex", sizes=sizes, frugal=care.is_frugal)
         self._bounds = LinkedBounds(program, np.arange(program.width) >= program.width - 3 * len(links))
         rows = program.inequalities.take(~self._bounds.is_bound)
         self._tight = self._session_of(replace(program, inequalities=rows))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridlang.algorithms.cut_master import Cut
-from gridlang.algorithms.temporal.period import Period, Reply, Roles, Terms
+from gridlang.algorithms.temporal.period import Care, Period, Reply, Roles, Terms
 from gridlang.algorithms.temporal.split import TimeSplit
 from gridlang.algorithms.temporal.timeline import TIMELESS, largest_by_series, reach
 from gridlang.conic.builder import with_rows
@@ -21,6 +21,8 @@ from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.workers import Workers
 
 _COLD_SOLVES = 10  # All the warm solves of a period take about as long as so many.
+_ROUGHEST_GAP = 1e-5
+_FRUGAL_FROM = 4_000_000  # Nonzeros. The solvers of all periods would hold most of a gigabyte.
 _FIRST_PENALTY = 2  # Times the dearest thing that a period can do with as much, such as shedding load.
 _PENALTY_GROWTH, _MOST_RAISES = 10, 5
 
@@ -68,8 +70,9 @@ class Periods:
         self._penalties = np.where(self.is_capacity, prices, self._first_penalties(sizes))
         self._raises = np.zeros(len(shared.own), np.int64)
         is_carried = np.isin(split.timeline.series, self.series[self.at_border])
+        care = Care(min(gap / 10, _ROUGHEST_GAP), is_frugal=program.counts["nonzeros"] >= _FRUGAL_FROM)
         periods = [
-            Period(part.program, each, sizes[part.columns], Roles(is_momentary[part.own], is_carried[part.own]), gap)
+            Period(part.program, each, sizes[part.columns], Roles(is_momentary[part.own], is_carried[part.own]), care)
             for part, each in zip(parts, shares, strict=True)
         ]
         self._placed = workers.place(periods, program.counts["nonzeros"] * _COLD_SOLVES)

@@ -97,6 +97,7 @@ class Controls:
     should_stop: Watch = _unwatched
     log: Callable[[str], None] | None = None  # Takes the solver's own log, in pieces of any length.
     heeds_figures: bool = False  # Whether `should_stop` may turn on the objective and the bound.
+    frugal: bool = False  # Whether a session should keep no more than its program and its basis afterwards.
     patience: float = math.inf  # After so many seconds, a solver in a process of its own is stopped by force.
     keep: Callable[[Floats], None] | None = None  # Takes each better point of a search, in case the solver is lost.
 

@@ -35,7 +35,7 @@ def controls_for(solver: str, deadline: Deadline, objective_factor: float = 1.0)
     own = {name: value for name, value in options.solver_options.items() if solver in takers_of(name, options)}
     heard = log.write if log.logger.isEnabledFor(logging.DEBUG) else None
     try:
-        heeds_figures, patience = deadline.enough is not None, deadline.last_chance + _LAST_WORDS
+        heeds_figures, patience = deadline.enough is not None, deadline.patience + _LAST_WORDS
         yield Controls(deadline.remaining, options.threads, own, should_stop, heard, heeds_figures, patience)
     finally:
         log.write("\n")

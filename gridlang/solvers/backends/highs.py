@@ -178,7 +178,17 @@ class _Session(_Instance):
         reply = self.run(controls, watched=self._is_large, insist=True)  # A callback costs as much as a small pivot.
         if not self._patience:
             self._be_patient(max(_LEAST_PATIENCE, _PATIENCE * self.highs.getInfo().simplex_iteration_count))
+        if controls.frugal and reply.word == "converged":
+            self._start_afresh()
         return reply
+
+    def _start_afresh(self) -> None:
+        """Only a new solver frees the old one's memory, which is ten times that of the program."""
+        old, self.highs = self.highs, _quiet()
+        _checked(self.highs.passOptions(old.getOptions()), "take its own options")
+        self._set({"output_flag": False})
+        _checked(self.highs.passModel(old.getLp()), "take its own program")
+        _checked(self.highs.setBasis(old.getBasis()), "take its own basis")
 
     def _be_patient(self, iterations: int) -> None:
         self._patience = iterations

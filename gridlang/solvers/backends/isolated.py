@@ -76,7 +76,7 @@ def _bare(program: Program) -> Program:
 
 
 def _call(process: ChildProcess, controls: Controls, work: Callable[..., Any], *arguments: Any) -> Any:
-    figures = Controls(controls.seconds, controls.threads, controls.options, heeds_figures=controls.heeds_figures)
+    figures = replace(controls, should_stop=Controls.should_stop, log=None, keep=None)
     listeners = {name: each for name in ("log", "keep") if (each := getattr(controls, name)) is not None}
     callbacks: list[Callable[..., Any]] = [controls.should_stop, *listeners.values()]
     waiting = _forgotten.get(process, [])
