@@ -45,7 +45,8 @@ _STALL = "The cuts stopped making progress before the gap closed. Try `--method 
 
 class Temporal(ProgramAlgorithm):
     def __init__(self, task: Task, workers: Workers, time_split: TimeSplit) -> None:
-        super().__init__(task, workers)
+        options = replace(task.options, removes_noise=False)  # The simplex method leaves none.
+        super().__init__(replace(task, options=options, known_scaling=task.scaling), workers)
         self._split = time_split
         self._guess: Guess | None = None
         self._descent: Descent | None = None

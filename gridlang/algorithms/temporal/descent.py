@@ -30,6 +30,7 @@ from gridlang.solvers.state import LEAST_GAP
 _BLENDED_ROUNDS = 12  # The periods keep the points of so many.
 _STEERING_ROUNDS = 30  # Older cuts still count in the bound, but not in the choice of a trial.
 _MOST_IDLE_ROUNDS = 20
+_TIMID = 0.1  # A step that promises less than this share of the open gap would teach the bound too little.
 _NEAR_A_BOUND = 1e-4  # Of a column's likely size. Anything smaller would drown in a solver's tolerances.
 _RELUCTANCE = 1000  # To mend a trial by a timeless column rather than by one at a border.
 
@@ -88,6 +89,9 @@ class Descent:
             if centre.penalty > open_gap and periods.insist_on(centre.moved):
                 centre = replace(centre, penalty=math.inf)
             trial, promised = self._next(program, centre)
+            if trial is not None and promised < _TIMID * open_gap:
+                steps.lengthen()
+                trial, promised = self._next(program, centre)
 
     def duals(self, node: Node, deadline: Deadline) -> tuple[Floats, ...] | None:
         """Duals of the whole program that prove the node's bound: each period's, blended as the master weighs them."""

@@ -32,6 +32,9 @@ class Steps:
         factor = _GROWTH if gained >= promised / 2 else 1 / _SHRINKAGE if gained < -promised else 1
         self.length = float(np.clip(self.length * factor, _SHORTEST, _LONGEST))
 
+    def lengthen(self) -> None:
+        self.length = min(self.length * _GROWTH, _LONGEST)
+
     def learn_excess(self, excess: Floats, holds_up: bool) -> None:
         """A price moves faster while its budget stays missed on one side and that `holds_up` the plan."""
         stays = (excess * self._excess > 0) & holds_up
