@@ -11,18 +11,23 @@ from scipy import sparse
 
 from gridlang.conic.cuts import CutPool
 from gridlang.conic.program import Program
+from gridlang.conic.scaling import largest_terms, scaling_for
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.solvers.answer import Answer
+from gridlang.solvers.backends import default_solver
+from gridlang.solvers.backends.base import Attempt
 from gridlang.solvers.certain import solve_program
 from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
 from gridlang.solvers.state import LEAST_GAP
+from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE, program_violation
 
 _ROUNDING = 1e-9  # A cut that a point misses by less than this share of its terms does not cut it off.
 _BELOW_ANY_CUT = -1e30
+_USUAL_GAIN = 1e-3  # Of a step, as a share of the cost.
 _WIDEST_BOX = 1e7  # Times the likely size of a column.
 
 
@@ -87,8 +92,11 @@ class CutMaster:
         """With its integers relaxed, or fixed at their values in `integers`. `within` narrows the shared columns."""
         program = self._within(within) if integers is None else self.program.with_integers_at(integers)
         solver = None if self.program.integer.any() else self._options.solver
-        session = self._session or Session(self._with_cuts(program), Options(solver, gap=LEAST_GAP))
-        self._session = session if len(self.cuts.rows) else None  # It takes its scaling from the first cuts.
+        session = self._session
+        if session is None:
+            sizes = self._all_sizes()
+            session = Session(self._with_cuts(program), Options(solver, gap=LEAST_GAP), sizes=sizes)
+            self._session = None if sizes is None else session
 
         def solve(program: Program) -> Answer:
             session.set_bounds(np.arange(program.width), program.lower, program.upper)
@@ -97,10 +105,25 @@ class CutMaster:
         return self._boxed_if_unbounded(solve, program)
 
     def near(self, within: Program, centre: Floats, weights: Floats, cuts: Flags, deadline: Deadline) -> Answer:
-        """The relaxation with these cuts, and `weights / 2` on the squares of the shared columns' way from `centre`."""
-        away = (Affine.of_columns(np.arange(self.shared_width)) - centre) * np.sqrt(weights / 2)
-        rows = Affine.stack([self.program.inequalities, self.cuts.rows.take(cuts)])
-        return solve_program(replace(self._within(within), inequalities=rows, squares=away), Options(), deadline)
+        """The relaxation with these cuts, and `weights / 2` on the squares of the shared columns' way from `centre`.
+
+        The answer is a solver's word, which is enough to choose a trial by. It is found as a step from the centre,
+        in units that make all squares alike, since the gain is small beside the cost.
+        """
+        program, origin = self._within(within), self.estimated(centre)
+        parts = [program.equalities, Affine.stack([program.inequalities, self.cuts.rows.take(cuts)])]
+        step = replace(
+            program.with_parts([part.linear + part.at(origin) for part in parts]),
+            offset=0.0,
+            lower=program.lower - origin,
+            upper=program.upper - origin,
+            squares=Affine.of_columns(np.arange(self.shared_width)) * np.sqrt(weights / 2),
+        )
+        gain = _USUAL_GAIN * (np.abs(program.cost) @ np.abs(origin) or 1) / len(self._links)
+        sizes = np.sqrt(gain / np.where(weights > 0, weights, gain / self._sizes**2))
+        scaling = scaling_for(step, np.pad(sizes, (0, len(self._links)), constant_values=gain))
+        found = Task(step, Options(), deadline, known_scaling=scaling).run(Attempt(default_solver("QP")))
+        return found if found.x is None else replace(found, x=origin + found.x)
 
     def search(
         self, deadline: Deadline, gap: float, start: Floats | None = None, within: Program | None = None
@@ -131,6 +154,14 @@ class CutMaster:
     def own_duals(self, relaxation: Answer) -> tuple[Floats, ...]:
         assert relaxation.duals is not None
         return tuple(each[: len(part)] for each, part in zip(relaxation.duals, self.program.parts, strict=True))
+
+    def _all_sizes(self) -> Floats | None:
+        """An estimate is as large as the terms of the cuts. Were it guessed smaller, its dual would pass for zero."""
+        estimating = self.cuts.rows.take(self.cuts.rows.mentions(np.arange(self.program.width) >= self.shared_width))
+        terms = largest_terms(estimating, np.pad(self._sizes, (0, len(self._links))), with_constant=True)
+        if not terms.any():
+            return None
+        return np.pad(self._sizes, (0, len(self._links)), constant_values=np.median(terms[terms > 0]))
 
     def _within(self, shared: Program | None) -> Program:
         relaxed = self.program.relaxed()

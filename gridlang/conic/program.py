@@ -110,6 +110,12 @@ class Program:
             "nonzeros": sum(part.matrix.nnz for part in self.parts),
         }
 
+    @property
+    def least_cost(self) -> float:
+        """Of its linear terms, by the bounds alone."""
+        priced = self.cost != 0
+        return float(self.cost[priced] @ np.where(self.cost > 0, self.lower, self.upper)[priced])
+
     def objective_at(self, x: Floats) -> float:
         return float(self.cost @ x + self.offset + np.sum(self.squares.at(x) ** 2))
 

@@ -47,10 +47,7 @@ class BendersSubproblem:
 
     def lower_bound(self, deadline: Deadline) -> float:
         """Under no plan does it cost less. Infinite only if it can serve none."""
-        program = self._session.program
-        priced = program.cost != 0
-        least = float(program.cost[priced] @ np.where(program.cost > 0, program.lower, program.upper)[priced])
-        if math.isfinite(least):
+        if math.isfinite(least := self._session.program.least_cost):
             return least
         answer = self._session.solve(deadline)
         return math.inf if answer.status == "infeasible" else answer.bound

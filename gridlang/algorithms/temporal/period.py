@@ -23,7 +23,7 @@ from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
 
 _LEAST_ELIMINATED = 0.25  # Of the columns. A network that is a smaller share is as quick to solve as it stands.
-_UNMOVED = 1e-9  # Of a link's likely size.
+_UNMOVED, _FARTHEST_MOVE = 1e-9, 1e4  # Of a link's likely size. With no limit, a high price could pay for any move.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +31,14 @@ class Terms:
     """What the master offers a period in one round."""
 
     links: Floats
-    prices: Floats  # For its share of each budget.
-    penalties: Floats  # For each unit that it moves a link.
+    rising: Floats  # What it pays for each unit that it raises a link.
+    falling: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
-    cut: Cut  # In its links, and then its shares.
+    cut: Cut
     cost: float  # Of its own columns.
-    shares: Floats
     moves: Floats  # How far it has moved each link.
 
 
@@ -60,13 +59,13 @@ class Care:
 
 
 class Period:
-    """The program's last columns are its links. `shares` are its terms of the budgets.
+    """The program's last columns are its links.
 
     It may move a link at a penalty, so that it can serve any trial and its cut always says what a change is worth.
     """
 
-    def __init__(self, program: Program, shares: Affine, sizes: Floats, roles: Roles, care: Care) -> None:
-        self._shares, self._roles, self._care = shares, roles, care
+    def __init__(self, program: Program, sizes: Floats, roles: Roles, care: Care) -> None:
+        self._roles, self._care = roles, care
         self._links = links = np.arange(len(roles.is_carried), program.width)
         self._program = program.relaxed()  # From the first round on, with a column that raises and lowers each link.
         self._sizes = np.concatenate([sizes, sizes[links], sizes[links]])
@@ -78,7 +77,7 @@ class Period:
         is_carried = np.pad(self._roles.is_carried, (0, len(self._links)))
         cuts = []
         for cut, weights in reach_cuts(self._program, self._links, is_carried, self._sizes[: self._program.width]):
-            cuts.append(replace(cut, slopes=np.pad(cut.slopes, (0, len(self._shares)))))
+            cuts.append(cut)
             self._of_first_cuts.append(weights)
         return cuts
 
@@ -87,8 +86,7 @@ class Period:
         if deadline.is_over:
             return "stopped"
         kept, program = self._reduction.kept, self._program
-        cost = program.cost + terms.prices @ self._shares.widened(program.width)
-        cost[self._moves] = np.tile(terms.penalties, 2)
+        cost = program.with_costs(self._moves, np.concatenate([terms.rising, terms.falling])).cost
         answer = self._solved(cost[kept], terms.links, deadline)
         if answer.x is None or answer.duals is None or not math.isfinite(answer.bound):
             return answer.status
@@ -97,12 +95,12 @@ class Period:
         self._of_later_cuts.append(_stored(answer.duals))
         # The cut rests on the bound that the duals prove, so it holds however rough those are.
         slopes = answer.reduced_costs[self._recourse.links]
-        cut = Cut(answer.bound - float(slopes @ terms.links), np.append(slopes, -terms.prices))
+        cut = Cut(answer.bound - float(slopes @ terms.links), slopes)
         x = np.zeros(program.width)
         x[kept] = answer.x
         moves = np.subtract(*x[self._moves].reshape(2, -1))
         moves[np.abs(moves) <= _UNMOVED * self._sizes[self._links]] = 0
-        return Reply(cut, float(program.cost @ x), self._shares.at(x), moves)
+        return Reply(cut, float(program.cost @ x), moves)
 
     def values(self, weights: Mapping[int, float]) -> Floats:
         """Its own columns, in this blend of the rounds with these numbers."""
@@ -141,9 +139,8 @@ class Period:
         shifts = Affine.of_terms(np.tile(links, 2), moves, np.repeat([1.0, -1.0], len(links)), np.zeros(program.width))
         images = Affine.of_columns(np.arange(program.width)) + shifts
         elastic = program.with_parts([part.substituted(images).compact for part in program.parts])
-        self._program = elastic = elastic.with_columns(np.zeros(len(moves)), np.full(len(moves), math.inf))
+        self._program = elastic = elastic.with_columns(np.zeros(len(moves)), _FARTHEST_MOVE * self._sizes[moves])
         may_go = np.pad(self._roles.is_momentary, (0, 3 * len(links)))
-        may_go[self._shares.matrix.indices] = False
         # A flow that a link limits, as on a line that may not be built, would break that limit at every step.
         may_go[LinkedBounds(program, flagged(links, program.width)).columns] = False
         turns = tuple(columns & may_go for columns in eliminable(elastic))
