@@ -37,6 +37,8 @@ from gridlang.uncertainty.kinds import eliminate
 
 _ROUGHEST_NODE = 3e-3  # A gap. Closing a relaxation any further tells little about its integers.
 _MOST_IN_ONE_PIECE = 4_000_000  # Nonzeros. With a plan in hand, no larger program is handed to one solver.
+_ROUNDS_FOR_A_GUESS = 15
+_HOPELESS = 30  # Times the cost of the first round.
 _REMNANT, _ROUNDS_FOR_REMNANTS = 0.02, 6  # Of a capacity's likely size.
 _PRICES = "Prices from cuts are only as sharp as the gap. For sharper ones, ask for a smaller `--gap`."
 _NO_PRICES = "The cuts gave no prices that could be verified."
@@ -53,7 +55,7 @@ class Temporal(ProgramAlgorithm):
         self._centre = np.zeros(0)
         self._pending: Blend | None = None  # Cheaper than the incumbent, and not yet verified.
         self._tried: set[bytes] = set()
-        self._why_monolithic = "The cuts stopped making progress"
+        self._why_monolithic = "The cuts led to no proof"
 
     @classmethod
     def preview(cls, model: Model) -> Model:
@@ -165,8 +167,10 @@ class Temporal(ProgramAlgorithm):
         whole = repaired(descent.periods.master, wanted, self.task.deadline)
         if whole is None or whole.tobytes() in self._tried:
             return
-        for each in self._rounds(descent, Node.at(whole), start):
+        for count, each in enumerate(self._rounds(descent, Node.at(whole), start)):
             yield "rounding"
+            if each.blend is None and count >= _ROUNDS_FOR_A_GUESS:
+                break
             if until_a_plan and self.state.incumbent is not None:
                 return
             if self._is_ruled_out(each.bound):
@@ -193,6 +197,9 @@ class Temporal(ProgramAlgorithm):
             self.state.offer_point(self._descent.periods.plan(blend.point, blend.weights))
 
     def _is_ruled_out(self, bound: float) -> bool:
+        """With no plan to compare it with, a bound far above all costs is taken as a sign that the node has none."""
+        if self.state.incumbent is None and self._descent is not None and (usual := self._descent.usual_cost):
+            return bound - self.task.program.offset > _HOPELESS * usual
         return bound == math.inf or self.state.would_close(bound)
 
     def _is_ready_to_branch(self, standing: Standing, integers: Floats) -> bool:

@@ -55,12 +55,14 @@ class Descent:
 
     def __init__(self, periods: Periods, prices: Floats, deadline: Deadline) -> None:
         self.periods, self.prices, self.count = periods, prices, 0
+        self.usual_cost = 0.0  # Of the first round, without the objective's constant.
         self.kept: set[int] = set()  # Rounds that its user may yet make a plan of.
         self._deadline, self._steps = deadline.quiet(), Steps(periods)
         self._master = CutMaster(periods.master, periods.links, periods.sizes, periods.floors, Options())
         self._master.add(periods.first_cuts())
         self._first_cuts = self._master.cuts.rows
         self._rounds: list[Round] = []
+        self._is_astray, self._sound_prices = False, prices  # Whether the last centre was no plan.
 
     def bound(self, node: Node) -> float:
         """By the cuts so far. It is infinite if the node holds no plan."""
@@ -76,6 +78,9 @@ class Descent:
         if unbuilt is not None:
             program, self._rounds = replace(program, upper=np.where(unbuilt, program.lower, program.upper)), []
         steps.restart()
+        if self._is_astray:
+            self.prices = self._sound_prices
+            periods.relent()
         trial, centre, promised = self._clean(program, start), None, 0.0
         band = (self.prices, self.prices + _HAIR * np.abs(self.prices))  # The first trial has no shares to keep to.
         best, idle = (math.inf, -math.inf), 0
@@ -87,6 +92,8 @@ class Descent:
             centre = latest if centre is None else min(centre, latest, key=merit)
             node = replace(node, bound=self.bound(node))
             standing = Standing(node.bound, self._merit(centre, band), centre.point, self._blend(latest))
+            self._is_astray = bool(centre.moved.any() or self._excess(centre, band).max(initial=0) > 0)
+            self._sound_prices = self._sound_prices if self._is_astray else self.prices
             yield standing
             cost = standing.estimate if standing.blend is None else standing.blend.cost
             has_gained = max(relative_gap(best[0], cost), relative_gap(node.bound, best[1])) > max(gap, LEAST_GAP) / 100
@@ -121,6 +128,7 @@ class Descent:
             self.count += 1
             self._master.add(latest.cuts)
             self._rounds.append(latest)
+            self.usual_cost = self.usual_cost or abs(latest.cost - self.periods.master.offset)
         return latest
 
     def _blend(self, latest: Round) -> Blend | None:

@@ -56,7 +56,7 @@ class Periods:
         ]
         self.floors = np.array([part.program.least_cost for part in parts])
         self.is_capacity = np.isfinite(prices := top_up_prices(program)[shared.own]) & ~self.at_border
-        self.penalties = np.where(self.is_capacity, prices, self._first_penalties(sizes))
+        self._least_penalties = np.where(self.is_capacity, prices, self._first_penalties(sizes))
         self._raises = np.zeros(len(shared.own), np.int64)
         self._share_counts = list(map(len, shares.budgets))
         is_momentary, is_carried = _momentary(split), np.isin(timeline.series, self.series[self.at_border])
@@ -75,7 +75,7 @@ class Periods:
         return [(block, cut) for block, cuts in enumerate(self._placed.call(Period.first_cuts)) for cut in cuts]
 
     def ask(self, trial: Floats, band: tuple[Floats, Floats], number: int, deadline: Deadline) -> Round | None:
-        """A period may sell its shares at the lower prices of the `band`, and buy at the higher. None if time ran out."""
+        """A period may sell its shares at the lower prices of the `band`, and buy at the higher. None: time is up."""
         selling, buying = (prices[self.budget_of_share] for prices in band)
         rising, falling = np.append(self.penalties, buying), np.append(self.penalties, -selling)
         offers = [Terms(trial[links], rising[links], falling[links]) for links in self.links]
@@ -86,12 +86,18 @@ class Periods:
             raise Undecided(f"A period was {next(each for each in answers if isinstance(each, str))}")
         return self._round(number, trial, replies)
 
-    def insist_on(self, moved: Flags) -> bool:
-        """Makes it dearer to move these links and the others of their series. False if it is as dear as can be."""
-        raised = (largest_by_series(moved.astype(float), self.series) > 0) & (self._raises < _MOST_RAISES)
-        self._raises += raised
-        self.penalties = np.where(raised, _PENALTY_GROWTH, 1) * self.penalties
-        return bool(raised.any())
+    @property
+    def penalties(self) -> Floats:
+        """For each unit that a period moves a shared column."""
+        return self._least_penalties * _PENALTY_GROWTH**self._raises
+
+    def insist_on(self, moved: Flags) -> None:
+        """Makes it dearer to move these links, and the others of their series."""
+        self._raises += (largest_by_series(moved.astype(float), self.series) > 0) & (self._raises < _MOST_RAISES)
+
+    def relent(self) -> None:
+        """A node that held no plan has driven the penalties far above what others need."""
+        self._raises[:] = 0
 
     def plan(self, shared: Floats, weights: Mapping[int, float]) -> Floats:
         """All the program's columns, in this blend of rounds."""
@@ -133,7 +139,9 @@ class Periods:
     def _round(self, number: int, trial: Floats, replies: list[Reply]) -> Round:
         links, moves = np.concatenate(self.links), np.concatenate([reply.moves for reply in replies])
         point, reached, is_share = trial.copy(), trial[links] + moves, links >= len(self.shared)
-        is_top_up = np.pad(self.is_capacity, (0, len(self.budget_of_share)))[links] & (reached <= self.master.upper[links])
+        is_top_up = np.pad(self.is_capacity, (0, len(self.budget_of_share)))[links] & (
+            reached <= self.master.upper[links]
+        )
         np.maximum.at(point, links[is_top_up], reached[is_top_up])
         point[links[is_share]] = reached[is_share]
         moved = group_sum(np.abs(moves) * ~is_top_up, links, len(trial))[: len(self.shared)]
