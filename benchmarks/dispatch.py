@@ -15,7 +15,10 @@ def study(verb: str, hours: int) -> list[str]:
 runs = {
     "cvxpy by hand": measure(baseline("dispatch_cvxpy.py", case, 24), repeats=2),
     "gridlang": measure(study("solve", 24), repeats=2),
-    "PyPSA": measure(baseline("dispatch_pypsa.py", case, 24)),
+    **{
+        f"PyPSA on {each}": measure(baseline("dispatch_pypsa.py", case, 24, each))
+        for each in ("hipo", "ipx", "simplex")
+    },
 }
 print_ratios(runs)
 require_agreement({name: run.answer["objective"] for name, run in runs.items()}, 1e-6)

@@ -1,4 +1,4 @@
-"""DC dispatch in PyPSA, on its default solver, HiGHS: `python dispatch_pypsa.py CASE HOURS`."""
+"""DC dispatch in PyPSA, on one of the algorithms of HiGHS: `python dispatch_pypsa.py CASE HOURS simplex|ipx|hipo`."""
 
 import json
 import sys
@@ -37,5 +37,6 @@ model.add(
     x=(grid.reactance * grid.rating)[shifts],
     phase_shift=np.degrees(grid.shift[shifts]),
 )
-_, status = model.optimize(log_to_console=False)
+options = {"solver": sys.argv[3], "run_crossover": "off"}
+_, status = model.optimize(io_api="direct", log_to_console=False, solver_options=options)
 print(json.dumps({"status": status, "objective": model.objective}))
