@@ -50,9 +50,8 @@ def with_lines(hours: int, gap: float) -> Measurement:
     run = solved(tables(hours), "--set=new_lines=true", f"--out={out}", gap=gap)
     history = json.loads((out / "summary.json").read_text())["history"]
     first = next(each for each in history if each["objective"] is not None)
-    print(
-        f"The first plan came {run.seconds - run.answer['seconds'] + first['seconds']:.1f} s after the start, or sooner."
-    )
+    outside = run.seconds - run.answer["seconds"]  # Before the solve, and after it.
+    print(f"The first plan came at most {outside + first['seconds']:.1f} s after the start.")
     return run
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from gridlang.errors import listing
 from gridlang.model.arrays import Flags
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.backends.base import Attempt
+from gridlang.solvers.backends.base import Attempt, is_large
 from gridlang.solvers.noise import left_off_bounds
 from gridlang.solvers.proofs import CLAIMS, confirmed, dual_bound
 from gridlang.solvers.task import ProgramState, Task
@@ -49,6 +49,10 @@ def solve_continuous(task: Task) -> Answer:
         if plan.is_optimal or plan.status in CLAIMS:
             return plan if attempt.rough else _without_noise(task, plan, attempt)
         best = _better(best, plan)
+    if best.x is None and task.deadline.is_over and task.compiled is not None and is_large(task.program):
+        # An interior point that the clock cut short may be all but there. Its plan says by how much it misses.
+        for answer in (each for each in near_misses if each.x is not None):
+            best = _better(best, proved(task, answer, _NEAR_MISS))
     return best
 
 

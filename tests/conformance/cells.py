@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from tests.conformance.study import KINDS, LAWS, SCENARIOS, SETS, WAYS, Line, Plant, Study, Uncertainty, without_ramps
 
-METHODS = ("default", "direct", "benders", "blocks", "admm", "ccg", "eccg", "contingencies", "stagewise")
+METHODS = ("default", "direct", "benders", "blocks", "admm", "ccg", "eccg", "contingencies", "stagewise", "temporal")
 ENTRIES = ("python", "command", "constraints", "sweep", "saved", "evaluate", "problem")
 
 SYSTEM = Study(

@@ -101,7 +101,8 @@ def draw(seed):
     if not study.having(*LAWS) and rng.random() < 0.15:
         ample = replace(study.plants[-1], cap=100, overstated=10.0 ** rng.randint(3, 7))
         trial = replace(trial, study=replace(study, plants=(*study.plants[:-1], ample)))
-    return trial
+    # Drawn last, so that a seed's study stays the same.
+    return replace(trial, method="temporal") if trial.method == "direct" and rng.random() < 0.5 else trial
 
 
 def _method(rng, study):

@@ -23,6 +23,7 @@ QUICK = [
     "moments.free/default/python",
     "tree.free/benders/evaluate",
     "two-stage.free/blocks/sweep",
+    "two-stage.free/temporal/command",
     "budget.free/default/constraints",
     "box.envelope/default/python",
     "normal.affine+tree.free/default/problem",

@@ -91,7 +91,7 @@ def true_reasons(study, method, entry="command"):
         reasons["Benders with integers in a block"] = r"\bon`"
     if method == "benders" and study.level is not None and not study.having(*LAWS):
         reasons["Benders with a `chance` over scenarios"] = r"`meet`.*integers"
-    if method in ("direct", "blocks", "admm") and any(
+    if method in ("direct", "blocks", "admm", "temporal") and any(
         each.kind != "binary" and "Plant.on" in study.reacting(each) for each in searched
     ):
         reasons["integer recourse to a range, in one problem"] = r"between corners"

@@ -12,6 +12,7 @@ import gridlang
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers import cluster as dask_executor
 from gridlang.solvers.workers import executor_for
+from tests.solve.temporal.systems import system
 
 distributed = pytest.importorskip("distributed")
 
@@ -62,6 +63,7 @@ var output[day] in 0 .. size
 require meet: load <= output <= 10 * on
 minimize size + sum(output + 4 * on)
 """,
+    "temporal": system(5, hours=9, plain=True),
     "ccg": SURGES,
     "eccg": SURGES,
     "contingencies": FAULTS,

@@ -2,29 +2,46 @@
 
 import math
 
-from gridlang.algorithms.temporal.timeline import time_axis
+import numpy as np
+
+from gridlang.algorithms.temporal.timeline import reach, steps_of, time_axis
+from gridlang.model.axes import Axis
 from gridlang.model.columns import Node, Op, Variables
 from gridlang.model.model import Model
 from gridlang.model.uncertainty import Scenarios
 from gridlang.solvers.options import Options
 
-# From four weeks of hours on, cuts are as quick as an interior point. One piece is preferred up to a larger size for a
-# gap that cuts close slowly, and for want of any rounds to save.
-LEAST_STEPS, LEAST_DECISIONS = 672, 200_000
-_FINEST_GAP, _MOST_IN_ONE_PIECE = 1e-5, 1_500_000
+LEAST_STEPS = 672  # From four weeks of hours on, cuts are as quick as an interior point.
+_LEAST_DECISIONS = 200_000
+_FINEST_GAP, _LEAST_AT_A_FINER_GAP = 1e-5, 1_500_000  # Cuts are slow to find the last digits.
 
 
 def suits_periods(model: Model, options: Options) -> bool:
     """Whether the study is linear, long and large, with no integers at its steps, and the user asks for no solver."""
-    if options.solver or options.solver_options or (axis := time_axis(model)) is None or len(axis) < LEAST_STEPS:
+    if options.solver or options.solver_options or (axis := time_axis(model)) is None or not _is_linear(model):
         return False
     paths = [len(source.form.axis) for source in model.uncertainties if isinstance(source.form, Scenarios)]
-    if len(paths) < len(model.uncertainties) or model.chances or model.cones or len(model.objective.squares):
-        return False
-    if any(node.op in (Op.NORM, Op.SQUARE) and axis in node.origin.axes for node in model.of_kind(Node)):
-        return False
     timed = [block for block in model.of_kind(Variables) if axis in block.origin.axes]
-    if any(block.integer and (block.lower < block.upper).any() for block in timed):
+    if len(paths) < len(model.uncertainties) or any(block.integer and _is_open(block) for block in timed):
         return False
-    decisions = math.prod(paths) * sum(map(len, timed))
-    return decisions >= (LEAST_DECISIONS if options.gap >= _FINEST_GAP else _MOST_IN_ONE_PIECE)
+    if (decisions := math.prod(paths) * sum(map(len, timed))) < _LEAST_DECISIONS:
+        return False
+    is_long = len(axis) >= LEAST_STEPS and (options.gap >= _FINEST_GAP or decisions >= _LEAST_AT_A_FINER_GAP)
+    return is_long or _has_unlinked_steps(model, axis)
+
+
+def _is_linear(model: Model) -> bool:
+    """A report may hold a norm or a square too. To take that for a cone costs only speed."""
+    has_curves = any(node.op in (Op.NORM, Op.SQUARE) for node in model.of_kind(Node))
+    return not (has_curves or model.chances or model.cones or len(model.objective.squares))
+
+
+def _is_open(block: Variables) -> bool:
+    return bool((block.lower < block.upper).any())
+
+
+def _has_unlinked_steps(model: Model, axis: Axis) -> bool:
+    if any(axis not in block.origin.axes and _is_open(block) for block in model.of_kind(Variables)):
+        return False
+    step = steps_of(model, axis)
+    return not any(np.less(*reach(rows.body, step)).any() for rows in model.rows)

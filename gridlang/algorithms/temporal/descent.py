@@ -1,7 +1,8 @@
 """The rounds between the master and the periods, with integers relaxed: a proximal bundle method (Kiwiel, 1990).
 
 The least point of the cuts leaps about. So the next trial is the best one near the *centre*, the best round so far.
-A share is handed down as the price that it has in the master. As a limit it would make a period many times slower.
+A period may trade its share of a budget, in a band around the master's price. A firm share would make it many times
+slower to solve, and a price alone would swing between all and nothing.
 """
 
 from __future__ import annotations
@@ -169,7 +170,7 @@ class Descent:
         for end in (program.lower, program.upper):
             point = np.where(is_shared & (np.abs(point - end) <= _NEAR_A_BOUND * sizes), end, point)
         rows = replace(program.without_objective(), inequalities=Affine.stack([program.inequalities, self._first_cuts]))
-        reluctance = np.pad(np.where(periods.at_border, 1, _RELUCTANCE), (0, np.sum(~is_shared)), constant_values=1)
+        reluctance = np.pad(np.where(periods.at_border, 1, _RELUCTANCE), (0, len(periods.budget_of_share)), constant_values=1)
         nearest = with_distance_priced(rows, np.arange(program.width), point, reluctance / sizes)
         x = Session(nearest, sizes=np.tile(sizes, 2)).solve(self._deadline).x
         return None if x is None else x[: program.width]

@@ -3,7 +3,7 @@
 * Timeless columns, such as capacities, are the master's.
 * A row across a border, such as a store's balance, belongs to one period. What it takes from the other, such as the
   level at the cut, is the master's too.
-* A budget is a row over many steps, such as a yearly cap. It leaves the periods, which pay a price for their share.
+* A budget is a row over many steps, such as a yearly cap. Each period has a share of it, which the master deals out.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""How far the master may step: the weights on the squares of its columns' distances from the centre."""
+"""How far the master may step from its centre, and how far the periods may stray from its prices."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ _FIRST_LENGTH, _SHORTEST, _LONGEST = 1.0, 1e-4, 1e4
 _GROWTH, _SHRINKAGE = 2.0, 1.5
 # How far the prices of buying and selling a share are from the master's, as a share of that.
 _NARROWEST, _WIDEST = 0.05, 4.0
+_SHARE_STIFFNESS = 2.0  # At a length of one, a share that shrinks by 1% becomes 2% dearer.
 _LEAST_WORTH = 0.02  # A budget with no price yet is taken to be worth this share of the objective.
 
 
@@ -48,7 +49,7 @@ class Steps:
     def weights(self, centre: Round, prices: Floats) -> Floats:
         budget, (worth, size) = self._periods.budget_of_share, self._worth(centre, prices)
         of_shares = (worth / size * np.bincount(budget, None, len(prices)))[budget]
-        return np.concatenate([self._of_shared(centre), _SW * of_shares]) / self.length
+        return np.concatenate([self._of_shared(centre), _SHARE_STIFFNESS * of_shares]) / self.length
 
     def _of_shared(self, centre: Round) -> Floats:
         """What a unit of each is worth, over its size. That makes the step the same in any units."""
@@ -71,6 +72,3 @@ class Steps:
         )
         size = np.maximum(np.maximum(used, np.abs(periods.budgets.constant)), 1e-3 * likely)
         return np.maximum(np.abs(prices), _LEAST_WORTH * (abs(centre.cost) or 1) / size), size
-
-
-_SW = float(__import__("os").environ.get("SW", 2))

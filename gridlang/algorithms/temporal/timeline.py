@@ -9,7 +9,7 @@ import numpy as np
 
 from gridlang.conic.program import Program
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Ints, group_max
+from gridlang.model.arrays import Floats, Ints, group_max
 from gridlang.model.axes import Axis, size_of
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
@@ -28,6 +28,15 @@ def time_axis(model: Model) -> Axis | None:
     return max((axis for axis, count in decisions.items() if 2 * count > most), key=len, default=None)
 
 
+def steps_of(model: Model, axis: Axis) -> Ints:
+    """For each column of the model: its position on the axis, or TIMELESS."""
+    step = np.full(model.width, TIMELESS)
+    for block in model.blocks:
+        if axis in block.origin.axes:
+            step[block.place] = block.origin.positions(axis)
+    return step
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     axis: Axis
@@ -36,11 +45,9 @@ class Timeline:
 
     @staticmethod
     def of(lowered: Model, program: Program, axis: Axis) -> Timeline:
-        step, series, count = np.full(lowered.width, TIMELESS), np.zeros(lowered.width, np.int64), 0
+        step, series, count = steps_of(lowered, axis), np.zeros(lowered.width, np.int64), 0
         for block in lowered.of_kind(Variables):
             others = tuple(each for each in block.origin.axes if each != axis)
-            if axis in block.origin.axes:
-                step[block.place] = block.origin.positions(axis)
             series[block.place] = count + block.origin.points_on(others)
             count += size_of(others)
         own = program.width - len(program.columns)
@@ -66,7 +73,7 @@ def homes(rows: Affine, place: Ints) -> Ints:
     return last
 
 
-def largest_by_series(values: np.ndarray, series: Ints) -> np.ndarray:
+def largest_by_series(values: Floats, series: Ints) -> Floats:
     """For each entry, the largest value of its series."""
     _, group = np.unique(series, return_inverse=True)
     return group_max(values, group, len(series), -np.inf)[group]

@@ -21,6 +21,7 @@ from gridlang.solvers.backends.base import (
     SolverFailure,
     Word,
     bad_option,
+    is_large,
 )
 
 MANY_LONG_LEGS = 20_000  # With many long cones, such as those of decision rules, the last digits cost the most.
@@ -143,6 +144,8 @@ def _settings(request: Request) -> Any:
         # Steps are a quarter cheaper unrefined, and one or two more of them spare a second solve.
         settings.iterative_refinement_enable = False
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
+        # A year of hours can take more than the usual 200, and no other attempt could start from where it had come.
+        settings.max_iter = 1000 if is_large(request.program) else settings.max_iter
     return settings
 
 

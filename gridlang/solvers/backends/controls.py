@@ -36,7 +36,7 @@ def controls_for(solver: str, deadline: Deadline, objective_factor: float = 1.0)
     heard = log.write if log.logger.isEnabledFor(logging.DEBUG) else None
     try:
         heeds_figures, patience = deadline.enough is not None, deadline.patience + _LAST_WORDS
-        yield Controls(deadline.remaining, options.threads, own, should_stop, heard, heeds_figures, patience)
+        yield Controls(deadline.remaining, options.threads, own, should_stop, heard, heeds_figures, patience=patience)
     finally:
         log.write("\n")
         if interruption.failure is not None:

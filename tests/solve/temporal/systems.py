@@ -121,9 +121,10 @@ def system(seed, lumpy=False, years=1, hours=None, plain=False):
     limits += ["require few: sum(circuits.present) <= 2"] * (lumpy and chance(0.5))
     cost = "built + " + ("cvar(running, 50%)" if years > 1 and chance(0.3) else of_all("running"))
     circuits = [[f"{a}{b}", a, b, 40 * mega, round(random.uniform(1e5, 2e6)) * mega * dear] for a, b in ring]
+    weather_years = WEATHER_YEARS.format(count=years, shapes=shapes)
     text = SYSTEM.format(
         hours=hours,
-        uncertainty=WEATHER_YEARS.format(count=years, shapes=shapes) if years > 1 else f"param shape[hour] = {shapes[0]}",
+        uncertainty=weather_years if years > 1 else f"param shape[hour] = {shapes[0]}",
         shed="0" if chance(0.35) else "peak",
         stiffness=100 * mega,
         most=f"{90 * mega} MW" if chance(0.3) else "inf",
