@@ -4,8 +4,14 @@ import json
 import sys
 from pathlib import Path
 
+import highspy
 import pandas as pd
 import pypsa
+
+probe = highspy.Highs()
+probe.silent()
+if probe.setOptionValue("solver", "hipo") != highspy.HighsStatus.kOk:
+    sys.exit("HiPO needs `highspy-extras` in the same version as `highspy`")  # HiGHS would go on with simplex.
 
 folder, gap = Path(sys.argv[1]), float(sys.argv[2])
 load, weather, policy = (pd.read_csv(folder / f"{name}.csv") for name in ("load", "weather", "policy"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 import clarabel
@@ -32,6 +33,7 @@ _VERDICTS: dict[str, Word] = {
     "DualInfeasible": "unbounded",
     "AlmostDualInfeasible": "unbounded",
 }
+_TO_ANSWER = 0.3  # Seconds.
 _SMALL_COST = 1e-3
 _LEAST_TOTAL_COST = 10.0  # Below this, a small program loses digits of its objective.
 
@@ -54,6 +56,7 @@ class Clarabel(Backend):
     def solve(self, request: Request) -> Reply:
         """It keeps the last point, however the solve ends."""
         program, settings, log = request.program, _settings(request), request.controls.log
+        ends = [time.monotonic()]  # Of its steps, after its start.
         rows, cones = _conic_rows(program)
         width, shrunk = program.width + len(program.squares), _cost_factor(program.cost, request)
         if shrunk != 1:
@@ -75,7 +78,10 @@ class Clarabel(Backend):
 
         def should_stop(info: Any) -> bool:
             is_over = request.controls.should_stop("interior point", info.iterations)
-            return is_over or (request.attempt.rough and _is_near(info, request.attempt.gap))
+            ends.append(time.monotonic())
+            # Were it still in a step when its process is ended, its point would be lost.
+            is_last = len(ends) > 2 and 2 * ends[-1] - ends[-2] + _TO_ANSWER > ends[0] + request.controls.patience
+            return is_over or is_last or (request.attempt.rough and _is_near(info, request.attempt.gap))
 
         solver.set_termination_callback(should_stop)
         found = solver.solve()
