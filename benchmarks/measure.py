@@ -36,8 +36,8 @@ class Measurement:
 
     @property
     def answer(self) -> dict[str, Any]:
-        """The JSON object that the command printed."""
-        return json.loads(self.output)
+        """The JSON object that the command printed, after any banner of a solver."""
+        return json.loads(self.output[self.output.index("{") :])
 
 
 def measure(command: Command, repeats: int = 1, exit_codes: Sequence[int] = (0,)) -> Measurement:

@@ -20,7 +20,7 @@ lines, fleet, farms, stores = assets.values()
 buses = load.columns
 
 model = pypsa.Network(snapshots=load.index)
-model.snapshot_weightings.loc[:, ["objective", "generators"]] = 8760 / len(load)
+model.snapshot_weightings[["objective", "generators"]] = 8760 / len(load)
 model.add("Bus", buses)
 model.add("Load", buses, bus=buses, p_set=load)
 model.add("Generator", buses, suffix=" shedding", bus=buses, p_nom=float("inf"), marginal_cost=5000)
