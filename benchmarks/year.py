@@ -1,6 +1,6 @@
 """What to build on RTS-GMLC, judged on every hour in order: `python benchmarks/year.py RTS_GMLC_FOLDER [PART ...]`.
 
-The parts are `peer`, `year`, `lines` and `year-lines`. All four take about half an hour.
+The parts are `peer`, `year`, `lines` and `year-lines`. All four take about a quarter of an hour.
 """
 
 import json

@@ -28,7 +28,7 @@ from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import eliminate
 
 # To verify and price a plan, and then to report it, takes about so many times as long as to scale its program.
-_SETTLING, _REPORTING = 4, 1.5
+_SETTLING, _REPORTING = 1.5, 0.75
 _FIRST_PLAN_SHARE = 0.9  # Of the time. A search would have to solve the same relaxation.
 _log = logging.getLogger(__name__)
 

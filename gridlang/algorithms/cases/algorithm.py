@@ -46,6 +46,7 @@ from gridlang.uncertainty.sets.stages import Stages
 _MASTER_SHARE, _PROOF_SHARE = 0.6, 0.3
 _ROUGH_GAP = 0.05
 _MASTER_TIME = 0.7  # Of what remains: a plan is of no use without the time to prove it.
+_COMPILING = 0.1  # About this share of the time of a master.
 _NOTABLE = 1e-7
 _OVER_EVERY_VERTEX = "Decisions react before all is known, so the study was solved in one piece, over every corner."
 _UNPROVED = "The plan serves the cases that it was made for, but is not known to be robust."
@@ -77,6 +78,7 @@ class CaseGeneration(Generation[CasePlan]):
         self._latest: CasePlan | None = None  # Perhaps not robust.
         self._is_unbounded = False  # Of the last master.
         self._has_failed = False  # Whether the last plan failed at some outcome.
+        self._master_seconds = 0.0  # Of the last one.
         self._over_every_vertex: Solution | None = None
         self._decided = decided = stages.model.is_kind(Variables) & ~stages.moving
         decided[stages.epigraphs.columns] = False
@@ -113,7 +115,8 @@ class CaseGeneration(Generation[CasePlan]):
         return super().warm_up()
 
     def solve_master(self) -> Solution:
-        solution = self._solved()
+        began, solution = self.deadline.seconds, self._solved()
+        self._master_seconds = self.deadline.seconds - began
         if self._kind is not MasterKind.RESTRICTED:
             solution = self._solved() if solution.status == "unbounded" and self._seed() else solution
             self._is_unbounded = solution.status == "unbounded"
@@ -162,7 +165,12 @@ class CaseGeneration(Generation[CasePlan]):
 
     def seek_plan(self, deadline: Deadline) -> None:
         """With the integers fixed, the masters are quick. They are the last plan's, then the most, then the least."""
-        for whole in self._guesses(deadline.quiet()) if self._integers.any() and not self._is_unbounded else ():
+        lacks_only_proof = self._latest is not None and not self._has_failed
+        # A master takes a while just to compile, and nothing can interrupt that.
+        has_time = deadline.remaining > _COMPILING * self._master_seconds
+        if lacks_only_proof or not has_time or self._is_unbounded or not self._integers.any():
+            return
+        for whole in self._guesses(deadline.quiet()):
             while self.state.incumbent is None and not deadline.is_over:
                 master = self.stages.master(self.cases.points, True)
                 model = with_fixed(master.model, np.flatnonzero(self._integers), whole)

@@ -170,7 +170,9 @@ class Descent:
         for end in (program.lower, program.upper):
             point = np.where(is_shared & (np.abs(point - end) <= _NEAR_A_BOUND * sizes), end, point)
         rows = replace(program.without_objective(), inequalities=Affine.stack([program.inequalities, self._first_cuts]))
-        reluctance = np.pad(np.where(periods.at_border, 1, _RELUCTANCE), (0, len(periods.budget_of_share)), constant_values=1)
+        reluctance = np.pad(
+            np.where(periods.at_border, 1, _RELUCTANCE), (0, len(periods.budget_of_share)), constant_values=1
+        )
         nearest = with_distance_priced(rows, np.arange(program.width), point, reluctance / sizes)
         x = Session(nearest, sizes=np.tile(sizes, 2)).solve(self._deadline).x
         return None if x is None else x[: program.width]
