@@ -16,12 +16,13 @@ from gridlang.model.evaluation import with_nodes
 from gridlang.reformulate.fixing import at_outcome
 from gridlang.reformulate.outcomes.finite import NOTHING_OUT
 from gridlang.uncertainty.outages.two_stage import OutageStages
+from gridlang.uncertainty.sets.stages import NOMINAL
 
 
 def nominal_plan(two_stage: OutageStages, saved: SavedResult, at: Span, investments_only: bool = False) -> Floats:
     """A value for each column of `two_stage`."""
     stated, source = two_stage.stated, two_stage.source
-    saved = replace(saved, tables=tuple(map(_with_nothing_out, saved.tables)))
+    saved = replace(saved, tables=tuple(_with_nothing_out(table, source.name) for table in saved.tables))
     values, unknown = np.zeros(stated.width), two_stage.model.is_kind(Variables)
     for block in stated.of_kind(Variables):
         if block.role == "helper" or (investments_only and block.role != "plan"):
@@ -44,10 +45,12 @@ def _is_of_outages(axis: Axis | SavedAxis) -> bool:
     return bool(axis.outcomes) and set(str(axis.labels[0]).split(", ")) == {NOTHING_OUT}
 
 
-def _with_nothing_out(table: SavedTable) -> SavedTable:
+def _with_nothing_out(table: SavedTable, outage: str) -> SavedTable:
+    """A plan from case generation has its cases in place of the contingencies, with the nominal one first."""
+    lists_losses = [_is_of_outages(axis) or (axis.name == outage and NOMINAL in axis.labels[:1]) for axis in table.axes]
     kept = np.ones(len(table.points), bool)
-    if any(map(_is_of_outages, table.axes)):
-        for axis, positions in zip(table.axes, table.positions(), strict=True):
-            if _is_of_outages(axis):
+    if any(lists_losses):
+        for axis, positions, is_of_losses in zip(table.axes, table.positions(), lists_losses, strict=True):
+            if is_of_losses:
                 kept &= np.array([0 in held for held in axis.outcomes])[positions]
     return replace(table, points=table.points[kept], values=table.values[kept])

@@ -88,7 +88,9 @@ def unscaled(reply: Reply, solver: str, program: Program, scaling: Scaling) -> A
     answer = Answer(reply.word, program, solver, bound=bound, notes=(reply.cause,) if reply.cause else ())
     if duals is not None:
         duals = (duals[0], np.maximum(duals[1], 0), *duals[2:])
-        duals = tuple(each * factors / scaling.objective for each, factors in zip(duals, scaling.parts, strict=True))
+        with np.errstate(over="ignore"):  # Those of a solve that diverged can be huge.
+            duals = tuple(each * by / scaling.objective for each, by in zip(duals, scaling.parts, strict=True))
+        duals = duals if all(np.isfinite(each).all() for each in duals) else None
     if x is None:
         return replace(answer, duals=duals)
     if not np.isfinite(x).all():
