@@ -17,10 +17,12 @@ from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import default_solver
 from gridlang.solvers.backends.base import Attempt
-from gridlang.solvers.certain import solve_program
+from gridlang.solvers.certain import asks_for_prices, solve_program
 from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.integers import SETTLING_GAP
 from gridlang.solvers.options import Options
 from gridlang.solvers.session import Session
+from gridlang.solvers.solution import Solution
 from gridlang.solvers.state import LEAST_GAP
 from gridlang.solvers.task import Task
 from gridlang.solvers.verify import TOLERANCE, program_violation
@@ -29,6 +31,8 @@ _ROUNDING = 1e-9  # A cut that a point misses by less than this share of its ter
 _BELOW_ANY_CUT = -1e30
 _USUAL_GAIN = 1e-3  # Of a step, as a share of the cost.
 _WIDEST_BOX = 1e7  # Times the likely size of a column.
+_PRICES = "Prices from cuts are only as sharp as the gap. For sharper ones, ask for a smaller `--gap`."
+_NO_PRICES = "The cuts gave no prices that could be verified."
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,3 +188,11 @@ class CutMaster:
             boxed = solve(replace(program, lower=np.where(np.isinf(lower) & uncut, 0.0, lower), upper=upper))
             if boxed.status != "infeasible" or not self.widen_box():
                 return replace(boxed, status="unbounded", bound=-math.inf, duals=None)
+
+
+def with_note_on_prices(solution: Solution) -> Solution:
+    """For a solution whose prices come from cuts, if the study reports any."""
+    is_sharp = solution.duals and solution.gap is not None and solution.gap <= SETTLING_GAP
+    if solution.values is None or is_sharp or not asks_for_prices(solution.model):
+        return solution
+    return solution.with_more([_PRICES if solution.duals else _NO_PRICES])

@@ -56,9 +56,7 @@ class ProgramAlgorithm(Algorithm[Answer]):
 
     @classmethod
     def for_task(cls, task: Task, workers: Workers) -> ProgramAlgorithm:
-        """A program that is empty, or plainly infeasible, has nothing to decompose."""
-        is_trivial = task.program.contradiction is not None or not task.program.width
-        return Direct(task, workers) if is_trivial else cls(task, workers)
+        return Direct(task, workers) if task.program.is_trivial else cls(task, workers)
 
     @classmethod
     def as_search(cls, workers: Workers, options: Options | None = None) -> Search:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridlang.algorithms.tree import Node
 from gridlang.model.arrays import Floats
 from gridlang.model.columns import Variables
 from gridlang.solvers.certain import solve_program, solve_task
@@ -27,7 +28,7 @@ def offer_first_plan(state: ProgramState, deadline: Deadline) -> None:
         whole = None if deadline.is_over else repaired(program, wanted, deadline)
         if whole is not None and whole.tobytes() not in tried:
             tried.add(whole.tobytes())
-            fixed = program.relaxed().with_bounds(program.integer, whole, whole)
+            fixed = Node.at(whole).applied_to(program)
             plan = solve_task(replace(task, program=fixed, options=Options(gap=SETTLING_GAP), deadline=deadline))
             if plan.x is not None:
                 state.solver = plan.solver

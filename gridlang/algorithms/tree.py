@@ -24,8 +24,8 @@ class Node:
     start: Floats | None = None  # Its parent's answer, in whatever columns the tree's user likes.
 
     @staticmethod
-    def at(values: Floats, start: Floats | None = None) -> Node:
-        return Node(values, values, start=start)
+    def at(values: Floats) -> Node:
+        return Node(values, values)
 
     def __lt__(self, other: Node) -> bool:
         return self.bound < other.bound

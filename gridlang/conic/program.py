@@ -70,6 +70,11 @@ class Program:
         return not self.cones and not len(self.squares)
 
     @property
+    def is_trivial(self) -> bool:
+        """Whether it is empty or plainly infeasible, and so has nothing to decompose."""
+        return self.contradiction is not None or not self.width
+
+    @property
     def long_legs(self) -> int:
         """How many entries its cones of four or more have, such as those of decision rules."""
         return sum(len(cones.tail) for cones in self.cones if cones.arity > 3)

@@ -14,7 +14,7 @@ from gridlang.algorithms.base import Algorithm
 from gridlang.algorithms.benders.split import record_of, split
 from gridlang.algorithms.benders.subproblems import BendersSubproblems, Replies, Undecided, first_guess
 from gridlang.algorithms.cases.algorithm import CaseGeneration
-from gridlang.algorithms.cut_master import CutMaster
+from gridlang.algorithms.cut_master import CutMaster, with_note_on_prices
 from gridlang.algorithms.extensive import ProgramAlgorithm
 from gridlang.conic.cuts import CutPool
 from gridlang.model.affine import Affine
@@ -22,10 +22,10 @@ from gridlang.model.arrays import Floats
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.solvers.answer import Answer
-from gridlang.solvers.certain import Search, asks_for_prices
+from gridlang.solvers.certain import Search
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
-from gridlang.solvers.integers import SETTLING_GAP, settling_deadline
+from gridlang.solvers.integers import settling_deadline
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution, relative_gap
 from gridlang.solvers.state import LEAST_GAP
@@ -45,8 +45,6 @@ _MOST_REPEATS = 3
 _MOST_IDLE_ROUNDS = 100
 _MOST_REJECTIONS = 25  # Before a first plan. Cuts that are met only to rounding can keep every plan from passing.
 _REMNANT = 1e-2  # Of a column's likely size.
-_PRICES = "Prices from cuts are only as sharp as the gap. For sharper ones, ask for a smaller `--gap`."
-_NO_PRICES = "The cuts gave no prices that could be verified."
 
 
 class Benders(ProgramAlgorithm):
@@ -133,11 +131,7 @@ class Benders(ProgramAlgorithm):
         return plan if self.task.program.integer.any() else self._blocks.with_duals(plan, self._master, deadline)
 
     def solution(self) -> Solution:
-        solution = super().solution()
-        is_sharp = solution.duals and solution.gap is not None and solution.gap <= SETTLING_GAP
-        if solution.values is None or is_sharp or not asks_for_prices(solution.model):
-            return solution
-        return solution.with_more([_PRICES if solution.duals else _NO_PRICES])
+        return with_note_on_prices(super().solution())
 
     @property
     def _start(self) -> Floats | None:

@@ -35,7 +35,7 @@ def _is_linear(model: Model) -> bool:
     if model.chances or model.cones or len(model.objective.squares):
         return False
     curves = {node.op for node in model.of_kind(Node)} & {Op.NORM, Op.SQUARE}
-    return not any(Survey(model).of_op(op) for op in curves)
+    return not (curves and Survey(model).of_op(*curves))
 
 
 def _is_open(block: Variables) -> bool:

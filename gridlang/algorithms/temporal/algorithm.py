@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike, NDArray
 
+from gridlang.algorithms.cut_master import with_note_on_prices
 from gridlang.algorithms.extensive import Direct, ProgramAlgorithm
 from gridlang.algorithms.temporal import LEAST_STEPS
 from gridlang.algorithms.temporal.apart import Apart
@@ -19,18 +20,15 @@ from gridlang.algorithms.temporal.split import NoSplit, TimeSplit, split
 from gridlang.model.model import Model
 from gridlang.solvers.answer import Answer
 from gridlang.solvers.backends import default_solver
-from gridlang.solvers.certain import Search, asks_for_prices
+from gridlang.solvers.certain import Search
 from gridlang.solvers.compiled import Compiled
 from gridlang.solvers.deadline import Deadline
-from gridlang.solvers.integers import SETTLING_GAP
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.task import Task
 from gridlang.solvers.workers import Workers
 from gridlang.uncertainty.kinds import eliminate
 
 _MOST_IN_ONE_PIECE = 4_000_000  # Nonzeros. With a plan in hand, no larger program is handed to one solver.
-_PRICES = "Prices from cuts are only as sharp as the gap. For sharper ones, ask for a smaller `--gap`."
-_NO_PRICES = "The cuts gave no prices that could be verified."
 _STALL = "The cuts stopped making progress before the gap closed. Try `--method direct`."
 
 
@@ -55,9 +53,9 @@ class Temporal(ProgramAlgorithm):
     def for_task(cls, task: Task, workers: Workers) -> ProgramAlgorithm:
         assert task.compiled is not None
         is_asked = task.options.method is not None
+        if task.program.is_trivial:
+            return Direct(task, workers)
         try:
-            if task.program.contradiction is not None or not task.program.width:
-                return Direct(task, workers)
             found = split(task.compiled.lowered, task.program)
         except NoSplit as reason:
             return Direct(task, workers, str(reason) if is_asked else None)
@@ -122,7 +120,4 @@ class Temporal(ProgramAlgorithm):
 
     def solution(self) -> Solution:
         is_from_cuts, solution = self._search is not None, super().solution()
-        is_sharp = solution.duals and solution.gap is not None and solution.gap <= SETTLING_GAP
-        if solution.values is None or is_sharp or not is_from_cuts or not asks_for_prices(solution.model):
-            return solution
-        return solution.with_more([_PRICES if solution.duals else _NO_PRICES])
+        return with_note_on_prices(solution) if is_from_cuts else solution

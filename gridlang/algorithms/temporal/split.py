@@ -51,14 +51,20 @@ class TimeSplit:
         return self.partition.block == SHARED
 
     @property
+    def link_counts(self) -> tuple[int, int]:
+        """Of the shared columns: those that are timeless, and those at a border."""
+        at_border = self.timeline.step[self.is_shared] != TIMELESS
+        return int(np.sum(~at_border)), int(at_border.sum())
+
+    @property
     def is_unlinked(self) -> bool:
         return not self.is_shared.any() and not any(each.any() for each in self.is_budget)
 
     @property
     def is_loosely_linked(self) -> bool:
         """Whether the master is so small that cuts are likely to beat one solve of the whole."""
-        at_borders = np.sum(self.is_shared & (self.timeline.step != TIMELESS))
-        links = self.is_shared.sum() - at_borders + 2 * at_borders / self.partition.count
+        timeless, at_borders = self.link_counts
+        links = timeless + 2 * at_borders / self.partition.count
         return bool(links <= _MOST_LINKS and len(self.budgets) <= _MOST_BUDGETS)
 
     def joined(self, duals: list[tuple[Floats, ...]], prices: Floats) -> tuple[Floats, ...]:
@@ -72,8 +78,7 @@ class TimeSplit:
     @property
     def record(self) -> Record:
         count, budgets = self.partition.count, len(self.budgets)
-        at_borders = int(np.sum(self.is_shared & (self.timeline.step != TIMELESS)))
-        timeless = int(self.is_shared.sum()) - at_borders
+        timeless, at_borders = self.link_counts
         links = f"{timeless:,} timeless {plural('variable', timeless)}, {at_borders:,} at their borders"
         detail = (
             f"{count:,} {plural('period', count)} of about {self.length} {plural('step', self.length)} of "
