@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from pathlib import Path
 
+from gridlang.errors import listing
 from gridlang.syntax import statements as st
 from gridlang.syntax.parser import parse_study
 
@@ -92,7 +93,7 @@ class Module:
         parts += self._table(self.statements)
         for owner in _flattened(self.statements):
             if isinstance(owner, st.Component) and not self.comment_on(owner).startswith(_INTERNAL):
-                parent = f" It extends `{owner.parent.text}`." if owner.parent else ""
+                parent = f" It extends {listing(each.text for each in owner.parents)}." if owner.parents else ""
                 parts += [f"### {owner.name.text}", self.comment_on(owner) + parent, *self._table(owner.body)]
             elif isinstance(owner, st.Extension) and (table := self._table(owner.body)):
                 parts += [f"### What it adds to {owner.target.text}", *table]
@@ -115,7 +116,8 @@ class Module:
         if isinstance(declaration, st.Members):
             return f"{declaration.keyword} of `{declaration.component.text}`"
         if isinstance(declaration, st.Ref):
-            return f"ref to `{declaration.target.text}`"
+            default = f", default `{declaration.value.span.text}`" if declaration.value else ""
+            return f"ref to `{declaration.target.text}`{default}"
         words = [_KINDS.get(type(declaration)) or self._code(declaration).split()[0]]
         if isinstance(declaration, st.Array) and declaration.type:
             words.append(declaration.type.text)

@@ -7,14 +7,16 @@ from gridlang.errors import GridError
 
 if TYPE_CHECKING:
     from gridlang.api.evaluation import Evaluation
+    from gridlang.api.exchange import import_pypsa
     from gridlang.api.program import Program, compile, compile_text
     from gridlang.api.result import Result, load
 
-__all__ = ["Evaluation", "GridError", "Program", "Result", "compile", "compile_text", "load"]
+__all__ = ["Evaluation", "GridError", "Program", "Result", "compile", "compile_text", "import_pypsa", "load"]
 
 # Imported on first use, so that the command line starts without numpy.
 _HOMES = {
     "Evaluation": "evaluation",
+    "import_pypsa": "exchange",
     "Program": "program",
     "compile": "program",
     "compile_text": "program",

@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gridlang.errors import GridError, Span, fault, listing
-from gridlang.model.fingerprint import fingerprints
+from gridlang.model.fingerprint import fingerprints, fingerprints_like
 from gridlang.model.model import Model
+from gridlang.resources import is_in_stdlib
 from gridlang.solvers.options import Options
 
 # Format 2 has the arrays of format 1. It adds the promise that its bound was confirmed by the rule for proofs.
@@ -42,20 +43,25 @@ class Checkpoint:
         self._path, self._next_save = options.checkpoint, 0.0
         if self._path is None:
             return
+        study = fingerprints(model)
         self._header = {
             "format": FORMAT,
             "version": VERSION,
             "options": {"--method": options.method or method, "--cones": options.cones},
-            "study": fingerprints(model),
+            "study": study,
         }
         if options.resume:
             if not os.path.lexists(self._path):
                 hint = f"only a method that works in rounds saves one, after its first round; {_AFRESH}"
                 raise self._fault("there is no checkpoint here to resume from", hint)
             header, self.restored = self._read()
-            # With the same files and params, only a correction of the compiler can have changed the model.
-            is_corrected = header["version"] < VERSION and Path(model.objective.origin.span.file) in model.files
-            if not self._is_of_this_model(header, may_differ=is_corrected):
+            # With the same files and params, only a correction of the compiler or its library changes the model.
+            before = header["study"]
+            is_older = header["version"] < VERSION or any(
+                before.get(file.name) != study[file.name] for file in model.files if is_in_stdlib(file)
+            )
+            is_corrected = is_older and Path(model.objective.origin.span.file) in model.files
+            if not self._is_of_this_model(header, fingerprints_like(model, before), may_differ=is_corrected):
                 self.restored, self.notes = {}, [_OF_ANOTHER_MODEL]
             elif header["version"] == 1 and "bound" in self.restored:
                 self.restored = {name: each for name, each in self.restored.items() if name != "bound"}
@@ -105,14 +111,14 @@ class Checkpoint:
             pass
         raise self._fault("this is not a checkpoint, or it is damaged", f"remove it, and {_AFRESH}")
 
-    def _is_of_this_model(self, header: Mapping[str, Any], may_differ: bool) -> bool:
+    def _is_of_this_model(self, header: Mapping[str, Any], after: Mapping[str, str], may_differ: bool) -> bool:
         """Refuses other options, files or params. It refuses another model too, unless that `may_differ`."""
         now: Mapping[str, Any] = self._header
         for flag, value in now["options"].items():
             if (was := header["options"].get(flag)) != value:
                 how = f"without `{flag}`" if was is None else f"with `{flag} {was}`"
                 raise self._fault(f"this checkpoint was saved by a run {how}", f"do the same, or {_AFRESH}")
-        before, after = header["study"], now["study"]
+        before = header["study"]
         changed = [name for name in {**after, **before} if before.get(name) != after.get(name)]
         if any(changed) or (changed and not may_differ):
             which = listing(filter(None, changed), most=4)

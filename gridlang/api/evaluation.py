@@ -22,6 +22,7 @@ class Evaluation:
         self._plan, self._found = plan, found
         self.draws: int = found.draws
         self.unserved: int = found.unserved
+        self.with_shedding: int = found.with_shedding
         self.notes: list[str] = list(found.notes)
 
     def __repr__(self) -> str:

@@ -94,6 +94,12 @@ class Result:
         """As `gridlang solve --out` does."""
         save_result(self._saved, Path(folder))
 
+    def write_to_pypsa(self, network: Any) -> None:
+        """Put the capacities, dispatch and prices into the `pypsa.Network` that the study was imported from."""
+        from gridlang.exchange.write_back import write_back
+
+        write_back(self._saved, network)
+
     def to_html(self) -> str:
         """The page that `gridlang report` writes."""
         from gridlang.report.page import page_html

@@ -21,6 +21,7 @@ from gridlang.solvers.resources import released_afterwards
 
 COMMANDS = (
     "new",
+    "import",
     "check",
     "compile",
     "solve",
@@ -28,6 +29,7 @@ COMMANDS = (
     "report",
     "sweep",
 )
+_MODULES = {"import": "importing"}  # A module cannot have the name of a keyword.
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -93,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in COMMANDS:
-        module = importlib.import_module(f"{__name__}.{name}")
+        module = importlib.import_module(f"{__name__}.{_MODULES.get(name, name)}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.configure(command)
         command.set_defaults(run=module.run, misuse=command.error)

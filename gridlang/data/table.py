@@ -155,6 +155,7 @@ class Table:
     span: Span
     columns: tuple[Column, ...]
     derived: bool = False  # Made from a case file: nobody chose its columns, so unread ones are no slip.
+    step: float | None = None  # The hours from one row to the next, if it was made from a table that told them.
 
     def __post_init__(self) -> None:
         first: dict[str, Column] = {}

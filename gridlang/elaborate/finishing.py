@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridlang.elaborate.names.scopes import MemberScope
+from gridlang.elaborate.statements.candidates import only_grows
 from gridlang.elaborate.statements.inequalities import NOT_A_NUMBER
 from gridlang.errors import Diagnostic, fault
 from gridlang.model.affine import Affine
@@ -15,7 +16,6 @@ from gridlang.model.columns import STATISTICS, Node, Op
 from gridlang.model.draft import Draft, ratios
 from gridlang.model.model import Fleet, Model
 from gridlang.model.monotonicity import Monotonicity, monotonicity_of
-from gridlang.syntax.statements import Timing
 
 
 def settle_nodes(model: Model) -> Model:
@@ -71,11 +71,11 @@ def fleet_of(scope: MemberScope) -> Fleet:
         np.where(out >= 0, out, source.columns[-1])[:, None]
         for source, out in scope.study.failures.get(scope.axis, {}).items()
     ]
-    only_grows = scope.declaration.keyword == "candidate" and "present" in scope.decisions and not scope.stated(Timing)
+    is_cumulative = only_grows(scope) and "present" in scope.decisions
     return Fleet(
         scope.axis,
         scope.declaration.name.span,
-        scope.declaration.keyword,  # type: ignore[arg-type]
+        "candidate" if scope.declaration.is_planned else scope.declaration.keyword,  # type: ignore[arg-type]
         np.hstack([np.zeros((members, 0), np.int64), *owned]),
-        scope.decisions["present"].block.columns.reshape(members, -1) if only_grows else None,
+        scope.decisions["present"].block.columns.reshape(members, -1) if is_cumulative else None,
     )

@@ -15,13 +15,14 @@ from gridlang.elaborate.inputs.params import define_ref
 from gridlang.elaborate.inputs.preparations import names_tables
 from gridlang.elaborate.names.declaring import declare_study
 from gridlang.elaborate.names.members import Implicit, ancestry, define_component, define_set
-from gridlang.elaborate.names.modules import Library
+from gridlang.elaborate.names.modules import Library, module_adding
 from gridlang.elaborate.names.scopes import Inputs, Meanings, MemberScope, Scope, Study, Symbol
+from gridlang.elaborate.statements.alarms import needs_whole_study, raise_alarm, set_watch
+from gridlang.elaborate.statements.alternatives import add_exclusion
 from gridlang.elaborate.statements.areas import stated_areas, with_areas
-from gridlang.elaborate.statements.candidates import add_exclusion
 from gridlang.elaborate.statements.fixings import with_fixings
 from gridlang.elaborate.statements.objective import set_objective
-from gridlang.elaborate.statements.outputs import define_let, named_values, raise_alarm
+from gridlang.elaborate.statements.outputs import define_let, named_values
 from gridlang.elaborate.statements.presence import define_implicit, gate_of
 from gridlang.elaborate.statements.requirements import define_requirement
 from gridlang.elaborate.statements.totals import define_total, targets
@@ -33,7 +34,7 @@ from gridlang.elaborate.uncertainty.uncertain import add_region, define_uncertai
 from gridlang.errors import GridError, Span, did_you_mean, fault
 from gridlang.model.model import Datum, Model, Output
 from gridlang.syntax import statements as st
-from gridlang.syntax.expressions import Expression, Keyword, Name, parts_of
+from gridlang.syntax.expressions import Name, walk
 
 MOST_ERRORS = 30
 
@@ -68,6 +69,7 @@ def elaborate_study(library: Library, inputs: Inputs) -> tuple[Model, list[Scope
         with study.collecting(study, Span(library.root.file)):
             set_objective(study)
         _stop_at_faults(study)
+        _warn_of_the_whole(study, scopes)
         return _model(study, scopes), scopes
 
 
@@ -113,8 +115,10 @@ def _elaborate_scope(scope: Scope) -> None:
             match statement:
                 case st.Contribution():
                     targets(scope, statement)
-                case st.Alarm():
+                case st.Alarm() if not needs_whole_study(statement):
                     raise_alarm(scope, statement)
+                case st.Watch():
+                    set_watch(scope, statement)
                 case st.Exclusion():
                     add_exclusion(scope, statement)
                 case st.Extension(target=name) if name.text not in study.axes or isinstance(
@@ -125,13 +129,24 @@ def _elaborate_scope(scope: Scope) -> None:
                     )
 
 
+def _warn_of_the_whole(study: Study, scopes: list[Scope]) -> None:
+    study.is_complete = True
+    for scope in scopes:
+        for alarm in filter(needs_whole_study, scope.stated(st.Alarm)):
+            with study.collecting(scope, alarm.span):
+                raise_alarm(scope, alarm)
+
+
 def _check_set(scope: MemberScope) -> None:
     study, declaration = scope.study, scope.declaration
     params = [name for name, symbol in scope.values.items() if isinstance(symbol.declaration, st.Param | st.Ref)]
-    assigned = [each.target for each in scope.assignments.values() if isinstance(each.target, Name)]
-    for name in (name for name in (*assigned, *(declaration.sizing or [])) if name.text not in params):
-        with study.collecting(scope, name.span):
-            raise fault(name.span, f"`{scope.axis.name}` has no param `{name.text}`", did_you_mean(name.text, params))
+    assigned = [each.target for name, each in scope.assignments.items() if name != "present"]
+    for name in (*assigned, *(size.name for size in declaration.sizing or [])):
+        if isinstance(name, Name) and name.text not in params:
+            home = module_adding(name.text, scope.axis.components)
+            hint = f"it comes with `use {home}`" if home else did_you_mean(name.text, params)
+            with study.collecting(scope, name.span):
+                raise fault(name.span, f"`{scope.axis.name}` has no param `{name.text}`", hint)
     with study.collecting(scope, declaration.span):
         gate_of(
             scope, scope.own_axes + study.distinct_axes(declaration.axes) + study.distinct_axes(declaration.switching)
@@ -140,20 +155,10 @@ def _check_set(scope: MemberScope) -> None:
             for timing in scope.stated(st.Timing):
                 raise fault(timing.span, f"only a candidate has a `{timing.keyword}`")
         paid = [each.value for each in declaration.body or [] if isinstance(each, st.Contribution)]
-        for name in (
-            name for each in paid for name in _names_in(each) if declaration.sizing and name.text == "present"
-        ):
-            raise fault(
-                name.span, "a member that comes in any size is always present", "use the sized param, or drop `sizing`"
-            )
-
-
-def _names_in(expression: Expression | Keyword) -> list[Name]:
-    return (
-        [expression]
-        if isinstance(expression, Name)
-        else [name for part in parts_of(expression) for name in _names_in(part)]
-    )
+        for part in (part for each in paid for part in walk(each) if declaration.sizing):
+            if isinstance(part, Name) and part.text == "present" and "present" not in scope.assignments:
+                hint = "use the sized param, or drop `sizing`"
+                raise fault(part.span, "a member that comes in any size is always present", hint)
 
 
 def _model(study: Study, scopes: list[Scope]) -> Model:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridlang.elaborate.names.modules import module_adding
 from gridlang.elaborate.names.scopes import Study, Symbol
 from gridlang.errors import Diagnostic, did_you_mean
 from gridlang.model.arrays import Flags, Ints
@@ -22,6 +23,7 @@ def suspicions(study: Study, model: Model) -> Iterator[Diagnostic]:
     unread = [symbol for symbol in study.values.values() if symbol not in study.symbols_read]
     yield from _misspelt_params(study, unread)
     yield from _unpaid_totals(model, unread)
+    yield from _forgotten_modules(study)
     for source in model.uncertainties:
         yield from _scenarios_as_an_axis(study, source)
         yield from _idle_adaptations(model, source)
@@ -35,6 +37,17 @@ def _misspelt_params(study: Study, unread: list[Symbol]) -> Iterator[Diagnostic]
         if meant := did_you_mean(symbol.name, defaults, _NEARLY):
             message = f"nothing reads `{symbol.name}`, and a module's param of nearly that name keeps its default"
             yield Diagnostic(symbol.span, message, meant, "warning")
+
+
+def _forgotten_modules(study: Study) -> Iterator[Diagnostic]:
+    """A column that nothing reads, and that a module of the library is there for, as its name shows."""
+    for members in (each for each in study.sets.values() if not each.table.derived):
+        for column in (each for each in members.table.columns if not study.usage.is_read(members.table, each)):
+            name = column.name.lower()
+            home = module_adding(name, members.axis.components) or ""
+            if home.rpartition(".")[2] in (name, f"{name}s") and name not in members.values:
+                message = f"nothing reads the column `{column.name}`, so it changes nothing"
+                yield Diagnostic(column.span, message, f"it counts with `use {home}`", "warning")
 
 
 def _unpaid_totals(model: Model, unread: list[Symbol]) -> Iterator[Diagnostic]:

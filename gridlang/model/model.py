@@ -21,6 +21,7 @@ from gridlang.model.units import Dimension
 
 Effect = Literal["exact", "conservative", "relaxation", "heuristic"]
 Kind = TypeVar("Kind", bound=Block)
+ALTERNATIVE = "the alternative"  # No study can give an axis this name.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +40,17 @@ class Output:
     """A table of the result: the way back to the user's names, which every pass carries along.
 
     A `part` is a summand of the objective as the user wrote it. A `build` is what a candidate adds at each stage.
-    A `warning` is named by its message, which is due if any entry is 1.
+    A `warning` is named by its message, which is due if any entry is 1. If its first axis is `ALTERNATIVE`, its
+    entries are excesses over limits, and it is due wherever all along that axis are clearly above zero.
     """
 
     origin: Origin
     expression: Affine
     role: Literal["variable", "expression", "report", "part", "build", "warning"]
+
+    @property
+    def holds_excesses(self) -> bool:
+        return any(axis.name == ALTERNATIVE for axis in self.origin.axes)
 
     def blank(self) -> Output:
         """The same table with no values, for figures that could not be worked out."""

@@ -1,4 +1,4 @@
-"""Units of measure. The model holds every figure in units made of MW, h, t and USD."""
+"""Units of measure. The model holds every figure in units made of MW, h, t and USD, or the study's name for that."""
 
 from __future__ import annotations
 
@@ -24,6 +24,11 @@ class Unit:
     def coherent(self) -> Unit:
         """The unit of this dimension in which the model holds figures."""
         return Unit(self.dimension)
+
+    @property
+    def own_names(self) -> list[str]:
+        """The base units in it that a study may have named, as it does its currency."""
+        return [name for name, _ in self.dimension if name not in ("MW", "h", "t")]
 
     def __mul__(self, other: Unit) -> Unit:
         powers = dict(self.dimension)

@@ -1,7 +1,8 @@
 """Who supplies each balance, and how much: what a chart of dispatch stacks.
 
 A balance is known by its structure. It is an equality that gathers decisions in its own unit from elsewhere, as a bus
-gathers its generators' outputs. Summed over its own members, what only moves between them cancels.
+gathers its generators' outputs. Summed over its own members, what only moves between them cancels. Members
+that name different carriers are summed apart.
 """
 
 from __future__ import annotations
@@ -31,7 +32,8 @@ def with_shares(result: SavedResult, stated: Model) -> SavedResult:
     by_name = {rows.origin.name: rows for rows in stated.rows if rows.equal and len(rows) and not rows.conditions}
     notes, shares = list(result.summary["notes"]), []
     with optional("The shares of each balance", notes):
-        shares = [share for rows in by_name.values() for share in _shares(result, stated, rows)]
+        balances = (each for rows in by_name.values() for each in _by_carrier(stated, rows))
+        shares = [share for rows in balances for share in _shares(result, stated, rows)]
     return replace(result, summary={**result.summary, "notes": notes}, tables=(*result.tables, *shares))
 
 
@@ -41,6 +43,20 @@ def balances_of(result: SavedResult) -> dict[str, list[SavedTable]]:
     for share in result.with_role("share"):
         found.setdefault(share.name.partition(": ")[0], []).append(share)
     return found
+
+
+def _by_carrier(model: Model, rows: Rows) -> list[Rows]:
+    """AC and DC are both power."""
+    origin, data = rows.origin, {each.origin.name: each for each in model.data}
+    members = origin.axes[0] if origin.axes else None
+    carrier, power = (data.get(f"{members and members.name}.{name}") for name in ("carrier", "carries_power"))
+    if members is None or carrier is None or carrier.origin.axes != (members,) or carrier.values.dtype != object:
+        return [rows]
+    of_row = np.where(power is not None and power.values, "power", carrier.values)[origin.positions(members)]
+    if len(carriers := dict.fromkeys(of_row.tolist())) == 1:
+        return [rows]
+    parts = {name.replace(": ", " "): rows.take(of_row == name) for name in carriers}
+    return [replace(each, origin=each.origin.named(f"{origin.name} ({name})")) for name, each in parts.items()]
 
 
 def _shares(result: SavedResult, model: Model, rows: Rows) -> list[SavedTable]:

@@ -9,13 +9,17 @@ from gridlang.analysis.evaluate.trial import EvaluationRecord
 from gridlang.data.saved import SavedResult, as_json
 from gridlang.report.records import row_records
 from gridlang.report.summary import heading, table_lines
-from gridlang.report.text import aligned, printable, sections
+from gridlang.report.text import aligned, percent, printable, sections
 
 _ONLY_SAVED = ("samples", "failures")
 
 
 def evaluation_text(evaluation: EvaluationRecord) -> str:
     lines = [("Draws", f"{evaluation.draws:,}: {evaluation.how}")]
+    if shed := evaluation.with_shedding:
+        lines.insert(
+            0, ("Load is shed", f"in {shed:,} of {evaluation.draws:,} draws ({percent(shed / evaluation.draws)})")
+        )
     if evaluation.unserved:
         lines.append(("No dispatch", f"in {evaluation.unserved:,} of them"))
     if "promises" in evaluation.tables:
@@ -43,4 +47,4 @@ def with_evaluation(result: SavedResult, evaluation: EvaluationRecord) -> SavedR
 
 
 def _headline(evaluation: EvaluationRecord) -> dict[str, Any]:
-    return {name: getattr(evaluation, name) for name in ("draws", "unserved", "how", "notes")}
+    return {name: getattr(evaluation, name) for name in ("draws", "unserved", "with_shedding", "how", "notes")}

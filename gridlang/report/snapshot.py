@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from gridlang.data.saved import FORMAT, VERSION, Role, SavedAxis, SavedResult, SavedTable, plain
 from gridlang.errors import Diagnostic, listing
 from gridlang.model.arrays import Floats
-from gridlang.model.axes import Axis, Origin
+from gridlang.model.axes import Axis, Origin, size_of
 from gridlang.model.columns import Node, Op
 from gridlang.model.model import Model, Record
 from gridlang.model.rows import Cones, Objective, Rows
-from gridlang.model.units import PURE
+from gridlang.model.units import PURE, Unit
 from gridlang.report.loading import loadings
 from gridlang.report.records import diagnostic_record, rewrite_record, row_records
 from gridlang.solvers.optional import optional
@@ -25,6 +25,7 @@ from gridlang.solvers.solution import Solution
 
 _ADDS_UP = 1e-6
 _NOTHING = 1e-6  # An addition below this share of the largest is the solver's noise.
+_CLEARLY = 1e-5  # An excess below this share of the plan's largest figure is too.
 _UNDONE_BY_THE_SOLVE = {"polyhedron"}  # Its plan is held to the true cones.
 
 
@@ -155,13 +156,31 @@ def _parts(solution: Solution) -> dict[str, float]:
 
 
 def _due_warnings(solution: Solution) -> Iterator[Diagnostic]:
-    values: Floats | None = solution.values
-    for output in solution.model.outputs:
-        if values is not None and output.role == "warning":
-            origin, due = output.origin, np.flatnonzero(output.expression.at(values) > 0.5)
-            if len(due):
-                where = origin.where(due[0]).strip() + (f", and at {len(due) - 1} more" if len(due) > 1 else "")
-                yield Diagnostic(origin.span, origin.name + (f" ({where})" if where else ""), severity="warning")
+    model, values = solution.model, solution.values
+    for output in (each for each in model.outputs if each.role == "warning"):
+        if values is None:
+            return
+        origin, figures = output.origin, output.expression.at(values)
+        if output.holds_excesses:
+            origin, figures = _exceeded(origin, figures, _CLEARLY * _largest(model, values, origin.unit))
+        if len(due := np.flatnonzero(figures > 0.5)):
+            where = origin.where(due[0]).strip() + (f", and at {len(due) - 1} more" if len(due) > 1 else "")
+            yield Diagnostic(origin.span, origin.name + (f" ({where})" if where else ""), severity="warning")
+
+
+def _largest(model: Model, values: Floats, unit: Unit) -> float:
+    """Of the plan's decisions in this unit, which is what the solver's noise grows with."""
+    alike = (each for each in model.outputs if each.role == "variable" and each.origin.unit.dimension == unit.dimension)
+    return max([_NOTHING**0.5, *(np.nanmax(np.abs(each.expression.at(values)), initial=0) for each in alike)])
+
+
+def _exceeded(origin: Origin, excesses: Floats, noise: float) -> tuple[Origin, Floats]:
+    """The points, without the axis of the alternatives, at which none of those holds."""
+    table = saved_table(replace(origin, unit=PURE), "expression", (excesses > noise) * 1.0).by_outcome()
+    lengths = {axis.name: len(axis) for axis in table.axes}
+    axes = tuple(replace(axis, labels=axis.labels[: lengths.get(axis.name)]) for axis in origin.axes[1:])
+    points, counts = np.unique(table.points[table.values > 0] % size_of(axes), return_counts=True)
+    return replace(origin, axes=axes, points=points), (counts == len(origin.axes[0])) * 1.0
 
 
 def _caveats(records: tuple[Record, ...], solution: Solution) -> Iterator[str]:

@@ -94,7 +94,7 @@ def _parenthesised(span: Span, inner: ex.Expression) -> ex.Expression:
 
 # What each rule of the grammar becomes, given its span and its children. Tokens arrive as names.
 _RULES: dict[str, Build] = {
-    **dict.fromkeys(["statements", "names", "paths", "expressions", "arguments", "region"], _listed),
+    **dict.fromkeys(["statements", "names", "paths", "expressions", "arguments", "region", "sizing"], _listed),
     **dict.fromkeys(["start", "setting", "name"], lambda _, only: only),
     **dict.fromkeys(["switching", "joint"], lambda _, axes: axes or []),
     "keyword": lambda _, name, value: ex.Keyword(name, value),
@@ -111,11 +111,13 @@ _RULES: dict[str, Build] = {
     "require": lambda span, keyword, name, relation: st.Require(span, name, relation, keyword.text == "relax"),
     "relation": st.Relation,
     "alarm": _led_by_keyword(st.Alarm),
+    "watch": _led_by_keyword(st.Watch),
     "branch": _branch,
     "objective": _led_by_keyword(st.Goal),
     "component": st.Component,
     "extension": st.Extension,
     "ref": st.Ref,
+    "size": st.Size,
     "members": lambda span, keyword, *rest: st.Members(span, *rest, keyword=keyword.text),  # type: ignore[misc]
     "timing": _led_by_keyword(st.Timing),
     "exclusion": st.Exclusion,

@@ -116,3 +116,8 @@ def parts_of(expression: Expression | Keyword) -> list[Expression | Keyword]:
         case Call():
             return [*expression.arguments, *expression.keywords, *filter(None, [expression.where, expression.by])]
     return []
+
+
+def walk(expression: Expression | Keyword) -> list[Expression | Keyword]:
+    """This expression, and all that are within it."""
+    return [expression, *(each for part in parts_of(expression) for each in walk(part))]

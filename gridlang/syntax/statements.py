@@ -43,6 +43,7 @@ class Array(Declaration):
 @dataclass(eq=False, repr=False)
 class Param(Array):
     value: Expression | None
+    where: Expression | None  # The members for which the value is a default.
 
 
 @dataclass(eq=False, repr=False)
@@ -99,6 +100,16 @@ class Alarm(Statement):
 
 
 @dataclass(eq=False, repr=False)
+class Watch(Statement):
+    """`warn ... unless`: a relation that the plan is tested against, and not held to."""
+
+    keyword: str
+    message: String
+    holds: Expression
+    where: Expression | None
+
+
+@dataclass(eq=False, repr=False)
 class Branch(Statement):
     condition: Expression
     then: list[Statement]
@@ -115,7 +126,7 @@ class Goal(Statement):
 
 @dataclass(eq=False, repr=False)
 class Component(Declaration):
-    parent: Name | None
+    parents: list[Name] | None
     body: list[Statement]
 
 
@@ -128,18 +139,31 @@ class Extension(Statement):
 @dataclass(eq=False, repr=False)
 class Ref(Declaration):
     target: Name
+    value: Expression | None
+
+
+@dataclass(eq=False, repr=False)
+class Size(Declaration):
+    """A param that `sizing` names."""
+
+    module: Expression | None  # It changes by whole multiples of this.
 
 
 @dataclass(eq=False, repr=False)
 class Members(Declaration):
     axes: list[Name] | None
     component: Name
-    sizing: list[Name] | None
+    sizing: list[Size] | None
     switching: list[Name] | None  # The axes along which a candidate may also be switched.
     source: Expression
     where: Expression | None
     body: list[Statement] | None
-    keyword: str  # `set`, `candidate` or `switchable`
+    keyword: str  # `set`, `candidate`, `retirable` or `switchable`
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether the planner decides what stands."""
+        return self.keyword in ("candidate", "retirable")
 
 
 @dataclass(eq=False, repr=False)
@@ -147,6 +171,7 @@ class Timing(Statement):
     keyword: str  # `lead` or `lifetime`
     length: Expression
     clock: Expression | None
+    stage_length: Expression | None
 
 
 @dataclass(eq=False, repr=False)

@@ -53,4 +53,5 @@ def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, a
         notes.append("The objective holds no price for what a requirement falls short by.")
     if world.untested:
         notes.append(f"No one draw can test or heed a requirement on a statistic: {listing(world.untested)}.")
-    return EvaluationRecord(len(outcomes), unserved, f"{drawn}; {policy.how}", tables, tuple(notes))
+    how = f"{drawn}; {policy.how}"
+    return EvaluationRecord(len(outcomes), unserved, how, tables, tuple(notes), examiner.draws_with_shedding(tally))

@@ -9,6 +9,7 @@ import numpy as np
 from gridlang.algorithms.contingencies import separate
 from gridlang.algorithms.contingencies.algorithm import ContingencyGeneration
 from gridlang.analysis.evaluate.nominal import nominal_plan
+from gridlang.analysis.evaluate.plan import shedding
 from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
 from gridlang.data.saved import Columns, SavedResult
 from gridlang.errors import Span, fault, listing
@@ -77,6 +78,9 @@ def audit(model: Model, saved: SavedResult, trial: Trial, options: Options, at: 
     if unknown := [pair for pair, verdict in verdicts.items() if verdict.survives is None]:
         notes.append(f"The solvers could not settle {listing(pool.names(unknown))}.")
     notes += _broken_before(two_stage, plan, needed, saved)
+    adapting = (each for each in shedding(model) if two_stage.source.name in [i.source for i in each.information])
+    if names := [each.origin.name for each in adapting]:
+        notes.insert(0, f"A contingency counts as survived even if load is shed, since {listing(names)} may adapt.")
     islands, remarks = named_islands(model, model.sources(Outage), values)
     return EvaluationRecord(len(survives), len(pool.names(failing)), how, tables | islands, (*notes, *remarks))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridlang.data.table import Column, Table
 from gridlang.elaborate.expressions.indexing import spelled
-from gridlang.elaborate.expressions.units import UnitReader
+from gridlang.elaborate.expressions.units import DOLLAR, UnitReader
 from gridlang.elaborate.inputs.cells import cell_place, label_positions
 from gridlang.errors import did_you_mean, fault, listing
 from gridlang.model.arrays import Floats, Ints
@@ -89,7 +89,9 @@ def _positions(table: Table, axis: Axis, origin: Origin, values: Column) -> Ints
 def _unit(column: Column, origin: Origin) -> Unit:
     if column.unit is None or column.unit == str(origin.unit):
         return origin.unit
-    stated = UnitReader(lambda _: None, list).read_header(column.unit, column.span)
+    own = {name: Unit.base(name) for name in origin.unit.own_names}
+    currency = next(iter(own)) if len(own) == 1 else DOLLAR
+    stated = UnitReader(own.get, own.keys, lambda: currency).read_header(column.unit, column.span)
     if stated.dimension != origin.unit.dimension:
         needed = f"is in `{origin.unit}`" if origin.unit.dimension else "is a pure number"
         raise fault(column.span, f"the column `{column.name}` is in `{stated}`, but `{origin.name}` {needed}")

@@ -59,6 +59,17 @@ def decisions(model: Model) -> list[Variables]:
     return [block for block in model.of_kind(Variables) if block.role != "helper"]
 
 
+def shedding(model: Model) -> list[Variables]:
+    """By convention, as in the standard library, a decision that is called `shed` leaves demand unserved."""
+    named = (block for block in decisions(model) if block.origin.name.rpartition(".")[2] == "shed")
+    return [block for block in named if block.upper.any() and not _is_held_at_zero(model, block)]
+
+
+def _is_held_at_zero(model: Model, block: Variables) -> bool:
+    """Its upper limit may be in rows."""
+    return not _ranges(model)[1, block.place].any()
+
+
 def named_to_shed(model: Model, trial: Trial) -> set[str]:
     origins = [each.origin for each in decisions(model)] + [each.origin for each in model.rows]
     return _matching(trial.shed, origins, "--shed", "a requirement or a decision")

@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from gridlang.analysis.evaluate.plan import Plan, decisions
+from gridlang.analysis.evaluate.plan import Plan, decisions, shedding
 from gridlang.analysis.evaluate.promises import Events
 from gridlang.analysis.evaluate.trial import Policy
 from gridlang.analysis.evaluate.world import World
@@ -38,12 +38,18 @@ class Tally:
         return Tally(figures, self.failures + other.failures, np.maximum(self.largest, other.largest))
 
     @property
+    def figures_without_noise(self) -> Floats:
+        floors = _NOISE * np.fmax.reduce(np.abs(self.figures), axis=0, initial=1.0)
+        return np.where(np.abs(self.figures) < floors, 0, self.figures)
+
+    @property
     def served(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.figures[:, 0])))
 
 
 class Examiner:
-    """Its figures are the objective, what is shed under each of the `shed` names, and the reports."""
+    """Its figures are the objective, what is shed under each of the `shed` names and by the study's own shedding,
+    and the reports."""
 
     def __init__(self, world: World, plan: Plan, policy: Policy, shed: Collection[str], tolerance: float) -> None:
         self.world, self.policy, self.tolerance = world, policy, tolerance
@@ -52,12 +58,14 @@ class Examiner:
         planned = group_sum(np.abs(plan.by_path).max(axis=0), plan.held, model.width)
         self._least_sizes = group_sum(column_sizes(model, planned)[plan.held], plan.held, model.width)
         self.events = Events(misses(model, np.zeros(model.width)), world.stated.chances)
-        self.shed_rows = [each for each in self.events.families if each.origin.name in shed]
+        shed = {*shed, *(each.origin.name for each in shedding(world.stated))}
         self.shed_decisions = [each for each in decisions(model) if each.origin.name in shed]
-        shedding = [each.origin for each in self.shed_rows] + [each.origin for each in self.shed_decisions]
+        shed -= {each.origin.name for each in self.shed_decisions}  # A decision's bounds go by its name too.
+        self.shed_rows = [each for each in self.events.families if each.origin.name in shed]
+        unserved = [each.origin for each in self.shed_rows] + [each.origin for each in self.shed_decisions]
         self.units: list[tuple[str, Unit]] = [
             ("objective", model.objective.origin.unit),
-            *((f"shed: {origin.name}", origin.unit) for origin in shedding),
+            *((f"shed: {origin.name}", origin.unit) for origin in unserved),
             *((each.origin.name, each.origin.unit) for each in world.reports),
         ]
 
@@ -88,9 +96,12 @@ class Examiner:
                 ]
         return Tally(figures, failures, largest)
 
+    def draws_with_shedding(self, tally: Tally) -> int:
+        shed = tally.figures_without_noise[:, 1 : 1 + len(self.shed_rows) + len(self.shed_decisions)]
+        return int(np.count_nonzero((shed > 0).any(axis=1)))
+
     def tables(self, tally: Tally) -> dict[str, Columns]:
-        floors = _NOISE * np.fmax.reduce(np.abs(tally.figures), axis=0, initial=1.0)
-        figures = np.where(np.abs(tally.figures) < floors, 0, tally.figures) / [unit.scale for _, unit in self.units]
+        figures = tally.figures_without_noise / [unit.scale for _, unit in self.units]
         headers = [f"{name} ({unit})" if str(unit) else name for name, unit in self.units]
         samples = {"sample": np.arange(1, len(figures) + 1), **dict(zip(headers, figures.T, strict=True))}
         if not tally.served:

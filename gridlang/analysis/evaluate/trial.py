@@ -30,6 +30,7 @@ class EvaluationRecord:
     how: str  # Where the draws came from, and how the plan answered them.
     tables: Mapping[str, Columns]
     notes: tuple[str, ...] = ()
+    with_shedding: int = 0  # The draws in which a decision sheds, or a requirement that may do so falls short.
 
 
 class Policy(Protocol):

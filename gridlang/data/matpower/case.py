@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from gridlang.data.derived import Values, derived_table
-from gridlang.data.matpower.columns import BRANCH, BUS, BUS_TYPES, COST, COST_MODELS, DCLINE, GEN
+from gridlang.data.matpower.columns import BRANCH, BUS, BUS_TYPES, COST, COST_MODELS, DCLINE, GEN, NE_BRANCH
 from gridlang.data.matpower.expressions import Variable
 from gridlang.data.matpower.matrices import Matrix, is_piecewise, pieces, polynomial
 from gridlang.data.matpower.statements import run_case_file
 from gridlang.data.matpower.tokens import Tokens
 from gridlang.data.table import Table
-from gridlang.errors import Span, fault
+from gridlang.errors import Span, fault, listing
 
 # Fields that change the problem and that no table shows. To leave them out would be to solve another case.
 _UNSUPPORTED = {
@@ -43,6 +43,7 @@ class MatpowerCase:
             "branch": lambda: self._branch_table(self._branches.take(self._branches["BR_STATUS"].cells != 0)),
             "any_branch": lambda: self._branch_table(self._branches),
             "dcline": self._dcline,
+            **({"ne_branch": self._ne_branch} if "ne_branch" in self._fields else {}),
         }
         for name, what in _UNSUPPORTED.items():
             if name in self._fields and len(extra := self._matrix(name, {})):
@@ -109,7 +110,20 @@ class MatpowerCase:
     def _cost_segment(self) -> Table:
         return derived_table(self._costs[0].span, pieces(self._costs[0]))
 
-    def _branch_table(self, branch: Matrix) -> Table:
+    def _ne_branch(self) -> Table:
+        """PowerModels names the columns in a comment, and files differ in which they have."""
+        named = self._tokens.column_names(self._fields["ne_branch"].name)
+        columns = {name.upper(): number for number, name in enumerate(named, 1)} if named else NE_BRANCH
+        every = self._matrix("ne_branch", columns)
+        if lacking := [name.lower() for name in NE_BRANCH if name not in columns]:
+            raise fault(every.span, f"the `%column_names%` above this lack {listing(lacking)}")
+        if len(every) and (width := every.entries.shape[1]) != len(named or columns):
+            hint = "name them all in a line `%column_names% f_bus t_bus …` just above it"
+            raise fault(every.span, f"this has {width} columns, but {len(named or columns)} are named", hint)
+        offered = self._connected(every.take(every["BR_STATUS"].cells != 0), "F_BUS", "T_BUS")
+        return self._branch_table(offered, {"construction_cost (USD)": offered["CONSTRUCTION_COST"]})
+
+    def _branch_table(self, branch: Matrix, more: dict[str, Values] | None = None) -> Table:
         name, tap = branch.row_numbers(), branch["TAP"]
         angle_min, angle_max = _angle_limits(branch)
         columns = {
@@ -128,7 +142,7 @@ class MatpowerCase:
             "angle_max (rad)": angle_max,
             "closed": branch["BR_STATUS"].becomes(branch["BR_STATUS"].cells != 0),
         }
-        return derived_table(branch.span, columns)
+        return derived_table(branch.span, columns | (more or {}))
 
     def _dcline(self) -> Table:
         every = self._matrix("dcline", DCLINE, required=False)

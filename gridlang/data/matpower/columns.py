@@ -12,6 +12,9 @@ BUS_TYPES = _numbered("PQ PV REF NONE")
 COST = _numbered("MODEL STARTUP SHUTDOWN NCOST COST")
 COST_MODELS = _numbered("PW_LINEAR POLYNOMIAL")
 DCLINE = _numbered("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")
+NE_BRANCH = _numbered(
+    "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX CONSTRUCTION_COST"
+)
 
 # These two are listed in the order in which `idx_gen` and `idx_brch` return them, which is not the columns' order.
 GEN = (

@@ -20,6 +20,7 @@ _TOKEN = re.compile(
     rf"|(?P<name>[A-Za-z]\w*(?:\.[A-Za-z]\w*)*)|(?P<text>{_TEXT})|(?P<sign>\.[*/^]|==|\S|\n)|(?P<end>\Z))"
 )
 _PLAIN_MATRIX = re.compile(r"[-+0-9.eEInf \t\n;,]*\]")
+_COLUMN_NAMES = re.compile(r"%\s*column_names\s*%([^\n%]*)")
 _ROW = re.compile(r"[^\s;][^;\n]*")
 _ENTRY = re.compile(r"[^\s,;\]]+")
 
@@ -57,6 +58,12 @@ class Tokens:
 
     def after_next(self) -> Token:
         return self._token_at(self.next.end)
+
+    def column_names(self, assigned: Token) -> list[str] | None:
+        """From PowerModels' `%column_names%`, among the comments just above the statement that starts here."""
+        comments_start = len(self._code[: assigned.start].rstrip())
+        found = _COLUMN_NAMES.findall(self._text, comments_start, assigned.start)
+        return found[-1].replace(",", " ").split() if found else None
 
     def plain_matrix(self, opening: Token) -> tuple[np.ndarray, list[int]] | None:
         """Takes a whole matrix of bare numbers, giving it and where each row starts; else takes nothing."""

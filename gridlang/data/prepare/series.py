@@ -10,7 +10,7 @@ import numpy as np
 from gridlang.data.numerals import is_number
 from gridlang.data.prepare.prepared import needed, refuse_cells
 from gridlang.data.table import Column, Table
-from gridlang.errors import Diagnostic, Span, fault
+from gridlang.errors import Diagnostic, GridError, Span, fault
 
 _CALENDAR = re.compile(
     r"(utc|local)?[ _-]?(year|month|week|day|date|hour|minute|period|step|snapshot|index|unnamed|name"
@@ -44,6 +44,20 @@ def check_order(table: Table) -> list[Diagnostic]:
         if len(column) > 1 and _CALENDAR.fullmatch(column.name) and (counts := _counts(column)) is not None:
             refuse_cells(column, np.diff(counts, prepend=-np.inf) < 0, "comes before the row above", "sort the rows")
     return []
+
+
+def step_length(table: Table) -> float | None:
+    """The usual hours from one row to the next, if the table tells the time."""
+    if table.step is not None or table.derived:
+        return table.step
+    for column in table.columns:
+        try:
+            times = _stamps(column)
+        except (GridError, ValueError):  # Whoever reads that column is told what is wrong with it.
+            continue
+        if times is not None and len(times) > 1 and times.dtype != "datetime64[D]":
+            return max(float(np.median(np.diff(times) / np.timedelta64(1, "h"))), 0.0) or None
+    return None
 
 
 def _uneven_steps(column: Column, times: np.ndarray) -> list[Diagnostic]:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridlang.data.prepare.prepared import Prepared, computed_table, finite_numbers, header_of, needed
-from gridlang.data.prepare.series import check_order, series_of
+from gridlang.data.prepare.series import check_order, series_of, step_length
 from gridlang.data.table import Column, Table
 from gridlang.errors import Span, fault, listing, note
 
@@ -57,6 +57,8 @@ def typical_periods(table: Table, request: TypicalRequest, at: Span) -> Prepared
         **_period_tables(at, columns, profiles, group, stretch),
         "error": computed_table(at, {"name": np.array([each.name for each in columns], object), "error": error}),
     }
+    if request.length > 1:
+        tables["profiles"] = replace(tables["profiles"], step=step_length(table))
     return Prepared(tables, [*remarks, note(at, summary)])
 
 

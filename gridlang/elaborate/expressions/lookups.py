@@ -92,8 +92,9 @@ def through(scope: Scope, owner: Value, name: Name, inside: Callable[[MemberScop
     assert axis is not None
     parts = []
     for members in scope.study.sets_on(axis):
-        part = inside(members)
         touched = (translation(axis, members.axis)[owner.array] >= 0).any()
+        # With `bus = host.bus`, a set asks its own component, and need not wait for itself.
+        part = None if not touched and scope.study.is_open(members.values.get(name.text)) else inside(members)
         if part is None and (touched or len(scope.study.sets_on(axis)) == 1):
             raise no_such_attribute([members], name, what)
         parts.append((members.axis, part))

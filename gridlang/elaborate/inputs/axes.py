@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from gridlang.data.prepare.series import step_length
 from gridlang.data.table import Column
 from gridlang.elaborate.expressions.indexing import spelled
-from gridlang.elaborate.expressions.units import built_in
 from gridlang.elaborate.expressions.values import common_unit
 from gridlang.elaborate.inputs.cells import cell_place, required_column
 from gridlang.elaborate.inputs.tables import is_table, open_table, text_option
@@ -81,7 +81,11 @@ def _from_table(study: Study, name: str, call: ex.Expression) -> tuple[Label, ..
         if header
         else study.usage.find(table, name)
     )
-    return tuple(range(1, len(table) + 1) if column is None else dict.fromkeys(filled_labels(column)))
+    labels = tuple(range(1, len(table) + 1) if column is None else dict.fromkeys(filled_labels(column)))
+    runs_down = column is None or (len(labels) > 1 and tuple(column.labels()[:2]) == labels[:2])
+    if runs_down and isinstance(labels[0] if labels else "", int) and (step := step_length(table)):
+        study.step_lengths[name] = step
+    return labels
 
 
 def filled_labels(column: Column) -> list[Label]:
@@ -99,7 +103,7 @@ def define_unit(symbol: Symbol) -> Unit:
         unit = Unit(defined.dimension, defined.scale * float(declaration.factor or 1))
     if not 1e-100 < unit.scale < 1e100:
         raise fault(declaration.span, "a unit must be a positive, finite multiple of another")
-    fixed = built_in(symbol.name)
+    fixed = study.units.fixed(symbol.name)
     if fixed and (fixed.dimension != unit.dimension or not math.isclose(fixed.scale, unit.scale)):
         raise fault(symbol.span, f"`{symbol.name}` is built in, with another meaning")
     return unit

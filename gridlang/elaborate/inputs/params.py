@@ -27,13 +27,23 @@ def param_value(symbol: Symbol, last_resort: Value | None = None) -> Value:
     all_axes = [scope.study.distinct_axes(each.axes) for each in lineage if each.axes is not None]
     stated_axes = union([(*scope.own_axes, *next(iter(all_axes), ()))], symbol.span)
     wanted = Wanted(symbol.name, symbol.span, stated_axes, _type(symbol))
-    default = next((each.value for each in lineage if each.value is not None), None)
+    default, where = next(((each.value, each.where) for each in lineage if each.value is not None), (None, None))
     if isinstance(scope, MemberScope):
+        default = default if where is None or _covers_the_gaps(scope, symbol.name, where) else None
         value = _member_value(scope, wanted, default, last_resort)
+    elif where is not None:
+        raise fault(where.span, "only a member's param has a default with `where`", "write `a if c else b`")
     else:
         value = _study_value(symbol, wanted, default)
     axes = union([(*scope.own_axes, *each) for each in reversed(all_axes or [()])], symbol.span)
     return replace(value.to(axes), unit=value.unit or PURE)
+
+
+def _covers_the_gaps(scope: MemberScope, name: str, where: ex.Expression) -> bool:
+    """Whether a default that is for some members only is there for each one that the table gives no value."""
+    covered = fit_axes(scope.evaluate(where), scope.own_axes, "a default's condition", where.span).mask(where.span)
+    column = scope.table.find(name)
+    return bool((covered if column is None else covered[column.blank]).all())
 
 
 def _type(symbol: Symbol) -> Type:
@@ -135,4 +145,5 @@ def define_ref(symbol: Symbol) -> Value:
     scope, declaration = symbol.scope, symbol.declaration
     assert isinstance(scope, MemberScope) and isinstance(declaration, Ref)
     target = scope.study.axis(declaration.target)
-    return _member_value(scope, Wanted(symbol.name, symbol.span, scope.own_axes, Type("ref", PURE, target)), None, None)
+    wanted = Wanted(symbol.name, symbol.span, scope.own_axes, Type("ref", PURE, target))
+    return _member_value(scope, wanted, declaration.value, None)

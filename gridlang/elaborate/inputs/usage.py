@@ -25,6 +25,9 @@ class ColumnUsage:
             self._read.add((table.span, column.name))
         return column
 
+    def is_read(self, table: Table, column: Column) -> bool:
+        return (table.span, column.name) in self._read
+
     def used_up(self, table: Table) -> Table:
         """A preparation takes the table whole."""
         self._read.update((table.span, column.name) for column in table.columns)

@@ -13,7 +13,7 @@ _REPLACEABLE = (st.AxisDeclaration, st.Param, st.UnitDeclaration, st.Members)
 _ONLY_IN_COMPONENTS = (st.Ref, st.Timing, st.Assignment)
 _IN_COMPONENTS = (
     *_ONLY_IN_COMPONENTS,
-    *(st.Param, st.Var, st.Let, st.Total, st.Contribution, st.Require, st.Alarm, st.Branch, st.Exclusion),
+    *(st.Param, st.Var, st.Let, st.Total, st.Contribution, st.Require, st.Alarm, st.Watch, st.Branch, st.Exclusion),
 )
 _CONSTANTS = ("inf", "true", "false")
 

@@ -41,23 +41,27 @@ class _Roster:
 
 
 def ancestry(study: Study, name: ex.Name) -> list[st.Component]:
-    """A component, then those that it extends."""
+    """A component, then those that it extends. Each is listed once, before its own parents and any earlier parent."""
+    components = {
+        key: each.declaration for key, each in study.axes.items() if isinstance(each.declaration, st.Component)
+    }
     found: list[st.Component] = []
-    following: ex.Name | None = name
-    while following is not None:
-        components = {
-            key: each.declaration for key, each in study.axes.items() if isinstance(each.declaration, st.Component)
-        }
-        component = components.get(following.text)
-        if not isinstance(component, st.Component):
-            home = module_declaring(following.text)
-            hint = f"it comes with `use {home}`" if home else did_you_mean(following.text, components)
-            raise fault(following.span, f"unknown component `{following.text}`", hint)
-        if component in found:
-            raise fault(following.span, f"`{following.text}` extends itself")
-        found.append(component)
-        following = component.parent
-    return found
+
+    def visit(name: ex.Name, heirs: tuple[st.Component, ...]) -> None:
+        component = components.get(name.text)
+        if component is None:
+            home = module_declaring(name.text)
+            hint = f"it comes with `use {home}`" if home else did_you_mean(name.text, components)
+            raise fault(name.span, f"unknown component `{name.text}`", hint)
+        if component in heirs:
+            raise fault(name.span, f"`{name.text}` extends itself")
+        if component not in found:
+            for parent in component.parents or []:
+                visit(parent, (*heirs, component))
+            found.append(component)
+
+    visit(name, ())
+    return found[::-1]
 
 
 def define_set(symbol: Symbol) -> MemberScope:
@@ -76,9 +80,9 @@ def _check_form(declaration: st.Members) -> None:
     name = declaration.name
     if declaration.keyword == "set" and declaration.axes:
         raise fault(declaration.axes[0].span, "a plain set has no axes", "write `candidate` or `switchable`")
-    if declaration.keyword != "candidate" and (declaration.sizing or declaration.switching is not None):
+    if not declaration.is_planned and (declaration.sizing or declaration.switching is not None):
         raise fault(name.span, "only a `candidate` takes `sizing` or `switchable` after its component")
-    if declaration.keyword == "candidate" and declaration.axes and len(declaration.axes) > 1:
+    if declaration.is_planned and declaration.axes and len(declaration.axes) > 1:
         raise fault(declaration.axes[1].span, "a candidate is built along one axis")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from gridlang.data.text import read_text
@@ -71,7 +72,22 @@ class Library:
 def module_declaring(component: str) -> str | None:
     """Of the standard library."""
     start = re.compile(rf"^component {re.escape(component)}\b", re.MULTILINE)
-    return next((name for name, path in _stdlib_modules().items() if start.search(path.read_text("utf-8"))), None)
+    return _module_with(start)
+
+
+def module_adding(param: str, components: tuple[str, ...]) -> str | None:
+    """The module of the standard library that gives this param to one of these components."""
+    body = rf"^extend ({'|'.join(map(re.escape, components))}) \{{\n(  .*\n|\n)*?  param {re.escape(param)}\b"
+    return _module_with(re.compile(body, re.MULTILINE))
+
+
+def _module_with(pattern: re.Pattern[str]) -> str | None:
+    return next((name for name, text in _stdlib_texts().items() if pattern.search(text)), None)
+
+
+@cache
+def _stdlib_texts() -> dict[str, str]:
+    return {name: path.read_text("utf-8") for name, path in _stdlib_modules().items()}
 
 
 def _stdlib_modules() -> dict[str, Path]:

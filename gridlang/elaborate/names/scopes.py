@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 from gridlang.data.reading import Reader
 from gridlang.data.table import Table
 from gridlang.elaborate.expressions.indexing import Axes, sets_of
-from gridlang.elaborate.expressions.units import UnitReader
+from gridlang.elaborate.expressions.units import DOLLAR, UnitReader
 from gridlang.elaborate.expressions.values import Value
 from gridlang.elaborate.inputs.usage import ColumnUsage
 from gridlang.elaborate.names.modules import Library
 from gridlang.errors import Diagnostic, GridError, Span, did_you_mean, fault, note
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Ints
+from gridlang.model.arrays import Floats, Ints
 from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
@@ -24,8 +24,9 @@ from gridlang.model.model import Model
 from gridlang.model.rows import Objective
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.model.units import PURE, Unit
+from gridlang.resources import is_in_stdlib
 from gridlang.syntax.expressions import Expression, Name
-from gridlang.syntax.statements import Assignment, Declaration, Goal, Members, Statement
+from gridlang.syntax.statements import Assignment, Declaration, Goal, Members, Statement, UnitDeclaration
 
 Answer = TypeVar("Answer")
 Wanted = TypeVar("Wanted", bound=Statement)
@@ -135,6 +136,14 @@ class Additions:
     ordered: Affine
 
 
+@dataclass(frozen=True, eq=False)
+class Retirements:
+    """For a retirable set: what each of its columns would be, had nothing been retired."""
+
+    columns: Ints
+    at_start: Floats
+
+
 class Study(Scope):
     """The top level, and all that one elaboration shares."""
 
@@ -143,7 +152,7 @@ class Study(Scope):
         self.study, self.library, self.inputs, self.meanings = self, library, inputs, meanings
         self.axes: dict[str, Symbol] = {}  # Axes, sets and components.
         self.unit_symbols: dict[str, Symbol] = {}
-        self.units = UnitReader(self._declared_unit, self.unit_symbols.keys)
+        self.units = UnitReader(self._declared_unit, self.unit_symbols.keys, self._currency)
         self.sets: dict[Axis, MemberScope] = {}
         self.reader, self.usage = Reader(), ColumnUsage()
         nothing = Objective(Origin.whole("objective", Span(library.root.file)))
@@ -151,6 +160,9 @@ class Study(Scope):
         self.failures: dict[Axis, dict[Uncertainty, Ints]] = {}  # Each member's outage column, or -1.
         self.evaluated: dict[Expression, Value] = {}
         self.additions: list[Additions] = []
+        self.retirements: list[Retirements] = []
+        self.step_lengths: dict[str, float] = {}  # In hours, for each axis that numbers the rows of a table of times.
+        self.is_complete = False  # Whether every row and the objective are in the draft.
         self.tables_taken: set[str] = set()
         self.symbols_read: set[Symbol] = set()
         self.decided_along: dict[Axis, Span] = {}  # Where an expression of decisions first has each axis.
@@ -184,6 +196,9 @@ class Study(Scope):
 
     def is_defining(self, symbol: Symbol) -> bool:
         return next(reversed(self._open), None) is symbol
+
+    def is_open(self, key: Hashable) -> bool:
+        return key in self._open
 
     def is_settled(self, key: Hashable) -> bool:
         return key in self._answers
@@ -239,13 +254,27 @@ class Study(Scope):
         return self.sets_on(self.axis(name))
 
     def unit(self, spelling: Name) -> Unit:
-        return self.units.read(spelling.text, spelling.span)
+        unit = self.units.read(spelling.text, spelling.span)
+        return self.units.in_own_currency(unit) if is_in_stdlib(spelling.span.file) else unit
 
     def goal_value(self, goal: Goal) -> Value:
         return self.once(goal, goal.span, "the objective", lambda: self.evaluate(goal.value).numeric(goal.value.span))
 
     def objective_unit(self) -> Unit:
         return next((self.goal_value(goal).unit for goal in self.stated(Goal)), None) or PURE
+
+    def _currency(self) -> str:
+        """A unit that is declared to be one dollar takes the dollar's place, unless the objective is in another."""
+        declared = (each.declaration for each in self.unit_symbols.values())
+        names = [
+            each.name.text
+            for each in declared
+            if isinstance(each, UnitDeclaration) and each.definition is not None
+            if each.definition.text == DOLLAR and float(each.factor or 1) == 1
+        ]
+        for stated in (goal.unit.text for goal in self.stated(Goal) if goal.unit is not None):
+            names = [name for name in (DOLLAR, *names) if name in stated][-1:] or names
+        return names[0] if len(names) == 1 else DOLLAR
 
     def _declared_unit(self, name: str) -> Unit | None:
         return self.unit_symbols[name].resolve() if name in self.unit_symbols else None

@@ -1,24 +1,25 @@
-"""What `candidate` adds: cumulative decisions along an axis, their timing, and alternatives."""
+"""What `candidate` and `retirable` add: what stands at each stage, which only grows or only shrinks."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from gridlang.elaborate.expressions import arithmetic
 from gridlang.elaborate.expressions.declared_types import Type, evaluate_as, fit_axes
 from gridlang.elaborate.expressions.functions.shifts import shifted
-from gridlang.elaborate.expressions.indexing import Axes, find_labels, points_in, positions_on, spelled
-from gridlang.elaborate.expressions.lookups import no_such_label
+from gridlang.elaborate.expressions.indexing import Axes, positions_on
 from gridlang.elaborate.expressions.values import Value
-from gridlang.elaborate.names.scopes import Additions, MemberScope, Scope
+from gridlang.elaborate.names.scopes import MemberScope, Retirements
 from gridlang.elaborate.statements.decisions import ENDLESS, NO_FLOOR, ZERO, Domain, decide
 from gridlang.elaborate.statements.inequalities import Inequality, add_rows
+from gridlang.elaborate.statements.timing import ordered_ahead
 from gridlang.elaborate.uncertainty import reactions
-from gridlang.errors import Span, fault, note
-from gridlang.model.arrays import Flags, Floats
-from gridlang.model.axes import Axis, Origin
+from gridlang.errors import Span, fault
+from gridlang.model.arrays import Flags
+from gridlang.model.axes import Origin
 from gridlang.model.model import Output
-from gridlang.model.units import Unit
+from gridlang.model.units import PURE, Unit
 from gridlang.syntax import expressions as ex
 from gridlang.syntax import statements as st
 
@@ -31,27 +32,90 @@ def plan_axes(scope: MemberScope) -> Axes:
     return (scope.axis, *axes)
 
 
-def plan(scope: MemberScope, name: str, span: Span, limit: Value, unit: Unit, integer: bool) -> Value:
-    """What stands at each stage: it never shrinks but by retirement, and stays within `limit`."""
+def only_grows(scope: MemberScope) -> bool:
+    return scope.declaration.keyword == "candidate" and not scope.stated(st.Timing)
+
+
+def plan(
+    scope: MemberScope,
+    name: str,
+    span: Span,
+    limit: Value,
+    unit: Unit,
+    integer: bool,
+    module: ex.Expression | None = None,
+) -> Value:
+    """What stands at each stage, within `limit`. With a `module`, it changes by whole multiples of that."""
     origin = Origin.whole(scope.prefix + name, span, plan_axes(scope), unit)
     may_fail = reactions.range_may_fail(scope, name, reactions.information(scope, name, origin, is_plan=True))
     lower, upper = (NO_FLOOR, ENDLESS) if may_fail else (ZERO, limit)
     standing = decide(scope, name, origin, Domain(span, lower, upper, integer, binary=integer), role="plan")
-    rows = scope.decisions[name].ranges
-    if timings := scope.stated(st.Timing):
-        entering = _ordered_ahead(scope, name, origin, standing, timings, integer)
-    else:
-        entering = _rise(standing, span)
-        first = positions_on(origin.axes[-1], origin.axes) == 0 if origin.axes[1:] else np.ones(len(origin), bool)
-        rows.append(f"{origin.name}.added")
-        add_rows(scope, origin.derived("added"), Inequality(span, ZERO, entering, rise=-1), may_fail | ~first)
-    if may_fail:
-        rows.append(f"{origin.name}.limit")
-        add_rows(
-            scope, origin.derived("limit"), Inequality(span, standing, limit), bool(timings) | _binding(limit, origin)
-        )
-    scope.study.draft.outputs.append(Output(origin.derived("added"), entering.affine, "build"))
+    changes = _retired if scope.declaration.keyword == "retirable" else _ordered
+    change = changes(scope, name, origin, standing, limit, may_fail)
+    if module is not None:
+        _in_modules(scope, name, origin, change, limit, module)
     return standing
+
+
+def _ordered(scope: MemberScope, name: str, origin: Origin, standing: Value, limit: Value, may_fail: bool) -> Value:
+    """What stands never shrinks, but at the end of a life."""
+    decision, span = scope.decisions[name], origin.span
+    if only_grows(scope):
+        entering = ordered = _rise(standing, span)
+        decision.ranges.append(f"{origin.name}.added")
+        rising = Inequality(span, ZERO, entering, rise=-1)
+        add_rows(scope, origin.derived("added"), rising, may_fail | ~_is_first(origin))
+    else:
+        entering, ordered = ordered_ahead(scope, name, origin, standing, decision.block.integer)
+    if may_fail:
+        decision.ranges.append(f"{origin.name}.limit")
+        binding = (not only_grows(scope)) | _binding(limit, origin)
+        add_rows(scope, origin.derived("limit"), Inequality(span, standing, limit), binding)
+    scope.study.draft.outputs.append(Output(origin.derived("added"), entering.affine, "build"))
+    return ordered
+
+
+def _retired(scope: MemberScope, name: str, origin: Origin, standing: Value, limit: Value, may_fail: bool) -> Value:
+    """All of the first stage's limit is there at the start, and what has gone does not come back."""
+    decision, span, first = scope.decisions[name], origin.span, _is_first(origin)
+    limits = limit.to(origin.axes).numbers(span, "what may be retired")
+    at_start = limits[first][positions_on(scope.axis, origin.axes)]
+    for entry in np.flatnonzero(np.isinf(at_start))[:1]:
+        raise fault(span, f"`{origin.describe(entry)}` has no size to retire from", f"give it a finite `{name}`")
+    leaving = standing.holding(-_rise(standing, span).affine + at_start * first)
+    decision.ranges.append(f"{origin.name}.retired")
+    add_rows(scope, origin.derived("retired"), Inequality(span, ZERO, leaving, rise=-1), ~first)
+    if may_fail:
+        decision.ranges.append(f"{origin.name}.limit")
+        for side in (Inequality(span, ZERO, standing, rise=-1), Inequality(span, standing, limit)):
+            add_rows(scope, origin.derived("limit"), side)
+    scope.study.retirements.append(Retirements(decision.block.columns, at_start))
+    scope.study.draft.outputs.append(Output(origin.derived("retired"), leaving.affine, "report"))
+    return leaving
+
+
+def _in_modules(
+    scope: MemberScope, name: str, origin: Origin, change: Value, limit: Value, module: ex.Expression
+) -> None:
+    """A member whose module is zero comes in any size."""
+    stated = fit_axes(evaluate_as(scope, module, Type(unit=origin.unit)), origin.axes, name, module.span)
+    sizes = stated.numbers(module.span, "the size of a module")
+    for entry in np.flatnonzero((sizes < 0) | np.isinf(sizes))[:1]:
+        message = f"the size of a module is negative or infinite{origin.where(entry)}"
+        raise fault(module.span, message, "write 0 for a member that comes in any size")
+    if not sizes.any():
+        return
+    largest = limit.array.reshape(len(scope.axis), -1).max(axis=1) if limit.is_known else ENDLESS.array
+    largest = np.broadcast_to(largest, len(scope.axis))[positions_on(scope.axis, origin.axes)]
+    most = Value.of(np.where(sizes > 0, np.floor(largest / sizes * (1 + 1e-12)), 0), origin.axes)
+    counted = replace(origin.derived("modules"), unit=PURE)
+    count = decide(scope, name, counted, Domain(module.span, ZERO, most, integer=True), role="plan")
+    whole = Inequality(module.span, change, change.holding(count.affine * sizes), equal=True)
+    add_rows(scope, origin.derived("modular"), whole, sizes > 0)
+
+
+def _is_first(origin: Origin) -> Flags:
+    return positions_on(origin.axes[-1], origin.axes) == 0 if origin.axes[1:] else np.ones(len(origin), bool)
 
 
 def _rise(standing: Value, span: Span) -> Value:
@@ -67,109 +131,3 @@ def _binding(limit: Value, origin: Origin) -> Flags:
         return np.ones(len(origin), bool)
     following = shifted(limit.to(origin.axes), origin.axes[1], 1, origin.span)
     return ~following.is_defined | (following.array != limit.to(origin.axes).array)
-
-
-def _ordered_ahead(
-    scope: MemberScope, name: str, origin: Origin, standing: Value, timings: list[st.Timing], integer: bool
-) -> Value:
-    """Orders become the decisions, and what stands follows from them. Returns what enters service."""
-    if len(origin.axes) == 1:
-        raise fault(
-            timings[0].span, f"`{timings[0].keyword}` needs stages", f"write `candidate {scope.axis.name}[stage]`"
-        )
-    clock, lead, lifetime = _timing(scope, origin.axes[1], timings)
-    members, stages = lead.shape
-    slack = 1e-9 * max(1.0, float(np.abs(clock).max()))
-    entry = np.searchsorted(clock, clock + lead - slack)  # For each member and order.
-    entered = clock[np.minimum(entry, stages - 1)]
-    now = np.arange(stages)[:, None]
-    enters = entry[:, None, :] == now  # Members, stages, orders.
-    serves = (entry[:, None, :] <= now) & (clock[now] < (entered + lifetime)[:, None, :] - slack)
-
-    useful = Value.of(np.where(serves.any(axis=1), 1.0 if integer else np.inf, 0.0), origin.axes, None)
-    orders = decide(
-        scope, name, origin.derived("ordered"), Domain(origin.span, ZERO, useful, integer, integer), role="plan"
-    )
-    scope.decisions[name].ranges += scope.decisions[f"{name}.ordered"].ranges
-
-    def summed(chosen: Flags) -> Value:
-        member, stage, order = np.nonzero(chosen)
-        return orders.holding(
-            orders.affine.take(member * stages + order).sum_into(member * stages + stage, members * stages)
-        )
-
-    add_rows(scope, origin.derived("standing"), Inequality(origin.span, standing, summed(serves), equal=True))
-    scope.study.additions.append(Additions(scope.decisions[name].block.columns, summed(enters).affine, orders.affine))
-    return summed(enters)
-
-
-def _timing(scope: MemberScope, stage: Axis, timings: list[st.Timing]) -> tuple[Floats, Floats, Floats]:
-    """The time of each stage; and by member and stage of order, the lead time and the lifetime."""
-    clocks = [timing.clock for timing in timings if timing.clock is not None]
-    labels = Value.of_axis(stage)
-    clock = labels if labels.kind == "number" else Value.of(np.arange(len(stage)), (stage,))
-    span = clocks[0].span if clocks else timings[0].span
-    if clocks:
-        clock = fit_axes(scope.evaluate(clocks[0]), (stage,), "a clock", span)
-    times = clock.numbers(span, "a clock")
-    if (np.diff(times) <= 0).any() or not np.isfinite(times).all():
-        raise fault(span, f"time must rise along `{stage.name}`", "name a clock: `lifetime 25 on year`")
-    for other in clocks[1:]:
-        if other.span.text != span.text:
-            raise fault(other.span, "a candidate has one clock", None, note(span, "the other is here"))
-    lengths = {"lead": ZERO, "lifetime": ENDLESS}
-    for timing in timings:
-        length = evaluate_as(scope, timing.length, Type(unit=clock.unit))
-        if [each.keyword for each in timings].count(timing.keyword) > 1:
-            raise fault(timing.span, f"`{timing.keyword}` is given twice")
-        if (length.numbers(timing.length.span, "a length of time") < 0).any():
-            raise fault(timing.length.span, "a length of time cannot be negative")
-        lengths[timing.keyword] = fit_axes(length, (scope.axis, stage), timing.keyword, timing.length.span)
-    lead, lifetime = (
-        length.to((scope.axis, stage)).array.reshape(len(scope.axis), len(stage)) for length in lengths.values()
-    )
-    return times, lead, lifetime
-
-
-def add_exclusion(scope: Scope, exclusion: st.Exclusion) -> None:
-    """`at most one`: of some sets, or within a set of all or some members; in each group, if there is a key."""
-    study, span = scope.study, exclusion.span
-    if not isinstance(scope, MemberScope) and exclusion.sets is None:
-        raise fault(span, "say of what: `at most one of small_lines, large_lines`")
-    sets = (
-        [scope]
-        if isinstance(scope, MemberScope)
-        else [each for name in exclusion.sets or [] for each in study.sets_named(name)]
-    )
-    keys = {members: _groups(members, exclusion, members is scope) for members in sets}
-    groups = Axis(
-        "group", tuple(dict.fromkeys(key for each in keys.values() for key in each if key)), silent=not exclusion.key
-    )
-    total = ZERO
-    for members, labels in keys.items():
-        if members.declaration.sizing:
-            raise fault(
-                span, f"`{members.axis.name}` comes in any size, so its members are no alternatives", "drop `sizing`"
-            )
-        present = members.evaluate(ex.Name(span, "present"))
-        axes = (groups, *present.axes[1:])
-        group = find_labels(groups, labels)[positions_on(members.axis, present.axes)]
-        total = arithmetic.add(
-            scope, span, total, present.sum_into(points_in(axes, present.axes, {groups: group}), axes, group >= 0)
-        )
-    name = f"{'+'.join(members.axis.name for members in keys)}.at_most_one"
-    add_rows(scope, Origin.whole(name, span, total.axes), Inequality(span, total, Value.of(1)))
-
-
-def _groups(members: MemberScope, exclusion: st.Exclusion, in_body: bool) -> list[str]:
-    """Each member's group, or an empty text for none."""
-    groups = ["all"] * len(members.axis)
-    if exclusion.key is not None:
-        key = fit_axes(members.evaluate(exclusion.key), members.own_axes, "a group", exclusion.key.span)
-        groups = [spelled(label) for label in key.known(exclusion.key.span, "a group").labels.tolist()]
-    if not in_body or exclusion.sets is None:
-        return groups
-    named = find_labels(members.axis, [name.text for name in exclusion.sets])
-    for position in np.flatnonzero(named < 0)[:1]:
-        raise no_such_label(members.axis, exclusion.sets[position].text, exclusion.sets[position].span)
-    return [group if position in named else "" for position, group in enumerate(groups)]

@@ -9,14 +9,14 @@ from typing import Literal
 import numpy as np
 
 from gridlang.elaborate.expressions import arithmetic
-from gridlang.elaborate.expressions.indexing import union, within
+from gridlang.elaborate.expressions.indexing import Axes, union, within
 from gridlang.elaborate.expressions.values import Value
 from gridlang.elaborate.names.scopes import Decision, Scope
 from gridlang.elaborate.statements.inequalities import NOT_A_NUMBER, Inequality, add_rows
 from gridlang.elaborate.uncertainty import reactions
 from gridlang.errors import Span, fault
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Flags, Floats
 from gridlang.model.axes import Origin, size_of
 from gridlang.model.columns import BLIND, InformationSet, Variables
 from gridlang.model.evaluation import intervals
@@ -30,10 +30,14 @@ NO_FLOOR = arithmetic.negated(ENDLESS)
 
 @dataclass(frozen=True)
 class Gate:
-    """When a member counts: where `present` is 1, and it stands through every outage."""
+    """When a member counts: where `present` is 1, its schedule has it there, and it stands through every outage."""
 
     present: Value | None = None
     standing: dict[Uncertainty, Value] = field(default_factory=dict)
+    scheduled: Value | None = None
+
+    def is_scheduled(self, axes: Axes) -> Flags:
+        return np.ones(size_of(axes), bool) if self.scheduled is None else self.scheduled.to(axes).array == 1
 
     @property
     def conditions(self) -> list[Value]:
@@ -66,7 +70,7 @@ def decide(
     # A rule cannot be switched off but by a range that closes to nothing.
     closing = may_fail and gate.present is not None and all(info.mode == "affine" for info in information)
     if closing:
-        domain, gate = _closed_when_absent(scope, origin, domain, gate), Gate(None, gate.standing)
+        domain, gate = _closed_when_absent(scope, origin, domain, gate), replace(gate, present=None)
 
     blind = {source: _steps(information, source, len(origin)) == BLIND for source in gate.standing}
     conditions = [] if present is None or closing else [present]
@@ -79,6 +83,8 @@ def decide(
     lower, upper = _bounds(scope, origin, domain, is_bound, implied=bool(conditions) and not may_fail)
     if domain.binary:
         lower, upper = np.maximum(lower, 0), np.minimum(upper, 1)
+    if gate.scheduled is not None:
+        lower, upper = (np.where(gate.is_scheduled(origin.axes), bound, 0.0) for bound in (lower, upper))
     if not conditions:
         _check_order(origin, domain, lower, upper)
     block = draft.variables(
@@ -96,7 +102,7 @@ def decide(
         decision.ranges.append(rows.name)
         holding = [*map(value.holding, conditions), *_while_standing(scope, domain, gate, blind)]
         for side in stated:
-            add_rows(scope, rows, side, conditions=holding)
+            add_rows(scope, rows, side, gate.is_scheduled(axes), holding)
 
     # A decision that does not react to an outage keeps its setting, and counts for nothing while its member is out.
     for source, standing in gate.standing.items():

@@ -1,4 +1,4 @@
-"""What a result can show: named expressions, reports, data and warnings."""
+"""What a result can show: named expressions, reports and data."""
 
 from __future__ import annotations
 
@@ -6,12 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridlang.elaborate.expressions import arithmetic
 from gridlang.elaborate.expressions.indexing import union
 from gridlang.elaborate.expressions.values import Value, common_unit
 from gridlang.elaborate.inputs.preparations import names_tables
 from gridlang.elaborate.names.scopes import Scope, Study, Symbol
-from gridlang.errors import fault
 from gridlang.model.axes import Origin
 from gridlang.model.model import Datum, Output
 from gridlang.model.units import PURE, Unit
@@ -55,21 +53,3 @@ def named_values(scope: Scope) -> Iterator[Output | Datum]:
         else:
             assert isinstance(data, np.ndarray)
             yield Datum(origin, data.astype(bool) if value.kind == "flag" else data, value.target)
-
-
-def raise_alarm(scope: Scope, alarm: st.Alarm) -> None:
-    """`refuse` and `warn`. A warning that rests on decisions waits for the plan."""
-    study, span = scope.study, alarm.condition.span
-    due = arithmetic.condition(scope, span, scope.evaluate(alarm.condition))
-    due = due.to(union([scope.own_axes, due.axes], span))
-    message = str(scope.evaluate(alarm.message).scalar(alarm.message.span, "a message").array[0])
-    origin = due.origin(message, span)
-    if not due.is_known and alarm.keyword == "warn":
-        study.draft.outputs.append(Output(origin.take(due.is_defined), due.affine.take(due.is_defined), "warning"))
-    elif len(points := np.flatnonzero(due.mask(span))):
-        others = f", and at {len(points) - 1} more" if len(points) > 1 else ""
-        where = origin.where(points[0]).strip()
-        message += f" ({where}{others})" if where else ""
-        if alarm.keyword == "refuse":
-            raise fault(span, message)
-        study.warn(span, message)

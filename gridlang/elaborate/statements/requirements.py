@@ -59,6 +59,7 @@ def add_relation(scope: Scope, name: str, span: Span, relation: st.Relation) -> 
     wanted = mask.to(axes).mask(relation.where.span if relation.where else span)
 
     gate = gate_of(scope, axes)
+    wanted &= gate.is_scheduled(axes)
     if gate.standing:
         # A row that no outage touches holds with nothing out, and so always.
         touching = {source for value in (*sides, *conditions) for source in dependence(scope.study, value.affine)}

@@ -13,6 +13,7 @@ from gridlang.model.arrays import Floats, Ints, group_max
 from gridlang.model.axes import Axis, Label, Origin, size_of
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
+from gridlang.model.units import Unit
 
 _AGREE = 1e-7
 
@@ -57,13 +58,18 @@ def table_for(origin: Origin, saved: SavedResult, at: Span) -> SavedTable:
     if table is None:
         hint = did_you_mean(origin.name, [each.name for each in saved.with_role("variable")])
         raise fault(at, f"the saved plan has no `{origin.name}`", hint)
-    if table.base_unit != str(origin.unit.coherent):
+    if not _is_in(origin.unit.coherent, table.base_unit):
         units = (table.unit or "a pure number", str(origin.unit) or "a pure number")
         raise fault(at, f"`{origin.name}` is {units[0]} in the saved plan, but {units[1]} here")
     for axis in origin.axes:
         if len(axis) > 1 and all(axis.name != each.name for each in table.axes):
             raise fault(at, f"`{origin.name}` runs along `{axis.name}` here, but not in the saved plan")
     return table
+
+
+def _is_in(unit: Unit, saved: str) -> bool:
+    """A saved plan may call the study's own currency USD."""
+    return str(unit) in (saved, *(saved.replace("USD", name) for name in unit.own_names))
 
 
 def _points_in(origin: Origin, table: SavedTable, at: Span) -> Ints:

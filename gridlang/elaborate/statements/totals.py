@@ -100,7 +100,8 @@ def _share(scope: Scope, statement: st.Contribution, total: Symbol) -> Value:
     kept = mask.to(everywhere).mask(statement.where.span if statement.where else span)
     value = arithmetic.spread(scope, span, value, everywhere)
     if isinstance(scope, MemberScope):
-        value = when_present(scope, value, gate_of(scope, everywhere), span)
+        gate = gate_of(scope, everywhere)
+        value, kept = when_present(scope, value, gate, span), kept & gate.is_scheduled(everywhere)
     chosen = {}
     if owner is not None and owner.target is not None:
         chosen[axes[0]] = translation(owner.target, axes[0])[owner.to(everywhere).array]

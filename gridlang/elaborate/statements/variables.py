@@ -13,7 +13,7 @@ from gridlang.elaborate.inputs.params import param_value
 from gridlang.elaborate.names.scopes import MemberScope, Symbol
 from gridlang.elaborate.statements.candidates import plan, plan_axes
 from gridlang.elaborate.statements.decisions import ENDLESS, ONE, ZERO, Domain, decide
-from gridlang.elaborate.statements.presence import gate_of
+from gridlang.elaborate.statements.presence import gate_of, schedule_of
 from gridlang.errors import fault
 from gridlang.model.axes import Origin
 from gridlang.model.units import PURE, Unit
@@ -67,16 +67,15 @@ def define_var(symbol: Symbol) -> Value:
 
 def define_param(symbol: Symbol) -> Value:
     scope = symbol.scope
-    sized = (
-        [name for name in scope.declaration.sizing or [] if name.text == symbol.name]
-        if isinstance(scope, MemberScope)
-        else []
-    )
-    if not sized or not isinstance(scope, MemberScope):
+    sizes = scope.declaration.sizing or [] if isinstance(scope, MemberScope) else []
+    size = next((each for each in sizes if each.name.text == symbol.name), None)
+    if size is None or not isinstance(scope, MemberScope):
         return param_value(symbol)
-    span = sized[0].span
+    span = size.name.span
     limit = fit_axes(param_value(symbol, last_resort=ENDLESS).numeric(span), plan_axes(scope), scope.axis.name, span)
+    if schedule_of(scope) is not None:
+        # A member that is never there pays for no size, and must not seem to be built.
+        limit = limit.holding(limit.affine * gate_of(scope, limit.axes).is_scheduled(limit.axes))
     spelling = next((each.type for each in symbol.lineage() if each.type is not None), None)
-    return plan(
-        scope, symbol.name, span, limit, scope.study.unit(spelling) if spelling else limit.unit or PURE, integer=False
-    )
+    unit = scope.study.unit(spelling) if spelling else limit.unit or PURE
+    return plan(scope, symbol.name, span, limit, unit, integer=False, module=size.module)

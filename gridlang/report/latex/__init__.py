@@ -9,6 +9,7 @@ from gridlang.elaborate.expressions.indexing import Axes, related
 from gridlang.elaborate.expressions.lookups import owner_of
 from gridlang.elaborate.inputs.tables import is_table
 from gridlang.elaborate.names.scopes import MemberScope, Scope, Symbol
+from gridlang.elaborate.statements.candidates import only_grows
 from gridlang.elaborate.statements.totals import shares
 from gridlang.model.axes import Axis
 from gridlang.model.model import Model
@@ -16,7 +17,7 @@ from gridlang.model.uncertainty import Chance
 from gridlang.report.latex.calls import big, call
 from gridlang.report.latex.formulas import Binding, Symbols, Writer, within
 from gridlang.report.latex.spelling import code, escaped, number, words
-from gridlang.resources import shipped
+from gridlang.resources import is_in_stdlib
 from gridlang.syntax import expressions as ex
 from gridlang.syntax import statements as st
 
@@ -126,9 +127,11 @@ def _decisions(outer: Writer) -> Iterator[_Item]:
             is_plan = decision.block.role == "plan" and len(ranges) > 1
             written = writer.indexed(name, origin.axes) + (r" \in \{0, 1\}" if decision.block.integer else r" \ge 0")
             written += rf"\quad {words('up to its limit')}" if not decision.block.integer else ""
-            written += (
-                rf"\quad {words('(what is added stays)')}" if is_plan and not outer.scope.stated(st.Timing) else ""
-            )
+            if is_plan and isinstance(outer.scope, MemberScope) and not outer.scope.stated(st.Timing):
+                course = "what is added stays" if only_grows(outer.scope) else "what is retired stays so"
+                written += rf"\quad {words(f'({course})')}"
+            if f"{name}.modules" in outer.scope.decisions:
+                written += rf"\quad {words('(in whole modules)')}"
         yield escaped(origin.name), _math(written, ranges)
 
 
@@ -164,7 +167,7 @@ def _definitions(notation: Symbols, scopes: list[Scope]) -> tuple[list[_Item], l
                 continue
             writer, ranges = Writer(notation, found.scope).over(value.axes)
             name, stated = writer.named(found), _stated(found)
-            is_own = not Path(declaration.span.file).is_relative_to(shipped("stdlib"))
+            is_own = not is_in_stdlib(declaration.span.file)
             if isinstance(declaration, st.Total):
                 definitions.append((escaped(found.qualified), _math(f"{name} = {_total(writer, found)}", ranges)))
             elif stated is not None and (not value.is_known or (is_own and isinstance(declaration, st.Let))):
@@ -217,7 +220,11 @@ def _total(outer: Writer, total: Symbol) -> str:
 
 def _as_written(scopes: list[Scope]) -> Iterator[_Item]:
     for scope in scopes:
-        for statement in (each for each in scope.statements if isinstance(each, _AS_WRITTEN)):
+        schedules = [scope.assignments.get("present")] if isinstance(scope, MemberScope) else []
+        for statement in (
+            *filter(None, schedules),
+            *(each for each in scope.statements if isinstance(each, _AS_WRITTEN)),
+        ):
             yield escaped(scope.prefix.rstrip(".")), code(statement.span.source_line.partition("#")[0].strip())
 
 

@@ -25,7 +25,7 @@ def call(writer: Writer, call: ex.Call) -> Formula:
     name = call.function.text
     if name in _REDUCTIONS:
         return _reduction(writer, call)
-    if name in _SHIFTS:
+    if name in _SHIFTS and len(call.over or ()) < 2 and not call.keywords:
         return _shift(writer, call)
     if name in ("dual", "marginal"):
         return writer.indexed(f"{name}({call.arguments[0].span.text})", writer.axes_of(call)), Binding.ATOM

@@ -66,6 +66,7 @@ def _links(result: SavedResult, members: SavedAxis, first: SavedTable, second: S
 def _flows(result: SavedResult, members: SavedAxis) -> list[SavedTable]:
     """The decisions in the unit of the first that has one. A size is no flow."""
     sizes = {build.name.removesuffix(".added") for build in result.of_set(members, "build")}
+    sizes |= {each.name.removesuffix(".retired") for each in result.of_set(members, "report")}
     found = [each for each in result.of_set(members, "variable") if each.unit and each.name not in sizes]
     return [each for each in found if each.unit == found[0].unit]
 

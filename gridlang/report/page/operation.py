@@ -57,9 +57,10 @@ def _as_one(share: SavedTable) -> SavedTable:
 
 
 def prices(result: SavedResult) -> Iterator[Content]:
+    balances = dict.fromkeys(name.partition(" (")[0] for name in balances_of(result))
     if stated := _stated_prices(result):
         yield _charts(stated)
-    elif duals := [dual for name in balances_of(result) if (dual := result.find(name, "dual"))]:
+    elif duals := [dual for name in balances if (dual := result.find(name, "dual"))]:
         yield note(
             "The objective's rise for one more unit on the right side of each balance. "
             "It is not divided by any duration, weight or discount: state such a price with `report`."
@@ -68,10 +69,12 @@ def prices(result: SavedResult) -> Iterator[Content]:
 
 
 def _stated_prices(result: SavedResult) -> list[SavedTable]:
-    """What the study works out from duals. Its lets count if it reports none, and if they are so much per something."""
+    """What the study works out from duals: its reports, and any other lets that are so much per something."""
     found = [each for each in result.with_role("report", "expression") if each.is_price and len(each.values) > 1]
+    reported = [each for each in found if each.role == "report"]
     lets = [each for each in found if (np.abs(each.values) > 100 * NOISE).any() and each.unit[:1].isalpha()]
-    return [each for each in found if each.role == "report"] or sorted(lets, key=lambda each: -len(each.values))
+    lets = [each for each in lets if not any(np.array_equal(each.values, other.values) for other in reported)]
+    return reported + sorted(lets, key=lambda each: -len(each.values))
 
 
 def reports(result: SavedResult) -> Iterator[Content]:

@@ -89,7 +89,8 @@ def _banded(result: SavedResult, middle: SavedTable, others: dict[str, SavedTabl
 def evaluation(result: SavedResult) -> Iterator[Content]:
     if found := result.summary.get("evaluation"):
         lacking = f" In {found['unserved']:,} of them the plan has no dispatch." if found["unserved"] else ""
-        yield prose("p", f"{counted(found['draws'], 'outcome')}: {found['how']}.{lacking}")
+        shed = f"Load is shed in {count:,} of " if (count := found.get("with_shedding")) else ""
+        yield prose("p", f"{shed}{counted(found['draws'], 'outcome')}: {found['how']}.{lacking}")
         yield from _histograms(result)
         for name in (
             name for name in found["tables"] if name != SAMPLES and any(map(len, result.extras[name].values()))

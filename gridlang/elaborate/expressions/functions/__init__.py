@@ -1,6 +1,14 @@
 """The built-in functions."""
 
-from gridlang.elaborate.expressions.functions import elementwise, prices, reductions, shifts, statistics, structure
+from gridlang.elaborate.expressions.functions import (
+    elementwise,
+    inquiries,
+    prices,
+    reductions,
+    shifts,
+    statistics,
+    structure,
+)
 from gridlang.elaborate.expressions.values import Value
 from gridlang.elaborate.names.scopes import Scope
 from gridlang.errors import did_you_mean, fault
@@ -8,7 +16,7 @@ from gridlang.syntax.expressions import Call
 
 FUNCTIONS = {
     name: entry
-    for module in (elementwise, prices, reductions, shifts, statistics, structure)
+    for module in (elementwise, inquiries, prices, reductions, shifts, statistics, structure)
     for name, entry in module.FUNCTIONS.items()
 }
 _PLACES = {

@@ -1,15 +1,16 @@
-"""Functions that run along one ordered axis."""
+"""Functions that run along an ordered axis, or along several as one timeline."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from gridlang.elaborate.expressions import arithmetic
 from gridlang.elaborate.expressions.functions.signature import Functions, Signature, number_argument
-from gridlang.elaborate.expressions.indexing import check_size, positions_on, union
+from gridlang.elaborate.expressions.indexing import check_size, missing_from, positions_on, union
 from gridlang.elaborate.expressions.lookups import axis_within, gather
 from gridlang.elaborate.expressions.values import Value, common_unit
 from gridlang.elaborate.names.scopes import MemberScope, Scope
@@ -17,8 +18,9 @@ from gridlang.errors import Span, fault, listing
 from gridlang.model.affine import MANY_TERMS, Affine
 from gridlang.model.arrays import Ints, ragged_range
 from gridlang.model.axes import Axis, shape_of, size_of
+from gridlang.model.information import with_dependents
 from gridlang.model.units import PURE
-from gridlang.syntax.expressions import Call
+from gridlang.syntax.expressions import Call, Expression
 
 
 def _along(call: Call, scope: Scope, value: Value) -> tuple[Value, Axis]:
@@ -48,24 +50,44 @@ def shifted(value: Value, axis: Axis, step: int, span: Span, cyclic: bool = Fals
     return gather(value, [key], span).to(value.axes)
 
 
-def _neighbour(call: Call, scope: Scope) -> Value:
-    value, axis = _along(call, scope, scope.evaluate(call.arguments[0]))
+def _on_timeline(function: Callable[..., Value]) -> Callable[[Call, Scope], Value]:
+    """`function` takes the call, the scope, the axis and the operands. Several axes are joined, the last innermost."""
+
+    def joined(call: Call, scope: Scope) -> Value:
+        value, *others = map(scope.evaluate, (*call.arguments, *(each.value for each in call.keywords)))
+        if call.over is None or len(call.over) == 1:
+            value, axis = _along(call, scope, value)
+            return function(call, scope, axis, value, *others)
+        parts = scope.study.distinct_axes(call.over)
+        timeline = Axis(", ".join(axis.name for axis in parts), tuple(range(size_of(parts))))
+
+        def flattened(each: Value) -> Value:
+            rest = missing_from(each.axes, parts)
+            return replace(each.to(union([rest, parts], call.span)), axes=(*rest, timeline))
+
+        found = function(call, scope, timeline, *map(flattened, (value, *others)))
+        if timeline not in found.axes:
+            return found
+        rest = missing_from(found.axes, (timeline,))
+        return replace(found.to((*rest, timeline)), axes=(*rest, *parts))
+
+    return joined
+
+
+def _neighbour(call: Call, scope: Scope, axis: Axis, value: Value, edge: Value | None = None) -> Value:
     step = 1 if call.function.text == "next" else -1
     moved = shifted(value, axis, step, call.span, cyclic=call.function.text == "cycle")
-    if len(call.arguments) == 1:
+    if edge is None:
         return moved
     at_edge = Value.of(np.arange(len(axis)) == (len(axis) - 1 if step > 0 else 0), (axis,), kind="flag")
-    return _ordered_like(
-        arithmetic.choose(scope, call.span, at_edge, scope.evaluate(call.arguments[1]), moved), value, call.span
-    )
+    return _ordered_like(arithmetic.choose(scope, call.span, at_edge, edge, moved), value, call.span)
 
 
 def _ordered_like(value: Value, model: Value, span: Span) -> Value:
     return value.to(union([model.axes, value.axes], span))
 
 
-def _end(call: Call, scope: Scope) -> Value:
-    value, axis = _along(call, scope, scope.evaluate(call.arguments[0]))
+def _end(call: Call, scope: Scope, axis: Axis, value: Value) -> Value:
     position = 0 if call.function.text == "first" else len(axis) - 1
     return gather(value, [Value((), np.array([position]), kind="ref", target=axis)], call.span)
 
@@ -91,17 +113,17 @@ def _trailing_sum(scope: Scope, value: Value, axis: Axis, length: Value, span: S
     return runs.holding(parts[0].affine + parts[1].affine + summed(value, earliest, counts - earliest).affine)
 
 
-def _cumsum(call: Call, scope: Scope) -> Value:
-    value, axis = _along(call, scope, number_argument(call, scope))
+def _cumsum(call: Call, scope: Scope, axis: Axis, value: Value) -> Value:
+    value.numeric(call.arguments[0].span)
     if value.is_known:
         figures = np.where(value.is_defined, value.array, 0).reshape(shape_of(value.axes))
         return Value.of(figures.cumsum(value.axes.index(axis)), value.axes, value.unit)
     return _trailing_sum(scope, value, axis, Value.of(np.inf), call.span)
 
 
-def _window(call: Call, scope: Scope) -> Value:
-    value, axis = _along(call, scope, number_argument(call, scope))
-    span, length = call.arguments[1].span, number_argument(call, scope, 1)
+def _window(call: Call, scope: Scope, axis: Axis, value: Value, length: Value, cyclic: Value | None = None) -> Value:
+    span = call.arguments[1].span
+    value, length = value.numeric(call.arguments[0].span), length.numeric(span)
     if length.unit and length.unit.dimension:
         raise fault(
             span, f"a window's length is a number of steps, but this is in `{length.unit}`", "divide it by the step"
@@ -114,18 +136,28 @@ def _window(call: Call, scope: Scope) -> Value:
             f"a window's length is a whole number, but this is {steps[first]:g}{length.origin('', span).where(first)}"
         )
         raise fault(span, message, "round it with `ceil(...)`")
-    return _trailing_sum(scope, value, axis, length.holding(np.rint(steps)), call.span)
+    length = length.holding(np.rint(steps))
+    within = _trailing_sum(scope, value, axis, length, call.span)
+    if cyclic is None:
+        return within
+    return arithmetic.add(scope, call.span, within, _wrapped(call.keywords[0].value, value, axis, length, cyclic))
+
+
+def _wrapped(flag: Expression, value: Value, axis: Axis, length: Value, cyclic: Value) -> Value:
+    """What a window that is cut short at the start takes from the end. No point counts twice."""
+    axes = union([value.axes, length.axes, cyclic.axes], flag.span)
+    so_far, stride = positions_on(axis, axes) + 1, size_of(axes[axes.index(axis) + 1 :])
+    lacking = np.minimum(length.to(axes).array, len(axis)).astype(np.int64) - so_far
+    counts = np.maximum(lacking, 0) * cyclic.to(axes).mask(flag.span)
+    check_size(counts.sum(), flag.span, "in its sums")
+    point, back = ragged_range(counts)
+    return value.to(axes).take(point + (len(axis) - so_far[point] - back) * stride, ()).sum_into(point, axes)
 
 
 def _added(call: Call, scope: Scope) -> Value:
     """The rise along the axis. Retiring is no negative addition, so candidates with timing keep their own account."""
     value = number_argument(call, scope)
-    if (
-        call.over is None
-        and isinstance(scope, MemberScope)
-        and scope.declaration.axes
-        and scope.declaration.keyword == "candidate"
-    ):
+    if call.over is None and isinstance(scope, MemberScope) and scope.declaration.axes and scope.declaration.is_planned:
         call = (
             replace(call, over=scope.declaration.axes)
             if scope.study.axis(scope.declaration.axes[0]) in value.axes
@@ -146,17 +178,34 @@ def _added(call: Call, scope: Scope) -> Value:
     return replace(value, kind="number").holding(value.affine - before.affine * before.is_defined + timed)
 
 
+def _retired(call: Call, scope: Scope) -> Value:
+    """How much larger it would be, had no retirable set lost anything so far."""
+    value = replace(number_argument(call, scope), kind="number")
+    draft, gone = scope.study.draft, Affine.of_constants(np.zeros(len(value.data)))
+    retirable = np.zeros(draft.width, bool)
+    for retirements in scope.study.retirements:
+        retirable[retirements.columns] = True
+        at_start = Affine.of_constants(retirements.at_start) - Affine.of_columns(retirements.columns)
+        gone += value.affine.linear.substituted(at_start.sum_into(retirements.columns, draft.width))
+    if value.affine.mentions(with_dependents(draft.blocks, retirable) & ~retirable).any():
+        raise fault(call.span, "`retired` takes sizes and `present`, times data", "move the other factors outside it")
+    return value.holding(gone)
+
+
 FUNCTIONS: Functions = {
-    name: (function, Signature(f"{name}({arguments} over axis)", least, most, ("over",)))
-    for name, function, arguments, least, most in [
-        ("prev", _neighbour, "x, first", 1, 2),
-        ("next", _neighbour, "x, last", 1, 2),
-        ("cycle", _neighbour, "x", 1, 1),
-        ("first", _end, "x", 1, 1),
-        ("last", _end, "x", 1, 1),
-        ("cumsum", _cumsum, "x", 1, 1),
-        ("window", _window, "x, n", 2, 2),
-        ("added", _added, "x", 1, 1),
-        ("ordered", _added, "x", 1, 1),
-    ]
+    **{
+        name: (function, Signature(f"{name}({arguments} over axis)", 1, most, ("over",)))
+        for name, function, arguments, most in [
+            ("prev", _on_timeline(_neighbour), "x, first", 2),
+            ("next", _on_timeline(_neighbour), "x, last", 2),
+            ("cycle", _on_timeline(_neighbour), "x", 1),
+            ("first", _on_timeline(_end), "x", 1),
+            ("last", _on_timeline(_end), "x", 1),
+            ("cumsum", _on_timeline(_cumsum), "x", 1),
+            ("added", _added, "x", 1),
+            ("ordered", _added, "x", 1),
+        ]
+    },
+    "window": (_on_timeline(_window), Signature("window(x, n over axis)", 2, 2, ("over",), ("cyclic",))),
+    "retired": (_retired, Signature("retired(x)")),
 }

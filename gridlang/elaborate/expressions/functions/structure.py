@@ -33,13 +33,6 @@ def _position(call: Call, scope: Scope) -> Value:
     return Value.of(reference.array + 1, reference.axes)
 
 
-def _known(call: Call, scope: Scope) -> Value:
-    """True where the value is data, and false where it rests on a decision or an uncertainty."""
-    value = scope.evaluate(call.arguments[0])
-    is_data = np.ones(len(value.data), bool) if value.is_known else value.affine.is_constant
-    return Value.of(is_data, value.axes, kind="flag")
-
-
 def _places(order: Ints, group: Ints) -> Ints:
     """For each entry, how many of its group come before it in `order`, which keeps groups together."""
     places = np.empty_like(order)
@@ -108,7 +101,6 @@ def _edges(call: Call, scope: Scope) -> list[Value]:
 
 FUNCTIONS: Functions = {
     "position": (_position, Signature("position(axis)")),
-    "known": (_known, Signature("known(x)")),
     "rank": (_rank, Signature("rank(x over axis)", clauses=("over",))),
     "leader": (_leader, Signature("leader(key, key by merit)", 1, MANY, ("by",))),
     "island": (_island, Signature("island(Line.from, Line.to where mask)", 2, 2, ("where",))),
