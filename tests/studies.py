@@ -6,6 +6,7 @@ from textwrap import dedent
 import numpy as np
 import pytest
 
+import gridlang
 from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError
@@ -45,6 +46,15 @@ def figures(text, name="answer", **params):
     output = next(each for each in elaborate_text(dedent(text), **params).outputs if each.origin.name == name)
     assert output.expression.is_constant.all()
     return (output.expression.constant / output.origin.unit.scale).tolist()
+
+
+def warnings(text):
+    return [each.message for each in gridlang.compile_text(dedent(text)).warnings]
+
+
+def one_per_line(*parts):
+    """A study from parts in which a semicolon ends a line, so that a small set fits on one."""
+    return "\n".join(parts).replace("; ", "\n")
 
 
 def faults(text, **params):

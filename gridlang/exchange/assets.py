@@ -187,7 +187,7 @@ def _committed_sizes(family: Family) -> None:
         backwards = any_size & (family.fields["p_min_pu"].values < 0)
         members.refuse("p_min_pu", backwards, "it is negative, and PyPSA then lets the unit run while it is off")
         with members.network.asking_pypsa(f"bound the dispatch of each {members.kind}"):
-            found = members.component.get_committable_big_m_values(names=members.static.index.unique("name")[any_size])
+            found = members.component.get_committable_big_m_values(names=members.index.unique("name")[any_size])
         bound = np.zeros((len(members.network.probability), 1, len(members)))
         bound[:, 0, any_size] = found.transpose(..., "name").to_numpy()
     family.add("big_m", bound, "MW")

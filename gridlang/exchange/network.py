@@ -102,7 +102,7 @@ class Members:
     def __init__(self, network: Network, component: Any) -> None:
         self.network, self.component, self.kind = network, component, str(component.name)
         self.names = np.array(component.static.index.unique("name"), object)
-        self.index = pd.Index(self.names)
+        self.index = pd.Index(self.names, name="name")
         if network.scenarios:
             self.index = pd.MultiIndex.from_product([network.scenarios, self.names], names=["scenario", "name"])
         self.static = component.static.reindex(self.index)
