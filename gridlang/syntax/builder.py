@@ -101,7 +101,7 @@ _RULES: dict[str, Build] = {
     "use": st.Use,
     "axis": st.AxisDeclaration,
     "unit_declaration": lambda span, name, factor, unit: st.UnitDeclaration(span, name, factor and factor.text, unit),
-    "param": st.Param,
+    "param": lambda span, keyword, *rest: st.Param(span, *rest, is_derived=keyword.text != "param"),  # type: ignore[misc]
     "var": st.Var,
     "let": st.Let,
     "report": st.Report,

@@ -71,7 +71,7 @@ def explain(error: UnexpectedInput, source: Source) -> Diagnostic:
     accepted = error.interactive_parser.accepts() if error.interactive_parser else set()
     wanted = (
         "a statement"
-        if "_PARAM" in accepted
+        if "PARAM" in accepted
         else next((text for kind, text in _EXPECTATIONS if kind in accepted), "`..`")
     )
     met = f"`{word.group()}`" if word else "the end of the line"

@@ -44,6 +44,7 @@ class Array(Declaration):
 class Param(Array):
     value: Expression | None
     where: Expression | None  # The members for which the value is a default.
+    is_derived: bool = False  # A set that is made from another works the default out afresh.
 
 
 @dataclass(eq=False, repr=False)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gridlang.data.numerals import is_number
 from gridlang.data.prepare.prepared import needed, refuse_cells
 from gridlang.data.table import Column, Table
-from gridlang.errors import Diagnostic, GridError, Span, fault
+from gridlang.errors import Diagnostic, GridError, Span, fault, note
 
 _CALENDAR = re.compile(
     r"(utc|local)?[ _-]?(year|month|week|day|date|hour|minute|period|step|snapshot|index|unnamed|name"
@@ -34,6 +35,25 @@ def series_of(table: Table, names: Sequence[str] | None, at: Span) -> list[Colum
 def _has_figures(column: Column) -> bool:
     """One is enough, so that a slip in a series is a fault and does not drop it."""
     return _stamps(column) is None and any(map(is_number, column.texts()))
+
+
+def side_by_side(tables: Sequence[Table]) -> tuple[Table, list[Diagnostic]]:
+    """One table of all their columns, row by row. Of columns that tell the time under one name, the first is kept."""
+    first, remarks = tables[0], [remark for table in tables for remark in check_order(table)]
+    columns = list(first.columns)
+    for table in tables[1:]:
+        if len(table) != len(first):
+            message = f"this table has {len(table):,} rows, but the first has {len(first):,}"
+            raise fault(table.span, message, "give each a row for every step", note(first.span, "the first is here"))
+        for column in table.columns:
+            twin = next((each for each in columns if each.name == column.name), None)
+            if twin is None or not (_CALENDAR.fullmatch(column.name) or _stamps(column) is not None):
+                columns.append(column)
+                continue
+            message = f"`{column.name}` differs here from the table before, but rows are matched by their order"
+            rows = np.flatnonzero(np.array(column.texts()) != np.array(twin.texts()))
+            remarks += [Diagnostic(column.cell_span(row), message, None, "warning") for row in rows[:1]]
+    return replace(first, columns=tuple(columns)), remarks
 
 
 def check_order(table: Table) -> list[Diagnostic]:

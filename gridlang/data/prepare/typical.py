@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlang.data.prepare.prepared import Prepared, computed_table, finite_numbers, header_of, needed
-from gridlang.data.prepare.series import check_order, series_of, step_length
+from gridlang.data.prepare.series import series_of, side_by_side, step_length
 from gridlang.data.table import Column, Table
 from gridlang.errors import Span, fault, listing, note
 
@@ -26,9 +26,9 @@ class TypicalRequest:
     profile: str = "mean"
 
 
-def typical_periods(table: Table, request: TypicalRequest, at: Span) -> Prepared:
+def typical_periods(sources: Sequence[Table], request: TypicalRequest, at: Span) -> Prepared:
+    table, remarks = side_by_side(sources)
     columns = series_of(table, request.series, at)
-    remarks = check_order(table)
     whole = len(table) // request.length
     _check(request, columns, len(table), at)
 
@@ -42,7 +42,7 @@ def typical_periods(table: Table, request: TypicalRequest, at: Span) -> Prepared
     if len(extremes) >= request.count < whole:
         message = f"the extreme periods take up all {request.count}, and leave none for the rest"
         raise fault(at, message, f"ask for at least {len(extremes) + 1}")
-    group, profiles = _clustered(periods, extremes, request)
+    group, profiles = _clustered(periods, _emphasis(columns, sources), extremes, request)
 
     span = np.ptp(periods, axis=(0, 1))
     misses = profiles[group] - periods
@@ -79,10 +79,19 @@ def _check(request: TypicalRequest, columns: list[Column], rows: int, at: Span) 
             raise fault(column.span, f"a series cannot be named `{column.name}`", "rename the column")
 
 
-def _clustered(periods: np.ndarray, extremes: np.ndarray, request: TypicalRequest) -> tuple[np.ndarray, np.ndarray]:
+def _emphasis(columns: list[Column], sources: Sequence[Table]) -> np.ndarray:
+    """For each series. Each table counts the same in a squared distance, so fifty solar farms do not drown one load."""
+    owners = [next(place for place, table in enumerate(sources) if column in table.columns) for column in columns]
+    counts = np.bincount(owners)[owners]
+    return np.sqrt(counts.max() / counts)
+
+
+def _clustered(
+    periods: np.ndarray, emphasis: np.ndarray, extremes: np.ndarray, request: TypicalRequest
+) -> tuple[np.ndarray, np.ndarray]:
     """Each period's group and each group's profile, from the highest in the first series down."""
     span = np.ptp(periods, axis=(0, 1))
-    points = ((periods - periods.min(axis=(0, 1))) / np.where(span > 0, span, 1)).reshape(len(periods), -1)
+    points = ((periods - periods.min(axis=(0, 1))) / np.where(span > 0, span, 1) * emphasis).reshape(len(periods), -1)
     group, others = np.zeros(len(periods), int), np.setdiff1d(np.arange(len(periods)), extremes)
     group[others] = _ward(points[others], request.count - len(extremes))
     group[extremes] = np.arange(request.count - len(extremes), request.count)

@@ -31,6 +31,8 @@ def param_value(symbol: Symbol, last_resort: Value | None = None) -> Value:
     if isinstance(scope, MemberScope):
         default = default if where is None or _covers_the_gaps(scope, symbol.name, where) else None
         value = _member_value(scope, wanted, default, last_resort)
+    elif any(each.is_derived for each in lineage):
+        raise fault(symbol.span, "only a member's param can be `derived`", "write `param`, or `let`")
     elif where is not None:
         raise fault(where.span, "only a member's param has a default with `where`", "write `a if c else b`")
     else:
@@ -95,7 +97,7 @@ def _member_value(
 
     if name in scope.assignments:
         return stated(scope.assignments[name].value)
-    if (inherited := _inherited(scope, wanted)) is not None:
+    if not _is_worked_out_afresh(scope, name) and (inherited := _inherited(scope, wanted)) is not None:
         return inherited
     column = usage.find(scope.table, name)
     if column is None:
@@ -124,6 +126,22 @@ def _not_given(scope: MemberScope, wanted: Wanted) -> GridError:
         f"`{scope.axis.name}` has no column `{name}`, and `{name}` has no default",
         hint or f"add the column, or assign it in the set's body: `{name} = ...`",
         note(wanted.span, f"`{name}` is declared here"),
+    )
+
+
+def _is_worked_out_afresh(scope: MemberScope, name: str) -> bool:
+    is_derived = any(isinstance(each, Param) and each.is_derived for each in scope.values[name].lineage())
+    return is_derived and not _is_given_to_a_source(scope, name)
+
+
+def _is_given_to_a_source(scope: MemberScope, name: str) -> bool:
+    """A table that the set shares with its source is read again, so that its blanks take the new default."""
+    sources = scope.study.sets_on(scope.source.target) if scope.source and scope.source.target is not None else []
+    return any(
+        name in each.assignments
+        or (each.table.columns and not scope.table.columns and each.table.find(name) is not None)
+        or _is_given_to_a_source(each, name)
+        for each in sources
     )
 
 

@@ -82,7 +82,8 @@ class _Arguments:
 def _typical(read: _Arguments) -> Prepared:
     source, count = read.call.arguments
     options = read.given(length=read.count, series=read.names, peak=read.names, trough=read.names, profile=read.text)
-    return typical_periods(read.table(source), TypicalRequest(read.count(count), **options), read.call.span)
+    tables = [read.table(each) for each in (source.items if isinstance(source, ex.List) and source.items else [source])]
+    return typical_periods(tables, TypicalRequest(read.count(count), **options), read.call.span)
 
 
 def _routes(read: _Arguments) -> Prepared:

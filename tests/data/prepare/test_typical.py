@@ -46,7 +46,7 @@ minimize 0
 
 
 def prepared(frame, *arguments, **options):
-    found = typical_periods(from_frame(frame, "year"), TypicalRequest(*arguments, **options), Span("study"))
+    found = typical_periods([from_frame(frame, "year")], TypicalRequest(*arguments, **options), Span("study"))
     return {name: {each.name: each.cells for each in table.columns} for name, table in found.tables.items()}
 
 
