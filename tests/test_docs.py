@@ -48,7 +48,11 @@ def test_a_study_solves_to_the_objective_that_it_states(page, text, users_folder
 
 
 @pytest.mark.parametrize(
-    "page", {example.values[0]: None for example in examples("python")}, ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * ("import pypsa" in page.read_text()))
+        for page in {example.values[0]: None for example in examples("python")}
+    ],
 )
 def test_a_pages_python_runs_from_top_to_bottom(page, users_folder):
     names = {}

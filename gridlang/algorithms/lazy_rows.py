@@ -34,6 +34,7 @@ LEAST_ELIMINATED, LEAST_SHARE = 2_000, 0.5
 _NEARLY_BROKEN, _WORTH_HEEDING = -0.3, -0.5
 _ROWS_AT_ONCE = 1_000
 _MOST_GROWTH = 2  # Reduced rows are dense. Beyond this many times the whole program's nonzeros, they do not pay.
+_MOST_BROKEN = 0.15  # Nor do they once this share of all limits has joined, as with stores that fill and empty.
 
 
 def with_lazy_rows(compiled: Compiled, options: Options, deadline: Deadline, start: Floats | None) -> Answer:
@@ -99,9 +100,14 @@ class _Lazy:
                 return found
             session.add_rows(rows)
             bound = found.bound
-            if session.program.counts["nonzeros"] > _MOST_GROWTH * self.task.program.counts["nonzeros"]:
+            if not self._pays(session.program):
                 return Answer("stopped", program, found.solver, bound=bound)
         return replace(found, bound=bound)
+
+    def _pays(self, program: Program) -> bool:
+        joined = len(program.inequalities) - len(self.reduction.core.inequalities)
+        has_few_rows = joined <= max(_MOST_BROKEN * len(self.reduction.limits), 4 * _ROWS_AT_ONCE)
+        return has_few_rows and program.counts["nonzeros"] <= _MOST_GROWTH * self.task.program.counts["nonzeros"]
 
     def _added(self, x: Floats, least: Floats | float = BROKEN) -> Affine:
         """The rows that join the program, the most broken first."""

@@ -4,6 +4,7 @@ The right answer is put together from certain studies, in which the member is si
 uncertain number, a rule that is affine in it loses nothing against free recourse between the two ends of its range.
 """
 
+import random
 from functools import cache
 from statistics import NormalDist
 
@@ -75,11 +76,11 @@ WHOLE = {"Cluster": "it.running", "PypsaCommittedGenerator": STATUS, "PypsaCommi
 each_component = pytest.mark.parametrize("name", COMPONENTS)
 
 
-def cost(name, *more, keyword="set", is_listed=True, statistic="", capex=0):
+def cost(name, *more, keyword="set", is_listed=True, statistic="", capex=0, method=None):
     body, beside, dependants = COMPONENTS[name]
     member = f'{keyword} it: {name} = ["it"] {{ {body}; investment += {capex} USD * present }}; {dependants}'
     goal = f"minimize investment + {statistic}(operating_cost)"
-    return solve(one_per_line(SYSTEM, beside, member * is_listed, *more, goal)).objective
+    return solve(one_per_line(SYSTEM, beside, member * is_listed, *more, goal), method).objective
 
 
 def by_rule(name, source):
@@ -141,3 +142,28 @@ def test_under_a_law_it_costs_the_mean_of_the_ends_that_the_chance_covers(name, 
     found = cost(name, declared, by_rule(name, "level"), statistic="expected")
     low, high = ((certain(name, 1 - reach) + certain(name, 1 + reach)) / 2 for reach in (least, most))
     assert low * (1 - 1e-5) <= found <= high * (1 + 1e-5)
+
+
+METHODS = {"scenarios": ("direct", "benders", "blocks"), "box": ("direct", "ccg"), "outage": ("contingencies", "ccg")}
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_components_that_are_drawn_together_agree_under_any_method(seed):
+    draw = random.Random(seed)
+    name, kind = draw.choice(list(COMPONENTS)), draw.choice(list(METHODS))
+    company = [
+        f'set other_{other}: {other} = ["{other}"] {{ {COMPONENTS[other][0]} }}'
+        for other in draw.sample([each for each, (_, *needs) in COMPONENTS.items() if not any(needs)], 3)
+    ]
+    states = [(1, True), (1, False)] if kind == "outage" else [(0.7, True), (1.3, True)]
+    ends = [cost(name, f"param level = {level}", *company, is_listed=is_listed) for level, is_listed in states]
+    declared = {
+        "scenarios": "axis case = 1..2; uncertain u ~ scenarios(case, value = [0.7, 1.3]); let level = u",
+        "box": SETS["box"],
+        "outage": "param level = 1; outage u: 1 of it",
+    }
+    is_whole = any(f": {each} " in text for each in WHOLE for text in (f": {name} ", *company))
+    method = None if is_whole else draw.choice(METHODS[kind])
+    statistic, right = ("expected", sum(ends) / 2) if kind == "scenarios" else ("worst", max(ends))
+    found = cost(name, declared[kind], "adapt all to u", *company, statistic=statistic, method=method)
+    assert found == pytest.approx(right, rel=1e-5)

@@ -24,6 +24,7 @@ OPTIMA = {
     "envelope": 35,
     "outage": 607 / 14,
     "library": 2300,
+    "equipment": 12000,
     "stages": 1600,
 }
 
@@ -46,6 +47,7 @@ def run(folder, study, method, **options):
         ("envelope", "eccg"),
         ("outage", "contingencies"),
         ("library", "contingencies"),
+        ("equipment", "contingencies"),
         ("stages", "stagewise"),
     ],
 )

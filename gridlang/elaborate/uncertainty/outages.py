@@ -34,6 +34,8 @@ def define_outage(symbol: Symbol) -> Value:
         exposed = np.logical_or.reduce([masks[members] for masks in chosen if members in masks])
         entries[members] = np.where(exposed, len(labels) + np.cumsum(exposed) - 1, -1)
         labels += [f"{members.prefix}{label}" for label in members.axis.label_array[exposed]]
+    if not labels:
+        study.warn(symbol.span, f"`{symbol.name}` can take nothing out: its sets have no members that it covers")
 
     if any(is_table(budget.size) for budget in declaration.budgets):
         form = Outage((), _listed(study, declaration, entries, labels))

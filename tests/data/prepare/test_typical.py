@@ -9,7 +9,7 @@ from gridlang.data.frames import from_frame
 from gridlang.data.prepare.typical import TypicalRequest, typical_periods
 from gridlang.elaborate import elaborate_text
 from gridlang.errors import GridError, Span
-from tests.studies import faults, figures, near
+from tests.studies import faults, figures, near, warnings
 
 # Six days of two steps: a dull kind four times, and a windy kind twice.
 DAYS = '''"""
@@ -138,3 +138,29 @@ def test_a_long_table_is_refused():
     long = pd.DataFrame({"time": pd.date_range("2030", periods=4, freq="h").repeat(2), "load": range(8)})
     with pytest.raises(GridError, match="repeats the time above"):
         prepared(long, 2, 1)
+
+
+def listed(*tables):
+    return "[" + ", ".join('"""' + "\n".join(rows) + '"""' for rows in tables) + "]"
+
+
+def test_several_tables_stand_side_by_side_and_each_counts_the_same():
+    # By the three like series, the steps would pair off as 1 with 2. By the load, 1 goes with 3.
+    load = ["load", "0", "10", "0", "10"]
+    sun = ["a, b, c", "0, 0, 0", "2, 2, 2", "8, 8, 8", "10, 10, 10"]
+    text = f"""let days = typical({listed(load, sun)}, 2, length = 1)
+axis period = table(days)
+param x[period] = table(days, value = "NAME")
+report answer = x"""
+    assert (figures(text.replace("NAME", "load")), figures(text.replace("NAME", "b"))) == ([10, 0], [6, 4])
+
+
+def test_tables_that_do_not_match_row_by_row_are_named():
+    def text(other):
+        tables = listed(["day, load", "1, 5", "2, 6"], other)
+        return f"let days = typical({tables}, 1, length = 1)\naxis period = table(days)\nminimize count(period)"
+
+    assert "has 1 rows, but the first has 2" in faults(text(["sun", "1"]))[0].message
+    assert "two columns named `load`" in faults(text(["load", "1", "2"]))[0].message
+    assert "`day` differs here" in warnings(text(["day, sun", "1, 0", "3, 1"]))[0]
+    assert not warnings(text(["day, sun", "1, 0", "2, 1"]))
