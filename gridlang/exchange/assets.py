@@ -165,6 +165,10 @@ def _dispatch(family: Family) -> None:
         family.add(name, np.where(committed, members.figures(name), 0), unit)
     for name, default in (("min_up_time", 0), ("min_down_time", 0), ("up_time_before", 1), ("down_time_before", 0)):
         family.add(name, np.where(committed, members.shared(name).clip(0), default), default=default)
+    if not members.network.is_snapshot[: np.flatnonzero(members.network.is_snapshot)[-1]].all():
+        for name in ("min_up_time", "min_down_time"):
+            cause = "it runs on from one period into the next, and they do not have equally many snapshots"
+            members.refuse(name, family.fields[name].values > 1, cause)
 
     before = members.shared("p_init").astype(float)
     members.refuse("p_init", ~np.isnan(before) & ~members.is_active[0], "it is not there in the first period")

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from gridlang.errors import Diagnostic, GridError, Span, fault, listing
-from gridlang.model.arrays import Flags, Floats
+from gridlang.model.arrays import Flags, Floats, Ints
 
 _MOST_REFUSALS = 30
 
@@ -69,8 +69,20 @@ class Network:
         self._members: dict[str, Members] = {}
         if not len(pypsa_network.c.buses.static):
             raise fault(at, "this network has no buses")
+        self.steps, self.is_snapshot = self._padded()
         with self.asking_pypsa("work out the lines' impedances"):
             pypsa_network.calculate_dependent_values()
+
+    def _padded(self) -> tuple[Ints, Flags]:
+        """The snapshot at each step of the study. A period with fewer than another repeats its last, with no weight."""
+        snapshots = self.pypsa.snapshots
+        periods = snapshots.get_level_values(0).to_numpy() if self.periods else np.zeros(len(snapshots))
+        counts = np.array([np.count_nonzero(periods == each) for each in self.periods or [0]])
+        if not counts.all() or not np.array_equal(periods, np.repeat(self.periods or [0], counts)):
+            message = "cannot carry over `snapshots`: each investment period needs some, and they must be in its order"
+            raise fault(self.at, message)
+        within, counts = np.arange(counts.max()), counts[:, None]
+        return (counts.cumsum(axis=0) - counts + np.minimum(within, counts - 1)).ravel(), (within < counts).ravel()
 
     def __getitem__(self, component: str) -> Members:
         if component not in self._members:
@@ -145,7 +157,7 @@ class Members:
             snapshots = self.network.pypsa.snapshots
             dense = np.repeat(values.reshape(1, -1), len(snapshots), axis=0)
             dense[:, self.index.get_indexer(columns)] = series[columns].reindex(snapshots).to_numpy(float)
-            values = dense.reshape(len(snapshots), -1, len(self)).swapaxes(0, 1)
+            values = dense.reshape(len(snapshots), -1, len(self))[self.network.steps].swapaxes(0, 1)
         if blank is None:
             self.refuse(attribute, np.isnan(values), "it is not a number", "give it a value")
             return values

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridlang.errors import fault
 from gridlang.exchange.network import Network
 from gridlang.model.arrays import Floats
 
@@ -16,19 +15,13 @@ from gridlang.model.arrays import Floats
 class Timeline:
     stages: list[int]  # Empty without investment periods.
     hours: list[int] | list[str]
-    by_step: dict[str, Floats]  # Params of `time`, for each snapshot.
+    by_step: dict[str, Floats]  # Params of the library, for each step.
     by_stage: dict[str, Floats]
 
     @staticmethod
     def of(network: Network) -> Timeline:
-        snapshots, stages = network.pypsa.snapshots, network.periods
-        count = len(snapshots) // max(len(stages), 1)
-        if stages and not np.array_equal(snapshots.get_level_values(0), np.repeat(stages, count)):
-            message = (
-                "cannot carry over `snapshots`: the investment periods do not have equally many, one after another"
-            )
-            raise fault(network.at, message, "give each period as many snapshots, and weight them")
-        times = snapshots.get_level_values(-1)
+        stages, times = network.periods, network.pypsa.snapshots.get_level_values(-1)[network.steps]
+        count = len(times) // max(len(stages), 1)
         return Timeline(stages, _labels(times, count), _by_step(network), _by_stage(network))
 
     @property
@@ -54,15 +47,18 @@ def _labels(times: pd.Index, count: int) -> list[int] | list[str]:
 
 def _by_step(network: Network) -> dict[str, Floats]:
     weightings = network.pypsa.snapshot_weightings.reindex(network.pypsa.snapshots)
-    stores, energy, cost = (weightings[name].to_numpy(float) for name in ("stores", "generators", "objective"))
-    has_storage = any(network[kind].counts.any() for kind in ("Store", "StorageUnit"))
-    if not np.isfinite([stores, energy, cost]).all() or (has_storage and (stores <= 0).any()):
-        network.refuse("cannot carry over `snapshot_weightings`: each must be finite, and that of `stores` above 0")
+    stores, energy, cost = (
+        weightings[name].to_numpy(float)[network.steps] * network.is_snapshot
+        for name in ("stores", "generators", "objective")
+    )
+    if not np.isfinite([stores, energy, cost]).all() or (stores < 0).any():
+        network.refuse("cannot carry over `snapshot_weightings`: each must be finite, and `stores` not negative")
     duration = np.where(stores > 0, stores, 1.0)
     energy, cost = energy / duration, cost / duration
+    steps = {"duration": duration, "step_store_factor": stores / duration}
     if cost[0] > 0 and (np.append(energy, cost) == cost[0]).all():
-        return {"duration": duration, "weight": cost}
-    return {"duration": duration, "step_energy_factor": energy, "step_cost_factor": cost}
+        return steps | {"weight": cost}
+    return steps | {"step_energy_factor": energy, "step_cost_factor": cost}
 
 
 def _by_stage(network: Network) -> dict[str, Floats]:

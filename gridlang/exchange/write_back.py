@@ -54,13 +54,13 @@ def write_back(result: SavedResult, pypsa_network: Any) -> None:
 
 def _store(family: Family, series: dict[str, Floats], sizes: Floats | None) -> None:
     members, snapshots = family.members, family.members.network.pypsa.snapshots
-    component = members.component
+    component, is_snapshot = members.component, members.network.is_snapshot
     for name in component.defaults.index[component.defaults["status"] == "Output"].intersection(
         list(component.dynamic)
     ):
         component.dynamic[name] = component.dynamic[name].iloc[:, :0]  # What an earlier solve left is not of this plan.
     for name, values in series.items():
-        frame = pd.DataFrame(values.swapaxes(0, 1).reshape(len(snapshots), -1), snapshots, members.index)
+        frame = pd.DataFrame(values.swapaxes(0, 1)[is_snapshot].reshape(len(snapshots), -1), snapshots, members.index)
         component.dynamic[name] = frame.rename_axis(columns=component.static.index.names).dropna(axis=1, how="all")
     if sizes is not None:
         component.static[f"{family.size}_opt"] = pd.Series(sizes.ravel(), members.index)
@@ -72,7 +72,7 @@ class _Reader:
     def __init__(self, result: SavedResult, network: Network) -> None:
         self._result, self._network, timeline = result, network, Timeline.of(network)
         self._lengths = {"stage": max(len(timeline.stages), 1), "hour": len(timeline.hours)}
-        self._shape = (len(network.probability), len(network.pypsa.snapshots))
+        self._shape = (len(network.probability), len(network.steps))
 
     def sizes(self, family: Family) -> Floats:
         sizes = family.members.figures(family.size) * ~family.is_extendable

@@ -69,6 +69,8 @@ class StudyWriter:
         varying = {name: values for name, values in timeline.by_step.items() if np.ptp(values)}
         table = self._table("snapshots", {**timeline.keys, **varying})
         lines = ["# The snapshots. `duration` is their weighting for stores, and the others are multiples of it."]
+        if not self._network.is_snapshot.all():
+            lines.append("# A period with fewer snapshots than another is filled up with steps that count for nothing.")
         lines += [f"axis hour = {table}"]
         for name, values in timeline.by_step.items():
             if name in varying:

@@ -9,7 +9,10 @@ PERIODS = (2030, 2035, 2045)
 
 
 def random_network(seed):
-    """The seed's last three bits choose periods, scenarios and integers. Dear plants keep most of them feasible."""
+    """The seed's last three bits choose periods, scenarios and integers. Dear plants keep most of them feasible.
+
+    From seed 1000 on, the first period lacks a snapshot, and one snapshot has no weighting for stores.
+    """
     maker = _Maker(seed, has_periods=bool(seed & 1), has_integers=bool(seed & 4))
     maker.build()
     if seed & 2:
@@ -39,7 +42,7 @@ def optimum(network):
 class _Maker:
     def __init__(self, seed, has_periods, has_integers):
         self.random, self.has_periods, self.has_integers = np.random.default_rng(seed), has_periods, has_integers
-        self.has_scenarios = bool(seed & 2)
+        self.has_scenarios, self.has_odd_steps = bool(seed & 2), seed >= 1000
         self.has_squares = not has_integers and self.chance(0.25)
         self.network = pypsa.Network()
         self.grid = [f"b{bus}" for bus in range(4)]
@@ -103,11 +106,15 @@ class _Maker:
         network.set_snapshots(steps if self.chance(0.6) else range(len(steps)))
         if self.has_periods:
             network.set_investment_periods(PERIODS[: self.pick([2, 3])])
+            if self.has_odd_steps:
+                network.set_snapshots(network.snapshots.delete(1))
             weightings = network.investment_period_weightings
             weightings["objective"] = self.random.uniform(0.5, 5, len(weightings))
             weightings["years"] = self.random.integers(1, 9, len(weightings)) if self.chance(0.5) else 1
         for name in ("objective", "stores", "generators") if self.chance(0.7) else ():
             network.snapshot_weightings[name] = self.either(0.5, 4)
+        if self.has_odd_steps:
+            network.snapshot_weightings.loc[network.snapshots[-2], "stores"] = 0
 
     def asset(self, size, typical):
         stated = {size: self.figure(0.3, 1) * typical, **self.some(0.07, active=False)}

@@ -24,7 +24,7 @@ def solved(network, folder):
     return gridlang.compile(gridlang.import_pypsa(network, folder)).solve(gap=1e-8)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 9, 12])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 1001, 1003])
 def test_a_random_network_costs_what_pypsa_finds(networks, seed, tmp_path):
     network = networks.random_network(seed)
     result, optimum = solved(network, tmp_path), networks.optimum(network)
@@ -41,7 +41,8 @@ def outputs(network):
 
 
 @pytest.mark.parametrize(
-    ("seed", "unique"), [(8, "Bus Generator Line Link Process Store StorageUnit Transformer"), (9, "Link"), (10, "Bus")]
+    ("seed", "unique"),
+    [(8, "Bus Generator Line Link Process Store StorageUnit Transformer"), (1017, "Link"), (10, "Bus")],
 )
 def test_what_is_written_back_is_what_pypsa_writes_where_the_optimum_is_unique(networks, seed, unique, tmp_path):
     ours, theirs = networks.random_network(seed), networks.random_network(seed)

@@ -57,8 +57,23 @@ report converted = capture.converted
 
 def test_a_retrofit_takes_the_place_of_what_is_retired():
     solved = solve(one_per_line(SYSTEM, coal(1), CAPTURE))
-    assert solved["converted"][[0, 2]] == near([0, 100]) and (solved["converted"] <= solved["gone"] + 1e-6).all()
+    assert (solved["converted"], solved["gone"]) == (near([0, 60, 100]), near([0, 60, 100]))
     assert solved.objective == near(10 * (140 + 140 * 20 + 50 * 30 + 20 * 50) + 1000)
+
+
+def test_what_was_retired_earlier_cannot_be_converted():
+    late = "require late: capture.converted <= 0 where stage < 2050"
+    assert solve(one_per_line(SYSTEM, coal(1), CAPTURE, late))["gone"] == near([0, 0, 100])
+
+
+def test_a_retrofit_closes_when_its_host_would_have():
+    closing = "use power.retirement; extend coal { retirement = 2050 }"
+    assert solve(one_per_line(SYSTEM, coal(1), CAPTURE, closing))["converted"] == near([0, 0, 0])
+
+
+def test_a_size_that_cannot_be_taken_over_is_refused_at_the_set():
+    (fault,) = faults(one_per_line(SYSTEM, coal(1), "candidate new[stage]: Generator sizing p_max = coal"))
+    assert (fault.span.file, fault.span.text) == ("<study>", "coal") and "takes over `p_max`" in fault.message
 
 
 def test_a_retrofit_of_a_plant_that_cannot_be_retired_is_warned_of():

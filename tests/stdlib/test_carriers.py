@@ -1,8 +1,11 @@
 """Carriers, converters, fuels, stores and rivers, against sums done by hand."""
 
+import re
+
 import pytest
 
-from tests.studies import faults, near, one_per_line, solve, warnings
+import gridlang
+from tests.studies import faults, figures, near, one_per_line, solve, warnings
 
 TOWN = """
 use power.resources
@@ -158,3 +161,37 @@ def test_a_pump_lifts_only_water_that_is_there():
 
 def test_a_river_cannot_run_in_a_circle():
     assert "runs in a circle" in faults(one_per_line(TOWN, RIVER.replace("pond,  ,", "pond,  lake,")))[0].message
+
+
+LOOP = """
+set basins: Basin = ["high", "low"] { downstream = "low" }
+set turbines: Turbine = ["turbine"] { basin = "high"; bus = "power"; p_max = 100; efficiency = 0.9 }
+set pumps: Pump = ["pump"] { basin = "high"; from = "power"; p_max = 100; efficiency = 0.8 }
+"""
+
+
+def test_pumping_makes_no_renewable_power():
+    assert gridlang.compile_text(one_per_line(TOWN, LOOP, "param renewable_share = 10%")).solve().status == "infeasible"
+
+
+def test_pumping_in_a_circle_is_flagged_with_a_line_that_forbids_it():
+    text = one_per_line(TOWN.replace("[20, 100]", "[-20, 100]"), LOOP)
+    (flagged,) = (note for note in gridlang.compile_text(text).solve().notes if "it pumps while" in note)
+    assert solve(text + re.search("`(extend .*)`", flagged)[1]).objective == near(ALONE - 50 * 40)
+
+
+def test_a_turbine_is_firm_only_by_the_credit_that_it_is_given():
+    text = one_per_line(TOWN, RIVER, "use power.adequacy; param planning_margin = 0; report answer = firm_capacity")
+    assert "no column `capacity_credit`" in faults(text)[0].message
+    assert figures(text + "\nextend turbines { capacity_credit = 10% }") == near([512.7])
+
+
+def test_an_efficiency_is_not_lost_behind_the_heat_rate_of_a_source():
+    better = "set new: Thermal = burners { efficiency = 60% }"
+    assert "disagree" in faults(one_per_line(TOWN, BURNER.format(fuel="", plant=""), better))[0].message
+
+
+def test_extraction_that_takes_over_its_host_s_price_is_warned_of():
+    taps = 'set taps: Extraction = grid { bus = "heat"; power_loss = 0.2; power_to_heat = 0.5; PRICE }'
+    assert "its host's `price`" in warnings(one_per_line(TOWN, taps.replace("PRICE", "")))[0]
+    assert not warnings(one_per_line(TOWN, taps.replace("PRICE", "price = 0")))

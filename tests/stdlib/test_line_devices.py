@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests import commands
-from tests.studies import near, one_per_line, solve
+from tests.studies import faults, near, one_per_line, solve
 
 TRIANGLE = '''
 use power.dc
@@ -65,3 +65,11 @@ def test_losses_that_burn_power_are_flagged_and_can_be_forbidden(tmp_path):
     solved = solve(text + "param exact_losses = true")
     knots = np.linspace(0, 200, 5)
     assert solved["loss"] == near(np.interp(solved["flow"], knots, 0.05 * knots**2 / 100))
+
+
+def test_a_line_that_may_be_widened_needs_a_range_for_its_losses():
+    text = PAIR.format(load=300, source="a", to="b", price=10)
+    wider = one_per_line(text, "use power.widening; candidate wider: Widening sizing extra = lines")
+    assert "no column `loss_range`" in faults(wider)[0].message
+    solved = solve(wider + "\nextend lines { loss_range = 400 }")
+    assert 0 <= solved["loss"][0] - 0.05 * solved["flow"][0] ** 2 / 100 <= 80 / 64

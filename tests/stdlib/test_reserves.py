@@ -108,3 +108,12 @@ def test_the_need_may_rest_on_what_is_built():
     report size = wind.p_max"""
     assert solve(one_per_line(SYSTEM, wind))["size"] == near([0])
     assert solve(one_per_line(SYSTEM, wind.replace("1.5", "1.1")))["size"] == near([60])
+
+
+def test_steam_that_gives_heat_cannot_be_turned_down():
+    chp = """
+    set radiators: Load = ["radiators"] { bus = "heat"; demand = 100 }
+    extend boiler { p_max = 0 }
+    set taps: Extraction = ["tap"] { host = "cheap"; bus = "heat"; p_max = 100; power_loss = 0.2; power_to_heat = 0.5 }
+    extend needs { down = 45; shortfall_price = 7 }"""
+    assert solve(one_per_line(SYSTEM, chp)).objective == near(1000 + 20 * 50 + (45 - 30) * 7)

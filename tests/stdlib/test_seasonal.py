@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gridlang
 from tests.studies import near, solve, warnings
 
 SYSTEM = """
@@ -90,3 +91,10 @@ def test_weights_that_do_not_match_the_sequence_are_warned_of():
     assert not warnings(text)
     (warning,) = warnings(text.replace("[2, 1]", "[1, 2]"))
     assert "out of step" in warning
+
+
+def test_a_level_that_comes_back_for_nothing_each_year_is_flagged():
+    text = by_periods([[50, 60]], [0], loss=0, cyclic="false", floor=0) + "extend stores { initial_level = 9 }\n"
+    for years, is_flagged in ((1, False), (10, True)):
+        notes = gridlang.compile_text(f"{text}param years = {years}").solve().notes
+        assert any("starts every year" in note for note in notes) == is_flagged

@@ -140,12 +140,11 @@ def _scope(study: Study, declaration: st.Members, roster: _Roster) -> MemberScop
     components = ancestry(study, declaration.component)
     axis = Axis(declaration.name.text, roster.labels, tuple(component.name.text for component in components))
     scope = MemberScope(study, declaration, axis, roster.table, roster.source and replace(roster.source, axes=(axis,)))
-    bodies = []
-    owners: list[st.Component | st.Members] = [*reversed(components), declaration]
-    for owner in owners:
-        extensions = [each.body for each in study.stated(st.Extension) if each.target.text == owner.name.text]
-        bodies += [owner.body or [], *extensions]
-    declare_members(scope, bodies)
+    for component in reversed(components):
+        declare_members(scope, _bodies(study, component))
+    by_components = dict(scope.assignments)
+    declare_members(scope, _bodies(study, declaration))
+    scope.assigned_by_set = {name for name, each in scope.assignments.items() if each is not by_components.get(name)}
     for name in ("present", "in_service", "self", *(["source"] if roster.source else [])):
         own = scope.values.setdefault(
             name, Symbol(Implicit(declaration.span, ex.Name(declaration.name.span, name)), scope)
@@ -153,6 +152,11 @@ def _scope(study: Study, declaration: st.Members, roster: _Roster) -> MemberScop
         if name == "present" and declaration.keyword != "set" and not isinstance(own.declaration, Implicit):
             raise fault(own.span, f"`present` is the decision that `{declaration.keyword}` adds", "use another name")
     return scope
+
+
+def _bodies(study: Study, owner: st.Component | st.Members) -> list[list[st.Statement]]:
+    extensions = [each.body for each in study.stated(st.Extension) if each.target.text == owner.name.text]
+    return [owner.body or [], *extensions]
 
 
 def define_component(symbol: Symbol) -> Axis:

@@ -117,6 +117,7 @@ class MemberScope(Scope):
         self.source = source  # In a set made from other members: the one that each stands for.
         self.prefix, self.own_axes = f"{axis.name}.", (axis,)
         self.assignments: dict[str, Assignment] = {}
+        self.assigned_by_set: set[str] = set()  # As against by its component.
 
     def find(self, name: Name) -> Symbol | None:
         own, outer = self.values.get(name.text), self.study.find(name)
