@@ -69,6 +69,9 @@ class Network:
         self._members: dict[str, Members] = {}
         if not len(pypsa_network.c.buses.static):
             raise fault(at, "this network has no buses")
+        for component in (each for each in pypsa_network.components if each.static.index.has_duplicates):
+            twice = component.static.index[component.static.index.duplicated()].get_level_values(-1)
+            raise fault(at, f"a second {component.name} is named `{twice[0]}`", "give each a name of its own")
         self.steps, self.is_snapshot = self._padded()
         with self.asking_pypsa("work out the lines' impedances"):
             pypsa_network.calculate_dependent_values()

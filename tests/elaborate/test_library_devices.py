@@ -43,13 +43,14 @@ def test_a_derived_default_is_worked_out_afresh_in_a_set_that_is_made_from_anoth
 
 def test_storage_that_is_made_from_other_storage_is_credited_with_its_own_power():
     text = """
-    use power.adequacy
+    use power.adequacy; use power.stores
     param planning_margin = 0
     set buses: Bus = ["b"]
     set old: Storage = buses { power = 10; energy = 10; capacity_credit = 1 }
     set new: Storage = old { power = 70 }
+    set tanks: Store = buses { energy = 900; discharge_max = 5; capacity_credit = 1 }
     report answer = firm_capacity"""
-    assert figures(one_per_line(text)) == [80]
+    assert figures(one_per_line(text)) == [85]
 
 
 def test_a_default_may_be_for_some_members_only():

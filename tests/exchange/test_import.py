@@ -185,3 +185,9 @@ def test_what_is_no_network_gets_a_message(name, words, tmp_path):
         (tmp_path / each).write_text("Text.")
     ran = commands.gridlang("import", tmp_path / name, tmp_path / "study")
     assert ran.code and words in ran.err
+
+
+def test_a_name_that_a_table_has_twice_gets_a_message(tmp_path):
+    (tmp_path / "buses.csv").write_text("name\nb\n")
+    (tmp_path / "loads.csv").write_text("bus,name\nb,one\nb,two\n")
+    assert "a second Load is named `b`" in commands.gridlang("import", tmp_path, tmp_path / "study").err
