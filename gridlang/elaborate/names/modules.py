@@ -17,6 +17,8 @@ from gridlang.syntax.statements import Statement, Use
 
 MAX_USE_DEPTH = 32
 
+_parse_shipped = cache(parse_study)  # Parsing the standard library is half the time that a small study takes.
+
 
 @dataclass(eq=False)
 class Module:
@@ -61,7 +63,8 @@ class Library:
         path = Path(file).resolve()
         known = self.by_path.get(path)
         if known is None and path not in self._parsed:
-            self._parsed[path] = parse_study(read_text(path, use.module.span), file)
+            parse = parse_study if isinstance(use.module, String) else _parse_shipped
+            self._parsed[path] = parse(read_text(path, use.module.span), file)
         module = known or Module(file, folder, self._parsed[path], user.depth + 1)
         self.by_path[path] = self._by_file[module.file] = module
         if module is not self.root:
@@ -90,6 +93,7 @@ def _stdlib_texts() -> dict[str, str]:
     return {name: path.read_text("utf-8") for name, path in _stdlib_modules().items()}
 
 
+@cache
 def _stdlib_modules() -> dict[str, Path]:
     stdlib = shipped("stdlib")
     return {".".join(path.relative_to(stdlib).with_suffix("").parts): path for path in sorted(stdlib.rglob("*.grid"))}
