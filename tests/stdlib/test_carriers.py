@@ -195,3 +195,9 @@ def test_extraction_that_takes_over_its_host_s_price_is_warned_of():
     taps = 'set taps: Extraction = grid { bus = "heat"; power_loss = 0.2; power_to_heat = 0.5; PRICE }'
     assert "its host's `price`" in warnings(one_per_line(TOWN, taps.replace("PRICE", "")))[0]
     assert not warnings(one_per_line(TOWN, taps.replace("PRICE", "price = 0")))
+
+
+@pytest.mark.slow
+def test_a_report_does_not_add_heat_to_power():
+    page = gridlang.compile_text(one_per_line(TOWN)).solve().to_html()
+    assert "buses.balance (power)" in page and "buses.balance (heat)" in page
