@@ -43,3 +43,5 @@ def test_its_plan_meets_the_year_s_load_and_its_cavern_follows_the_true_order_of
     level, size = np.cumsum(net.loc[result["period_of"]].to_numpy()), result["caverns.energy"]["hub", 2050]
     assert abs(level[-1]) < 1e-3 * size and np.ptp(level) == pytest.approx(size, rel=1e-3)
     assert size > 0
+    if data.name == "resource_plan":  # On four days of RTS-GMLC, the best cavern holds less than a day's turnover.
+        assert size > 2 * abs(net).sum(axis=1).max()

@@ -81,7 +81,8 @@ def _check(request: TypicalRequest, columns: list[Column], rows: int, at: Span) 
 
 def _emphasis(columns: list[Column], sources: Sequence[Table]) -> np.ndarray:
     """For each series. Each table counts the same in a squared distance, so fifty solar farms do not drown one load."""
-    owners = [next(place for place, table in enumerate(sources) if column in table.columns) for column in columns]
+    owner_of = {column: place for place, table in enumerate(sources) for column in table.columns}
+    owners = [owner_of[column] for column in columns]
     counts = np.bincount(owners)[owners]
     return np.sqrt(counts.max() / counts)
 

@@ -89,9 +89,14 @@ def full_path(folder: os.PathLike[str] | str, text: str) -> str:
     return text and os.path.abspath(os.path.join(folder, text.replace("\\", "/")))
 
 
+def axes_beyond(value: Value, axes: Axes) -> list[Axis]:
+    """Those over which it varies, and should not."""
+    return [axis for axis in missing_from(value.axes, axes) if not axis.silent]
+
+
 def fit_axes(value: Value, axes: Axes, name: str, span: Span) -> Value:
     """Broadcast to the declared axes, beyond which it may not vary."""
-    if extra := [axis for axis in missing_from(value.axes, axes) if not axis.silent]:
+    if extra := axes_beyond(value, axes):
         declared = describe((*(axis for axis in axes if not axis.components), *extra))
         hint = f"declare `{name}{declared}`"
         if unused := [axis.name for axis in axes if axis.silent]:

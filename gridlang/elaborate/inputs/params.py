@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridlang.elaborate.expressions.declared_types import ANY_TYPE, Type, conform, declared_type, fit_axes
-from gridlang.elaborate.expressions.indexing import missing_from, related, union
+from gridlang.elaborate.expressions.declared_types import ANY_TYPE, Type, axes_beyond, conform, declared_type, fit_axes
+from gridlang.elaborate.expressions.indexing import related, union
 from gridlang.elaborate.expressions.lookups import through
 from gridlang.elaborate.expressions.values import Value
 from gridlang.elaborate.inputs.cells import blank_cells, filled_in, read_cells
@@ -139,7 +139,7 @@ def _is_given_to_a_source(scope: MemberScope, name: str) -> bool:
     sources = scope.study.sets_on(scope.source.target) if scope.source and scope.source.target is not None else []
     return any(
         name in each.assigned_by_set
-        or (each.table.columns and not scope.table.columns and each.table.find(name) is not None)
+        or (not scope.table.columns and each.table.find(name) is not None)
         or _is_given_to_a_source(each, name)
         for each in sources
     )
@@ -153,11 +153,11 @@ def _inherited(scope: MemberScope, wanted: Wanted) -> Value | None:
     symbols = [members.values.get(wanted.name) for members in scope.study.sets_on(source)]
     if all(symbol and isinstance(symbol.declaration, Param | Ref) for symbol in symbols):
         value = through(scope, scope.source, name, lambda members: members.values[wanted.name].resolve(), "param")
-        for axis in (axis for axis in missing_from(value.axes, wanted.axes) if not axis.silent):
-            message = f"`{scope.axis.name}` takes over `{wanted.name}`, which varies over `{axis.name}` here"
+        if extra := axes_beyond(value, wanted.axes):
+            message = f"`{scope.axis.name}` takes over `{wanted.name}`, which varies over `{extra[0].name}` here"
             hint = f"assign `{wanted.name}` in the set's body, or declare it there with that axis"
             raise fault(scope.declaration.source.span, message, hint)
-        return fit_axes(conform(scope, value, wanted.type, wanted.span), wanted.axes, wanted.name, wanted.span)
+        return conform(scope, value, wanted.type, wanted.span).to(wanted.axes)
     if wanted.type.target is not None and related(source, wanted.type.target):
         return conform(scope, scope.source, wanted.type, wanted.span)
     return None

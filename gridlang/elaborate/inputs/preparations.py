@@ -35,6 +35,10 @@ class _Arguments:
     def table(self, source: ex.Expression) -> Table:
         return self.scope.study.usage.used_up(self.opener(self.scope, source, ReadOptions()))
 
+    def tables(self, sources: ex.Expression) -> list[Table]:
+        """One, or a list of them. An empty list is refused, as anything that is no table."""
+        return [self.table(each) for each in _items(sources) or [sources]]
+
     def raster(self, source: ex.Expression) -> Raster:
         if not isinstance(source, ex.Call) and not (isinstance(source, ex.String) and source.inline):
             paths = evaluate_as(self.scope, source, Type("text", is_path=True)).scalar(source.span, "a map's path")
@@ -67,8 +71,8 @@ class _Arguments:
 
     def names(self, expression: ex.Expression) -> list[str]:
         """One, a list, or an array of them. An empty text names nothing."""
-        items = expression.items if isinstance(expression, ex.List) else [expression]
-        return [name for item in items for name in evaluate_as(self.scope, item, Type("text")).array if name]
+        texts = (evaluate_as(self.scope, item, Type("text")) for item in _items(expression))
+        return [name for each in texts for name in each.array if name]
 
     def given(self, **readers: Callable[[ex.Expression], Any]) -> dict[str, Any]:
         return {name: read(self.options[name]) for name, read in readers.items() if name in self.options}
@@ -79,11 +83,14 @@ class _Arguments:
             raise fault(self.call.span, f"`{self.call.function.text}` needs `{name}`", f"write `{usage}`")
 
 
+def _items(expression: ex.Expression) -> list[ex.Expression]:
+    return expression.items if isinstance(expression, ex.List) else [expression]
+
+
 def _typical(read: _Arguments) -> Prepared:
     source, count = read.call.arguments
     options = read.given(length=read.count, series=read.names, peak=read.names, trough=read.names, profile=read.text)
-    tables = [read.table(each) for each in (source.items if isinstance(source, ex.List) and source.items else [source])]
-    return typical_periods(tables, TypicalRequest(read.count(count), **options), read.call.span)
+    return typical_periods(read.tables(source), TypicalRequest(read.count(count), **options), read.call.span)
 
 
 def _routes(read: _Arguments) -> Prepared:
