@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from gridlang.analysis.study import solve_study
 from gridlang.data.saved import SavedResult, digest
-from gridlang.elaborate import Inputs, ParsedStudy
+from gridlang.elaborate import Inputs, ParsedStudy, PeriodChoice
 from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
 from gridlang.report.balances import with_shares
@@ -18,6 +21,9 @@ from gridlang.solvers.interruption import CallersFailures, Flag, hearing_ctrl_c
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +57,34 @@ class Run:
         folders = {name: was["working_folder"] for name in (*was["settings"], *params) if name not in settings}
         return Run.of(study, Inputs({**was["settings"], **settings}, params, {}, folders))
 
+    def evaluate(
+        self, plan: SavedResult, trial: Trial, options: Options, at: Span
+    ) -> tuple[EvaluationRecord, Callable[[], SavedResult] | None]:
+        """And for a replay in one piece, a way to its result on the whole series. `at` is where the plan comes from."""
+        from gridlang.analysis.evaluate import evaluate
+        from gridlang.analysis.replay import Subject, replay
+
+        if not trial.replays(self.model):
+            return evaluate(self._on_periods_of(plan).model, plan, trial, options, at), None
+        found = replay(Subject(self.study, self.inputs, self.model), plan, trial, options, at)
+        if found.whole is None:
+            return found.record, None
+        subject, solution = found.whole
+        run = Run(self.study, subject.inputs, subject.model, self.provenance).restated()
+        return found.record, partial(run.result_of, solution)
+
+    def restated(self) -> Run:
+        """With the periods that its model has now in its provenance."""
+        return replace(self, provenance={**self.provenance, "periods": _periods(self.model, self.inputs.periods)})
+
+    def _on_periods_of(self, plan: SavedResult) -> Run:
+        """A refined plan has periods of its own."""
+        for each, periods in zip(plan.summary["study"].get("periods", ()), self.model.periods, strict=False):
+            if each["refined"]:
+                choice = PeriodChoice.of(periods, np.array(each["sequence"]) - 1, each["consecutive"])
+                return Run.of(self.study, replace(self.inputs, periods=choice))
+        return self
+
     def solve(self, options: Options, extensive_form: Model | None = None, cancel: Flag | None = None) -> SavedResult:
         """`options.progress` hears figures in the objective's own sense and unit."""
         if (listener := options.progress) is not None:
@@ -83,4 +117,11 @@ def _provenance(study: ParsedStudy, inputs: Inputs, model: Model) -> dict[str, A
         "params": dict(inputs.params),
         "tables": list(inputs.tables),
         "files": {str(file): digest(file) for file in files},
+        "periods": _periods(model, inputs.periods),
     }
+
+
+def _periods(model: Model, choice: PeriodChoice | None) -> list[dict[str, Any]]:
+    """For each call of `typical`: which typical period stands for each one of the series."""
+    how = {"refined": choice is not None, "consecutive": choice is not None and choice.consecutive}
+    return [{"sequence": each.aggregation.sequence + 1, "axes": each.axes, **how} for each in model.periods]

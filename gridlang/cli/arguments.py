@@ -68,6 +68,15 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--verbose", action="store_true", help="show the solvers' logs, and each fallback")
 
 
+def add_windows(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--window", type=_window, metavar="N", help="replay so many periods at a time, or `all` in one piece"
+    )
+    parser.add_argument(
+        "--lookahead", type=natural_number, metavar="N", help="the periods that a window sees beyond its own"
+    )
+
+
 def options_of(arguments: argparse.Namespace) -> Options:
     from gridlang.solvers.options import Options
 
@@ -104,6 +113,16 @@ def positive_count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not `{text}`")
     return int(text)
+
+
+def natural_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number from 0 up, not `{text}`")
+    return int(text)
+
+
+def _window(text: str) -> int | str:
+    return text if text == "all" else positive_count(text)
 
 
 def _number(text: str) -> float:

@@ -1,4 +1,4 @@
-"""Test a saved plan against outcomes that it was not made for."""
+"""Test a saved plan: replay it on its whole series, or meet it with outcomes that it was not made for."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from gridlang.cli.arguments import add_settings, add_workers, options_of, positive_count
-from gridlang.cli.terminal import Exit, guarded_output, say, status_line
+from gridlang.cli.arguments import add_settings, add_solving, add_windows, natural_number, options_of, positive_count
+from gridlang.cli.terminal import BY_STATUS, Exit, guarded_output, say, status_line
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--study", type=Path, help="test the plan in this study (default: the one it was made for)")
     add_settings(parser)
     parser.add_argument("--draws", type=positive_count, default=1000, metavar="N", help="how many (default: 1000)")
-    parser.add_argument("--seed", type=_seed, default=0, metavar="S", help="of the draws (default: 0)")
+    parser.add_argument("--seed", type=natural_number, default=0, metavar="S", help="of the draws (default: 0)")
     laws = ("normal", "uniform", "logistic", "laplace")
     parser.add_argument("--law", choices=laws, default="normal", help="draws have the study's mean and covariance")
     parser.add_argument("--table", type=Path, metavar="FILE", help="take the draws from this table")
@@ -26,11 +26,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     ):
         parser.add_argument(flag, action="append", default=[], metavar="NAME", help=f"{meaning}; repeatable")
     parser.add_argument("--out", type=Path, metavar="DIR", help="save the plan with its evaluation there")
-    add_workers(parser)
+    parser.add_argument("--replay", action="store_true", help="replay the whole series, even under uncertainty")
+    add_windows(parser)
+    parser.add_argument("--dispatch", type=Path, metavar="DIR", help="save the replay's own result there")
+    add_solving(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gridlang.analysis.evaluate import evaluate
     from gridlang.analysis.evaluate.trial import Trial
     from gridlang.api.runs import Run
     from gridlang.data.options import ReadOptions
@@ -45,22 +47,30 @@ def run(arguments: argparse.Namespace) -> int:
     table = arguments.table and Reader().read(arguments.table, None, ReadOptions(), Span("--table"))
     names = (tuple(arguments.hold), tuple(arguments.shed))
     trial = Trial(arguments.draws, arguments.seed, arguments.law, table, arguments.redispatch, *names)
-    if arguments.out:
-        check_folder(arguments.out, [(each.name, each.role) for each in saved.tables])
+    trial = replace(trial, replay=arguments.replay, window=arguments.window, lookahead=arguments.lookahead)
+    if arguments.dispatch:
+        if arguments.dispatch.resolve() in {each.resolve() for each in (arguments.result, arguments.out) if each}:
+            arguments.misuse("--dispatch needs a folder of its own, or it would take the place of the plan")
+        if isinstance(trial.window, int):
+            arguments.misuse("--dispatch needs a replay in one piece: windows keep no dispatch")
+        trial = replace(trial, window="all")
+    if trial.replays(study.model) and (arguments.table or (trial.lookahead is not None and trial.window == "all")):
+        arguments.misuse(
+            f"{'--table gives draws' if arguments.table else '--lookahead is for windows'}, and this has none"
+        )
+    for folder in filter(None, (arguments.out, arguments.dispatch)):
+        check_folder(folder, [(each.name, each.role) for each in saved.tables])
     with guarded_output(), status_line() as show:
-        options = replace(options_of(arguments), progress=lambda each: show(f"{each.phase} {each.iteration:,}"))
-        evaluation = evaluate(study.model, saved, trial, options, at)
+        options = replace(options_of(arguments), progress=lambda each: show(f"{each.phase} {each.iteration or ''}"))
+        evaluation, dispatch = study.evaluate(saved, trial, options, at)
     if changed := saved.changed_files():
         note = f"Changed or gone since the plan was made: {listing(changed, most=3)}."
         evaluation = replace(evaluation, notes=(*evaluation.notes, note))
     if arguments.out:
         save_result(with_evaluation(saved, evaluation), arguments.out)
-    where = f"\n\nSaved in {arguments.out}" if arguments.out else ""
+    if arguments.dispatch and dispatch is not None:
+        save_result(with_evaluation(dispatch(), evaluation), arguments.dispatch)
+    folders = [str(each) for each in (arguments.out, dispatch and arguments.dispatch) if each]
+    where = f"\n\nSaved in {' and '.join(folders)}" if folders else ""
     say(evaluation_json(evaluation) if arguments.json else evaluation_text(evaluation) + where)
-    return Exit.DONE
-
-
-def _seed(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"expected a whole number from 0 up, not `{text}`")
-    return int(text)
+    return Exit.DONE if evaluation.replay is None else BY_STATUS[evaluation.replay.status]

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridlang.data.text import read_text, unix_lines
 from gridlang.elaborate.names.modules import Library, Module
-from gridlang.elaborate.names.scopes import Inputs, Scope
-from gridlang.elaborate.study import elaborate_study
+from gridlang.elaborate.names.scopes import Inputs, PeriodChoice, Scope, Window
+from gridlang.elaborate.study import declared_study, elaborate_study
+from gridlang.model.arrays import Ints
 from gridlang.model.model import Model
 from gridlang.syntax.parser import parse_study
 from gridlang.syntax.statements import Statement
 
-__all__ = ["Inputs", "ParsedStudy", "elaborate_text"]
+__all__ = ["Inputs", "ParsedStudy", "PeriodChoice", "elaborate_text"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +41,15 @@ class ParsedStudy:
         return self.with_scopes(inputs)[0]
 
     def with_scopes(self, inputs: Inputs | None = None) -> tuple[Model, list[Scope]]:
-        root = Module(self.file, self.folder, self.statements)
-        return elaborate_study(Library(root, self.modules), inputs or Inputs())
+        return elaborate_study(self._library(), inputs or Inputs())
+
+    def windows(self, inputs: Inputs, axes: tuple[str, ...]) -> Callable[[Ints], Model]:
+        """Gives the model for some positions along these axes. It never makes the model of the whole series."""
+        whole = declared_study(self._library(), inputs)
+        return lambda positions: elaborate_study(self._library(), inputs, Window(axes, positions, whole))[0]
+
+    def _library(self) -> Library:
+        return Library(Module(self.file, self.folder, self.statements), self.modules)
 
 
 def elaborate_text(text: str, **params: object) -> Model:

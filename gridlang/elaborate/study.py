@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridlang.data.prepare.prepared import Aggregation
 from gridlang.elaborate.expressions.evaluation import evaluate
 from gridlang.elaborate.finishing import fleet_of, settle_nodes
 from gridlang.elaborate.inputs.axes import define_axis, define_unit
@@ -16,7 +17,7 @@ from gridlang.elaborate.inputs.preparations import names_tables
 from gridlang.elaborate.names.declaring import declare_study
 from gridlang.elaborate.names.members import Implicit, ancestry, define_component, define_set
 from gridlang.elaborate.names.modules import Library, module_adding
-from gridlang.elaborate.names.scopes import Inputs, Meanings, MemberScope, Scope, Study, Symbol
+from gridlang.elaborate.names.scopes import Inputs, Meanings, MemberScope, Scope, Study, Symbol, Window
 from gridlang.elaborate.statements.alarms import needs_whole_study, raise_alarm, set_watch
 from gridlang.elaborate.statements.alternatives import add_exclusion
 from gridlang.elaborate.statements.areas import stated_areas, with_areas
@@ -33,6 +34,7 @@ from gridlang.elaborate.uncertainty.outages import define_outage
 from gridlang.elaborate.uncertainty.uncertain import add_region, define_uncertain
 from gridlang.errors import GridError, Span, did_you_mean, fault
 from gridlang.model.model import Datum, Model, Output
+from gridlang.model.periods import Periods
 from gridlang.syntax import statements as st
 from gridlang.syntax.expressions import Name, walk
 
@@ -56,12 +58,24 @@ _DEFINITIONS: dict[type[st.Declaration], Callable[[Symbol], Any]] = {
 }
 
 
-def elaborate_study(library: Library, inputs: Inputs) -> tuple[Model, list[Scope]]:
-    """The model, and the scopes that know its names: the study's, and then each set's."""
-    study = Study(library, inputs, Meanings(evaluate, lambda symbol: _DEFINITIONS[type(symbol.declaration)](symbol)))
+def declared_study(library: Library, inputs: Inputs, window: Window | None = None) -> Study:
+    """It knows its names, and works each one out when it is asked for."""
+    meanings = Meanings(
+        evaluate,
+        define=lambda symbol: _DEFINITIONS[type(symbol.declaration)](symbol),
+        anew=lambda study, others: declared_study(study.library.anew(), others),
+    )
+    study = Study(library, inputs, meanings, window)
     with np.errstate(all="ignore"):
         declare_study(study)
-        _stop_at_faults(study)
+    _stop_at_faults(study)
+    return study
+
+
+def elaborate_study(library: Library, inputs: Inputs, window: Window | None = None) -> tuple[Model, list[Scope]]:
+    """The model, and the scopes that know its names: the study's, and then each set's."""
+    study = declared_study(library, inputs, window)
+    with np.errstate(all="ignore"):
         _check_inputs(study)
         scopes = _scopes(study)
         for scope in scopes:
@@ -115,6 +129,8 @@ def _elaborate_scope(scope: Scope) -> None:
             match statement:
                 case st.Contribution():
                     targets(scope, statement)
+                case st.Alarm(keyword="warn") | st.Watch() if study.window is not None:
+                    pass  # Nobody reads a window's warnings, and some would take the whole series to work out.
                 case st.Alarm() if not needs_whole_study(statement):
                     raise_alarm(scope, statement)
                 case st.Watch():
@@ -131,7 +147,7 @@ def _elaborate_scope(scope: Scope) -> None:
 
 def _warn_of_the_whole(study: Study, scopes: list[Scope]) -> None:
     study.is_complete = True
-    for scope in scopes:
+    for scope in scopes if study.window is None else ():
         for alarm in filter(needs_whole_study, scope.stated(st.Alarm)):
             with study.collecting(scope, alarm.span):
                 raise_alarm(scope, alarm)
@@ -176,7 +192,7 @@ def _model(study: Study, scopes: list[Scope]) -> Model:
                 fixings.append(reactions.fixing(study, statement))
             elif isinstance(statement, st.AreasStatement):
                 areas = stated_areas(study, statement, areas)
-    for name in study.inputs.tables.keys() - study.tables_taken:
+    for name in study.inputs.tables.keys() - study.tables_taken if study.window is None else ():
         with study.collecting(study, root):
             raise fault(
                 Span("tables"),
@@ -193,7 +209,16 @@ def _model(study: Study, scopes: list[Scope]) -> Model:
         data=tuple(each for each in shown if isinstance(each, Datum)),
         remarks=tuple(dict.fromkeys([*study.remarks, *study.usage.remarks()])),
         files=(*(path for path in study.library.by_path if path.is_file()), *study.reader.files),
+        periods=_periods(study),
     )
     model = replace(model, remarks=(*model.remarks, *suspicions(study, model)))
     model = with_areas(with_fixings(model, fixings), areas)
     return settle_nodes(replace(model, outputs=tuple(output for output in model.outputs if len(output.origin))))
+
+
+def _periods(study: Study) -> tuple[Periods, ...]:
+    def of(aggregation: Aggregation) -> Periods:
+        axes = {name: role for name, (own, role) in study.period_axes.items() if own is aggregation}
+        return Periods(aggregation, axes, tuple(study.cut_off.values()))
+
+    return tuple(map(of, dict.fromkeys(study.aggregations.values())))

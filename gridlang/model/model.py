@@ -15,6 +15,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import IMPLIED, Axis, Origin
 from gridlang.model.columns import Block, Uncertain, Variables
+from gridlang.model.periods import Periods
 from gridlang.model.rows import Cones, Objective, Rows
 from gridlang.model.uncertainty import Chance, Uncertainty
 from gridlang.model.units import Dimension
@@ -132,6 +133,7 @@ class Model:
     recoveries: tuple[Recovery, ...] = ()  # Applied last to first.
     remarks: tuple[Diagnostic, ...] = ()  # Warnings and notes.
     files: tuple[Path, ...] = ()  # Everything that was read.
+    periods: tuple[Periods, ...] = field(default=(), metadata=IMPLIED)
     # By unit, the largest size that a miss may be measured against. A small limit on a statistic sets it.
     largest_sizes: Mapping[Dimension, float] = field(default_factory=dict, metadata=IMPLIED)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from gridlang.analysis.evaluate.trial import EvaluationRecord
-from gridlang.data.saved import SavedResult, as_json
+from gridlang.data.saved import SavedResult, as_json, plain
 from gridlang.report.records import row_records
+from gridlang.report.replay import replay_headline, replay_tables
 from gridlang.report.summary import heading, table_lines
 from gridlang.report.text import aligned, percent, printable, sections
 
@@ -15,6 +16,19 @@ _ONLY_SAVED = ("samples", "failures")
 
 
 def evaluation_text(evaluation: EvaluationRecord) -> str:
+    shown = {name: columns for name, columns in evaluation.tables.items() if name not in _ONLY_SAVED}
+    if evaluation.replay is None:
+        lines = _draws_headline(evaluation)
+    else:
+        lines, shown = replay_headline(_headline(evaluation)), dict(replay_tables(shown))
+    return sections(
+        ("", aligned(lines, indent=0)),
+        *((heading(name), table_lines(columns, most=100)) for name, columns in shown.items()),
+        ("Notes", [f"  {printable(note)}" for note in evaluation.notes]),
+    )
+
+
+def _draws_headline(evaluation: EvaluationRecord) -> list[tuple[str, str]]:
     lines = [("Draws", f"{evaluation.draws:,}: {evaluation.how}")]
     if shed := evaluation.with_shedding:
         lines.insert(
@@ -25,12 +39,7 @@ def evaluation_text(evaluation: EvaluationRecord) -> str:
     if "promises" in evaluation.tables:
         broken = list(evaluation.tables["promises"]["kept"]).count("no")
         lines.append(("Promises", f"{broken} broken" if broken else "none is seen to be broken"))
-    shown = {name: columns for name, columns in evaluation.tables.items() if name not in _ONLY_SAVED}
-    return sections(
-        ("", aligned(lines, indent=0)),
-        *((heading(name), table_lines(columns, most=100)) for name, columns in shown.items()),
-        ("Notes", [f"  {printable(note)}" for note in evaluation.notes]),
-    )
+    return lines
 
 
 def evaluation_json(evaluation: EvaluationRecord) -> str:
@@ -47,4 +56,8 @@ def with_evaluation(result: SavedResult, evaluation: EvaluationRecord) -> SavedR
 
 
 def _headline(evaluation: EvaluationRecord) -> dict[str, Any]:
+    if (replay := evaluation.replay) is not None:
+        return plain(
+            {**asdict(replay), "difference": replay.difference, "how": evaluation.how, "notes": evaluation.notes}
+        )
     return {name: getattr(evaluation, name) for name in ("draws", "unserved", "with_shedding", "how", "notes")}

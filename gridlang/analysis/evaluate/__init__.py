@@ -14,7 +14,7 @@ from gridlang.analysis.evaluate.tally import Examiner
 from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
 from gridlang.analysis.evaluate.world import World
 from gridlang.data.saved import SavedResult
-from gridlang.errors import Span, fault, listing
+from gridlang.errors import Span, listing
 from gridlang.model.model import Model
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE
@@ -26,9 +26,6 @@ _MARGIN = 10
 
 def evaluate(model: Model, saved: SavedResult, trial: Trial, options: Options, at: Span) -> EvaluationRecord:
     """`model` may differ from the study that the plan was made for. `at` is where the plan comes from."""
-    if not model.uncertainties:
-        hint = "declare what is `uncertain`; if a param switches that on, add `--set`"
-        raise fault(model.objective.origin.span, "nothing in the study is uncertain, so there is nothing to draw", hint)
     if is_separable(model) and trial.table is None:
         return audit(model, saved, trial, options, at)
     model, saved = checked(model), at_nominal(saved)

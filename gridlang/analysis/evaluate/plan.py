@@ -72,10 +72,10 @@ def _is_held_at_zero(model: Model, block: Variables) -> bool:
 
 def named_to_shed(model: Model, trial: Trial) -> set[str]:
     origins = [each.origin for each in decisions(model)] + [each.origin for each in model.rows]
-    return _matching(trial.shed, origins, "--shed", "a requirement or a decision")
+    return matching(trial.shed, origins, "--shed", "a requirement or a decision")
 
 
-def _matching(names: Iterable[str], origins: Sequence[Origin], flag: str, kind: str) -> set[str]:
+def matching(names: Iterable[str], origins: Sequence[Origin], flag: str, kind: str) -> set[str]:
     """The names of the origins that are meant. A component's name stands for each of its sets."""
     spellings: dict[str, set[str]] = {}
     for origin in origins:
@@ -91,7 +91,7 @@ def _matching(names: Iterable[str], origins: Sequence[Origin], flag: str, kind: 
 
 def _held(model: Model, trees: Sequence[Uncertainty], trial: Trial) -> Flags:
     blocks, shed = decisions(model), named_to_shed(model, trial)
-    named = _matching(trial.hold, [block.origin for block in blocks], "--hold", "a decision")
+    named = matching(trial.hold, [block.origin for block in blocks], "--hold", "a decision")
     forks = {source.name: _first_fork(source) for source in trees}
     held = np.zeros(model.width, bool)
     for block in blocks:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from gridlang.data.saved import Columns
 from gridlang.data.table import Table
 from gridlang.model.arrays import Floats
+from gridlang.model.model import Model
+from gridlang.solvers.solution import Status
 from gridlang.uncertainty.base import Distribution
 
 
@@ -21,6 +24,39 @@ class Trial:
     redispatch: bool = False
     hold: tuple[str, ...] = ()
     shed: tuple[str, ...] = ()
+    replay: bool = False  # Replay the whole series even where there is something to draw.
+    window: int | Literal["all"] | None = None  # The periods that a replay dispatches at a time.
+    lookahead: int | None = None
+
+    def replays(self, model: Model) -> bool:
+        """Whether the plan is replayed on its whole series, and not tested against draws."""
+        return self.replay or self.window is not None or not model.uncertainties
+
+
+@dataclass(frozen=True)
+class ReplayFigures:
+    """Costs are in the objective's own sense and unit. Those of a replay that found no dispatch are None."""
+
+    status: Status
+    objective: float | None
+    planned: float | None
+    unit: str
+    sense: Literal["minimize", "maximize"]
+    energy_shed: float | None  # In the stage and the outcome that shed the most.
+    hours_shed: float | None
+    shed_at: str | None  # Which those are.
+    exceeded: tuple[str, ...]  # The requirements, other than demand, that do not hold.
+    is_fully_priced: bool  # Whether every requirement holds, so that the objective leaves nothing out.
+    shed_unit: str = "MWh"
+
+    @property
+    def difference(self) -> float | None:
+        """From the planned figure to the true one, as a share of the planned."""
+        if self.objective is None or self.planned is None:
+            return None
+        if not self.planned:
+            return math.copysign(math.inf, self.objective) if self.objective else 0.0
+        return (self.objective - self.planned) / abs(self.planned)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +67,7 @@ class EvaluationRecord:
     tables: Mapping[str, Columns]
     notes: tuple[str, ...] = ()
     with_shedding: int = 0  # The draws in which a decision sheds, or a requirement that may do so falls short.
+    replay: ReplayFigures | None = None  # A replay has these, and no draws.
 
 
 class Policy(Protocol):

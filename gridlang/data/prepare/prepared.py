@@ -14,12 +14,33 @@ from gridlang.data.table import Column, Table
 from gridlang.errors import Diagnostic, Span, did_you_mean, fault, listing, note
 
 
+@dataclass(frozen=True, eq=False)
+class Aggregation:
+    """How `typical` grouped the periods of a series."""
+
+    span: Span
+    sequence: np.ndarray  # For each period of the series: the typical one that stands for it, from 0.
+    points: np.ndarray  # A row for each period of the series: its figures, scaled as they were for the grouping.
+    length: int  # The steps of a period.
+    step: float | None  # The hours of a step, if the series tells the time.
+    starts: Sequence[str] | None  # When each period starts, likewise.
+
+    @property
+    def count(self) -> int:
+        return int(self.sequence.max()) + 1
+
+    @property
+    def is_reduced(self) -> bool:
+        return self.count < len(self.sequence)
+
+
 @dataclass(frozen=True)
 class Prepared:
     """The first table is the one meant where none is named."""
 
     tables: Mapping[str, Table]
     remarks: Sequence[Diagnostic] = ()
+    aggregation: Aggregation | None = None
 
 
 def computed_table(at: Span, columns: Mapping[str, ArrayLike]) -> Table:

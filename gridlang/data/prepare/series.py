@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -77,6 +78,15 @@ def step_length(table: Table) -> float | None:
             continue
         if times is not None and len(times) > 1 and times.dtype != "datetime64[D]":
             return max(float(np.median(np.diff(times) / np.timedelta64(1, "h"))), 0.0) or None
+    return None
+
+
+def time_stamps(table: Table) -> list[str] | None:
+    """The time of each row, if a column tells it. The table has passed `check_order`."""
+    for column in table.columns:
+        with suppress(GridError, ValueError):
+            if _stamps(column) is not None:
+                return list(map(str, column.labels()))
     return None
 
 

@@ -12,6 +12,7 @@ from gridlang.elaborate.expressions.functions import call
 from gridlang.elaborate.expressions.indexing import spelled
 from gridlang.elaborate.expressions.lookups import axis_within, gather, owner_of, positions_of, through
 from gridlang.elaborate.expressions.values import Value
+from gridlang.elaborate.expressions.windows import as_in_whole_series
 from gridlang.elaborate.names.scopes import MemberScope, Scope
 from gridlang.errors import GridError, did_you_mean, fault
 from gridlang.syntax import expressions as ex
@@ -64,7 +65,7 @@ def _evaluated(expression: ex.Expression, scope: Scope) -> Value:
         case ex.Selection():
             return _selection(expression, scope)
         case ex.Call():
-            return call(expression, scope)
+            return as_in_whole_series(expression, scope, call(expression, scope))
     raise fault(span, "a list has no axis here", "declare it as a param: `param p[hour] = [1, 2, 3]`")
 
 

@@ -25,10 +25,16 @@ MAX_LABELS = 5_000_000
 def define_axis(symbol: Symbol) -> Axis:
     study, declaration = symbol.scope.study, symbol.declaration
     assert isinstance(declaration, AxisDeclaration)
+    if study.window is not None and symbol.name in study.window.axes:
+        return study.window.part_of(study.window.whole.axis(declaration.name))
     if is_table(declaration.labels):
         labels = _from_table(study, symbol.name, declaration.labels)
     else:
         labels = labels_of(study, declaration.labels)
+    if isinstance(declaration.labels, ex.Name) and declaration.labels.text in study.period_axes:
+        study.period_axes[symbol.name] = study.period_axes[declaration.labels.text]
+    if study.inputs.periods is not None and symbol.name in study.inputs.periods.sizes:
+        labels = tuple(range(1, study.inputs.periods.sizes[symbol.name] + 1))
     if not labels:
         raise fault(declaration.labels.span, f"the axis `{symbol.name}` is empty")
     is_default = study.library.module_at(symbol.span) is not study.library.root and symbol.replaced is None
@@ -82,6 +88,8 @@ def _from_table(study: Study, name: str, call: ex.Expression) -> tuple[Label, ..
         else study.usage.find(table, name)
     )
     labels = tuple(range(1, len(table) + 1) if column is None else dict.fromkeys(filled_labels(column)))
+    if column is not None:
+        study.runs_along(name, table, column.name)
     runs_down = column is None or (len(labels) > 1 and tuple(column.labels()[:2]) == labels[:2])
     if runs_down and isinstance(labels[0] if labels else "", int) and (step := step_length(table)):
         study.step_lengths[name] = step

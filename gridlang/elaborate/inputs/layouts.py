@@ -59,6 +59,8 @@ class _Layout:
         self.scope, self.table, self.options, self.wanted = scope, table, options, wanted
         self.keys = {axis: column for axis in wanted.axes if (column := self._key_column(axis)) is not None}
         self.free = [column for column in table.columns if column not in self.keys.values()]
+        for axis, column in self.keys.items():
+            scope.study.runs_along(axis.name, table, column.name)
 
     def read(self) -> Value:
         across, columns = self._value_columns()

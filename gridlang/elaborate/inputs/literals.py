@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,10 @@ from gridlang.elaborate.expressions.declared_types import conform, evaluate_as, 
 from gridlang.elaborate.expressions.functions import FUNCTIONS
 from gridlang.elaborate.expressions.indexing import Axes, describe
 from gridlang.elaborate.expressions.values import Value, common_unit
+from gridlang.elaborate.expressions.windows import twin_of, windowed_axes, within_window
 from gridlang.elaborate.inputs.cells import own_column
 from gridlang.elaborate.inputs.layouts import Wanted, array_from_call, array_from_tables
-from gridlang.elaborate.inputs.tables import Opened, is_table
+from gridlang.elaborate.inputs.tables import Opened, is_aggregated, is_table
 from gridlang.elaborate.names.scopes import Scope
 from gridlang.errors import GridError, Span, fault
 from gridlang.model.affine import Affine
@@ -29,6 +31,10 @@ from gridlang.syntax.parser import parse_expression
 def stated_value(scope: Scope, expression: ex.Expression, wanted: Wanted) -> Value:
     """On some of the wanted axes, or on others: the caller decides whether it fits."""
     match expression:
+        case _ if windowed_axes(scope, wanted.axes) and _spells_out_every_period(scope, expression):
+            twin = twin_of(scope)
+            read = partial(stated_value, twin, expression, _in_whole_series(scope, wanted))
+            return within_window(scope, twin.study.once((twin, expression), expression.span, wanted.name, read))
         case ex.List():
             return _list(scope, expression, wanted)
         case ex.Call() if is_table(expression):
@@ -43,6 +49,19 @@ def stated_value(scope: Scope, expression: ex.Expression, wanted: Wanted) -> Val
             branches = (stated_value(scope, branch, wanted) for branch in (then, otherwise))
             return arithmetic.choose(scope, expression.span, flag, *branches)
     return evaluate_as(scope, expression, wanted.type)
+
+
+def _spells_out_every_period(scope: Scope, expression: ex.Expression) -> bool:
+    """A list or a table does. Only the tables of `typical` are cut down to a window."""
+    if isinstance(expression, ex.Call) and is_table(expression):
+        return not is_aggregated(scope, expression)
+    return isinstance(expression, ex.List)
+
+
+def _in_whole_series(scope: Scope, wanted: Wanted) -> Wanted:
+    whole, cut = twin_of(scope).study, windowed_axes(scope, wanted.axes)
+    axes = (whole.axis(ex.Name(wanted.span, axis.name)) if axis in cut else axis for axis in wanted.axes)
+    return replace(wanted, axes=tuple(axes))
 
 
 def _nested_axes(scope: Scope, depth: int, wanted: Wanted, span: Span) -> Axes:

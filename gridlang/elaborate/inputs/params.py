@@ -10,6 +10,7 @@ from gridlang.elaborate.expressions.declared_types import ANY_TYPE, Type, axes_b
 from gridlang.elaborate.expressions.indexing import related, union
 from gridlang.elaborate.expressions.lookups import through
 from gridlang.elaborate.expressions.values import Value
+from gridlang.elaborate.expressions.windows import twin_of, windowed_axes, within_window
 from gridlang.elaborate.inputs.cells import blank_cells, filled_in, read_cells
 from gridlang.elaborate.inputs.layouts import Wanted, array_from_tables
 from gridlang.elaborate.inputs.literals import given_value, stated_value
@@ -66,6 +67,8 @@ def _study_value(symbol: Symbol, wanted: Wanted, default: ex.Expression | None) 
         if default is None:
             raise fault(symbol.span, f"`{name}` has no value", f"give it one with `=`, or with `--set {name}=...`")
         return fit_axes(stated_value(study, default, wanted), wanted.axes, name, default.span)
+    if windowed_axes(study, wanted.axes):
+        return within_window(study, twin_of(study).values[name].resolve())
     wanted = _typed_by_default(study, wanted, default)
     if table is not None:
         return array_from_tables(study, Opened([table], (), {}), wanted)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gridlang.data.options import ReadOptions
 from gridlang.data.prepare.prepared import Prepared
@@ -17,8 +20,11 @@ from gridlang.data.raster import Raster, raster_of_table
 from gridlang.data.table import Table
 from gridlang.elaborate.expressions.declared_types import Type, evaluate_as
 from gridlang.elaborate.expressions.functions.signature import Signature
-from gridlang.elaborate.names.scopes import Scope, Symbol
-from gridlang.errors import fault
+from gridlang.elaborate.expressions.values import Value
+from gridlang.elaborate.expressions.windows import twin_of
+from gridlang.elaborate.names.scopes import MemberScope, PeriodChoice, Scope, Symbol, Window
+from gridlang.errors import Span, fault
+from gridlang.model.axes import size_of
 from gridlang.syntax import expressions as ex
 from gridlang.syntax.statements import Let, Report
 
@@ -74,6 +80,25 @@ class _Arguments:
         texts = (evaluate_as(self.scope, item, Type("text")) for item in _items(expression))
         return [name for each in texts for name in each.array if name]
 
+    def extremes(self, expression: ex.Expression) -> list[str | np.ndarray]:
+        """Names of series, or figures of the study. Those are worked out as if every period were a typical one."""
+        found: list[str | np.ndarray] = []
+        for item in _items(expression):
+            scope = self.scope if isinstance(item, ex.String) else self._unreduced
+            value = scope.evaluate(item)
+            if value.kind in ("text", "ref") or (isinstance(item, ex.Number) and not value.axes):
+                found += [name for name in evaluate_as(scope, item, Type("text")).array if name]
+            else:
+                found += _by_period(scope, value, item.span)
+        return found
+
+    @cached_property
+    def _unreduced(self) -> Scope:
+        study = self.scope.study
+        twin = study.meanings.anew(study, replace(study.inputs, periods=PeriodChoice()))
+        twin.reader, twin.usage, twin.tables_taken = study.reader, study.usage, study.tables_taken
+        return twin.axes[self.scope.axis.name].resolve() if isinstance(self.scope, MemberScope) else twin
+
     def given(self, **readers: Callable[[ex.Expression], Any]) -> dict[str, Any]:
         return {name: read(self.options[name]) for name, read in readers.items() if name in self.options}
 
@@ -87,9 +112,26 @@ def _items(expression: ex.Expression) -> list[ex.Expression]:
     return expression.items if isinstance(expression, ex.List) else [expression]
 
 
+def _by_period(scope: Scope, value: Value, span: Span) -> list[np.ndarray]:
+    """A row for each period and a column for each step; and one such array for each point of any other axes."""
+    value.numbers(span, "an extreme")
+    roles = {axis: scope.study.period_axes.get(axis.name, (None, None))[1] for axis in value.axes}
+    periods = tuple(axis for axis, role in roles.items() if role in ("typical", "original"))
+    if len(periods) != 1:
+        hint = 'name a series, as in `"load"`, or keep the axes of time, as in `sum(load over zones) - wind`'
+        raise fault(span, "an extreme must run along the typical periods, but this does not", hint)
+    steps = tuple(axis for axis, role in roles.items() if role == "step")
+    others = tuple(axis for axis in value.axes if axis not in (*periods, *steps))
+    return list(value.to((*others, *periods, *steps)).array.reshape(size_of(others), len(periods[0]), size_of(steps)))
+
+
 def _typical(read: _Arguments) -> Prepared:
     source, count = read.call.arguments
-    options = read.given(length=read.count, series=read.names, peak=read.names, trough=read.names, profile=read.text)
+    options = read.given(length=read.count, series=read.names, profile=read.text)
+    if (choice := read.scope.study.inputs.periods) is None:
+        options |= read.given(peak=read.extremes, trough=read.extremes)
+    else:
+        options |= {"sequence": choice.sequence, "unreduced": choice.sequence is None}
     return typical_periods(read.tables(source), TypicalRequest(read.count(count), **options), read.call.span)
 
 
@@ -156,8 +198,27 @@ def prepared(scope: Scope, source: ex.Expression, opener: Opener) -> Prepared | 
 
     def prepare() -> Prepared:
         function, signature = _PREPARATIONS[call.function.text]
-        result = function(_Arguments(scope, call, signature.check(call), opener))
+        if scope.study.window is None:
+            result = function(_Arguments(scope, call, signature.check(call), opener))
+        else:
+            result = _within(scope.study.window, prepared(twin_of(scope), call, opener))
         scope.study.remarks += result.remarks
+        if result.aggregation is not None:
+            scope.study.aggregations |= dict.fromkeys(result.tables.values(), result.aggregation)
         return result
 
     return scope.study.once((scope, call), call.span, call.function.text, prepare)
+
+
+def _within(window: Window, whole: Prepared | None) -> Prepared:
+    """Of the tables of `typical`, only the rows that are about the window's periods."""
+    assert whole is not None
+
+    def cut(table: Table) -> Table:
+        keys = [column for column in table.columns if column.name in ("period", "original", "following")]
+        inside = [np.isin(column.cells, window.positions + 1) for column in keys]
+        return table.take(np.all(inside, axis=0)) if keys else table
+
+    if whole.aggregation is None:
+        return whole
+    return replace(whole, tables={name: cut(table) for name, table in whole.tables.items()})

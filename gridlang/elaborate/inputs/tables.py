@@ -35,6 +35,12 @@ def is_table(expression: Expression | None) -> bool:
     return isinstance(expression, Call) and expression.function.text == "table"
 
 
+def is_aggregated(scope: Scope, call: Call) -> bool:
+    """Whether this `table(...)` opens one that `typical` made."""
+    found = prepared(scope, call.arguments[0], _argument) if call.arguments else None
+    return found is not None and found.aggregation is not None
+
+
 def given_table(study: Study, name: str) -> Table | None:
     """The caller's pandas table for this set, param or file name."""
     if name not in study.inputs.tables:

@@ -45,6 +45,10 @@ class Library:
         self.by_path = {Path(root.file).resolve(): root}
         self._by_file = {root.file: root}
 
+    def anew(self) -> Library:
+        """For another elaboration of the same study."""
+        return Library(Module(self.root.file, self.root.folder, self.root.statements), self._parsed)
+
     def module_at(self, span: Span) -> Module:
         return self._by_file.get(span.file, self.root)
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from gridlang.data.prepare.prepared import Aggregation
 from gridlang.data.reading import Reader
 from gridlang.data.table import Table
 from gridlang.elaborate.expressions.indexing import Axes, sets_of
@@ -21,6 +22,7 @@ from gridlang.model.axes import Axis, Origin
 from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
 from gridlang.model.model import Model
+from gridlang.model.periods import AxisRole, Periods
 from gridlang.model.rows import Objective
 from gridlang.model.uncertainty import Uncertainty
 from gridlang.model.units import PURE, Unit
@@ -30,6 +32,8 @@ from gridlang.syntax.statements import Assignment, Declaration, Goal, Members, S
 
 Answer = TypeVar("Answer")
 Wanted = TypeVar("Wanted", bound=Statement)
+
+_ROLES: dict[str, AxisRole] = {"period": "typical", "following": "typical", "original": "original", "hour": "step"}
 
 
 @dataclass(eq=False)
@@ -65,6 +69,20 @@ class Meanings:
 
     evaluate: Callable[[Expression, Scope], Value]
     define: Callable[[Symbol], Any]
+    anew: Callable[[Study, Inputs], Study]  # The same study with other inputs: declared, with nothing worked out yet.
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodChoice:
+    """Overrules how `typical` groups its series."""
+
+    sequence: Ints | None = None  # Each period's group, from 0. None: each stands for itself, in order.
+    sizes: Mapping[str, int] = field(default_factory=dict)  # How many labels the axes of periods then have.
+    consecutive: bool = False  # Whether each period runs on into the next.
+
+    @staticmethod
+    def of(periods: Periods, sequence: Ints, consecutive: bool = False) -> PeriodChoice:
+        return PeriodChoice(sequence, dict.fromkeys(periods.named("typical"), int(sequence.max()) + 1), consecutive)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +93,19 @@ class Inputs:
     params: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Any] = field(default_factory=dict)
     folders: Mapping[str, str] = field(default_factory=dict)  # Where a given path starts, if not in the working folder.
+    periods: PeriodChoice | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Some periods of a long series. `expressions/windows.py` has the rules for a study that is cut down to them."""
+
+    axes: tuple[str, ...]
+    positions: Ints  # On each of those axes, in rising order.
+    whole: Study  # Over the whole series. Only the data that a window asks of it is ever worked out.
+
+    def part_of(self, axis: Axis) -> Axis:
+        return Axis(axis.name, tuple(axis.labels[at] for at in self.positions))
 
 
 @dataclass(eq=False)
@@ -148,14 +179,17 @@ class Retirements:
 class Study(Scope):
     """The top level, and all that one elaboration shares."""
 
-    def __init__(self, library: Library, inputs: Inputs, meanings: Meanings) -> None:
+    def __init__(self, library: Library, inputs: Inputs, meanings: Meanings, window: Window | None = None) -> None:
         super().__init__()
+        self.window = window
         self.study, self.library, self.inputs, self.meanings = self, library, inputs, meanings
         self.axes: dict[str, Symbol] = {}  # Axes, sets and components.
         self.unit_symbols: dict[str, Symbol] = {}
         self.units = UnitReader(self._declared_unit, self.unit_symbols.keys, self._currency)
         self.sets: dict[Axis, MemberScope] = {}
-        self.reader, self.usage = Reader(), ColumnUsage()
+        self.reader, self.usage = Reader() if window is None else window.whole.reader, ColumnUsage()
+        self.aggregations: dict[Table, Aggregation] = {}  # For each table that `typical` made.
+        self.period_axes: dict[str, tuple[Aggregation, AxisRole]] = {}  # The axes that run along those tables.
         nothing = Objective(Origin.whole("objective", Span(library.root.file)))
         self.draft = Draft(Model((), (), nothing))
         self.failures: dict[Axis, dict[Uncertainty, Ints]] = {}  # Each member's outage column, or -1.
@@ -167,6 +201,9 @@ class Study(Scope):
         self.tables_taken: set[str] = set()
         self.symbols_read: set[Symbol] = set()
         self.decided_along: dict[Axis, Span] = {}  # Where an expression of decisions first has each axis.
+        self.cut_off: dict[
+            Span, Diagnostic
+        ] = {}  # In a replay: the study's links between steps that end with a period.
         self.remarks: list[Diagnostic] = []
         self.errors: dict[tuple[Span, str], Diagnostic] = {}
         self._answers: dict[Hashable, Any] = {}
@@ -237,6 +274,11 @@ class Study(Scope):
             if name.text in [earlier.text for earlier in (names or [])[:position]]:
                 raise fault(name.span, f"`{name.text}` is listed twice", f"declare a twin: `axis other = {name.text}`")
         return tuple(self.axis(name) for name in names or [])
+
+    def runs_along(self, axis: str, table: Table, column: str) -> None:
+        """Takes note of an axis whose labels are in this column, in case `typical` made the table."""
+        if table in self.aggregations and column in _ROLES:
+            self.period_axes.setdefault(axis, (self.aggregations[table], _ROLES[column]))
 
     def group_axis(self, name: str, labels: tuple[str, ...], span: Span) -> Axis:
         """The axis that grouping by plain labels makes. Axes match by name, so one name must mean one list."""

@@ -41,7 +41,7 @@ def with_fixings(model: Model, requests: list[FixRequest]) -> Model:
         saved = load_result(request.folder, request.span)
         for block in [each for each in draft.blocks if isinstance(each, Variables) and each.role != "helper"]:
             if block.origin.name in request.names:
-                fixing = _fixing(block, saved, _scenario_axis(model), request.span)
+                fixing = fixing_of(block, model, saved, request.span)
                 if (fixing.values == fixing.values[:, :1]).all():
                     _hold(draft, block, fixing)
                 else:
@@ -57,8 +57,8 @@ def _scenario_axis(model: Model) -> str:
     return ", ".join(axes if len(axes) > 1 else axes.values())
 
 
-def _fixing(block: Variables, saved: SavedResult, tree: str, at: Span) -> Fixing:
-    origin, table = block.origin, table_for(block.origin, saved, at)
+def fixing_of(block: Variables, model: Model, saved: SavedResult, at: Span) -> Fixing:
+    origin, table, tree = block.origin, table_for(block.origin, saved, at), _scenario_axis(model)
     trees = [axis for axis in table.axes if axis.outcomes and axis.name.removesuffix(" outcome") == tree]
     nodes = trees[0] if trees and block.information else None
     outcomes = Axis("", (0,)) if nodes is None else Axis(nodes.name, nodes.labels[: max(map(max, nodes.outcomes)) + 1])

@@ -11,6 +11,7 @@ from gridlang.elaborate.expressions import arithmetic
 from gridlang.elaborate.expressions.indexing import Axes, points_in, translation, union
 from gridlang.elaborate.expressions.lookups import no_such_attribute, owner_of
 from gridlang.elaborate.expressions.values import Value, common_unit
+from gridlang.elaborate.expressions.windows import traceable
 from gridlang.elaborate.names.scopes import MemberScope, Scope, Study, Symbol
 from gridlang.elaborate.statements.absence import when_present
 from gridlang.elaborate.statements.presence import gate_of
@@ -106,5 +107,5 @@ def _share(scope: Scope, statement: st.Contribution, total: Symbol) -> Value:
     if owner is not None and owner.target is not None:
         chosen[axes[0]] = translation(owner.target, axes[0])[owner.to(everywhere).array]
         kept &= (chosen[axes[0]] >= 0) & owner.to(everywhere).is_defined
-    summed = value.sum_into(points_in(axes, everywhere, chosen), axes, kept)
+    summed = traceable(scope, value, axes, span).sum_into(points_in(axes, everywhere, chosen), axes, kept)
     return arithmetic.negated(summed) if statement.operator == "-=" else summed

@@ -87,7 +87,7 @@ def _banded(result: SavedResult, middle: SavedTable, others: dict[str, SavedTabl
 
 
 def evaluation(result: SavedResult) -> Iterator[Content]:
-    if found := result.summary.get("evaluation"):
+    if "draws" in (found := result.summary.get("evaluation", {})):
         lacking = f" In {found['unserved']:,} of them the plan has no dispatch." if found["unserved"] else ""
         shed = f"Load is shed in {count:,} of " if (count := found.get("with_shedding")) else ""
         yield prose("p", f"{shed}{counted(found['draws'], 'outcome')}: {found['how']}.{lacking}")

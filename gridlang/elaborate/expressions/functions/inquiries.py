@@ -61,6 +61,14 @@ def _spacing(call: Call, scope: Scope) -> Value:
     return Value.of(np.append(steps, steps[-1] if len(steps) else 1)[: len(axis)], (axis,))
 
 
+def _consecutive(call: Call, scope: Scope) -> Value:
+    """Whether the axis holds the periods of a series as they came, each running on into the next, as in a replay."""
+    if not isinstance(name := call.arguments[0], Name):
+        raise fault(name.span, "`consecutive` takes the name of an axis")
+    axis, choice = scope.study.axis(name), scope.study.inputs.periods
+    return Value.of(choice is not None and choice.consecutive and axis.name in choice.sizes, kind="flag")
+
+
 def _times(axis: Axis) -> Floats:
     """Texts that tell no time count as their positions."""
     if axis.label_array.dtype != object:
@@ -109,5 +117,6 @@ FUNCTIONS: Functions = {
     "upper_bound": (_upper_bound, Signature("upper_bound(x)")),
     "given": (_given, Signature("given(param)")),
     "spacing": (_spacing, Signature("spacing(axis)")),
+    "consecutive": (_consecutive, Signature("consecutive(axis)")),
     "costless": (_costless, Signature("costless(x where c)", clauses=("where",))),
 }

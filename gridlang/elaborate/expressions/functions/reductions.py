@@ -11,6 +11,7 @@ from gridlang.elaborate.expressions.functions.signature import MANY, Functions, 
 from gridlang.elaborate.expressions.indexing import Axes, points_in, related, spelled, union
 from gridlang.elaborate.expressions.lookups import axis_within, positions_of
 from gridlang.elaborate.expressions.values import Value, both_defined, common_unit
+from gridlang.elaborate.expressions.windows import traceable, twin_of, windowed_axes
 from gridlang.elaborate.names.scopes import MemberScope, Scope
 from gridlang.errors import fault
 from gridlang.model.affine import Affine
@@ -46,6 +47,8 @@ def _groups(call: Call, scope: Scope, values: list[Value]) -> _Groups:
     else:
         group = points_in(kept, axes)
 
+    if not all(value.is_known for value in values):
+        values = [traceable(scope, value, kept, call.span) for value in values]
     defined = both_defined(*values)
     entries = np.flatnonzero(counted if defined is None else counted & defined)
     entries = entries[np.argsort(group[entries], kind="stable")]
@@ -66,7 +69,8 @@ def _key(by: Expression | Keyword, scope: Scope) -> Value:
     name = by.name.text if isinstance(by, Attribute) else by.span.text
     if name in scope.study.axes:
         return positions_of(key, scope.study.axis(Name(by.span, name)), by.span)
-    labels = tuple(dict.fromkeys(spelled(label) for label in key.labels.tolist()))
+    every = twin_of(scope).evaluate(by) if windowed_axes(scope, key.axes) else key
+    labels = tuple(dict.fromkeys(spelled(label) for label in every.labels.tolist()))
     return positions_of(key, scope.study.group_axis(name, labels, by.span), by.span)
 
 
@@ -116,8 +120,14 @@ def _sum(call: Call, scope: Scope) -> Value:
 
 
 def _mean(call: Call, scope: Scope) -> Value:
-    groups = _groups(call, scope, _numbers(call, scope))
-    counts = np.bincount(groups.group, minlength=size_of(groups.answer.axes))
+    values = _numbers(call, scope)
+    groups = _groups(call, scope, values)
+    counts = np.bincount(groups.group, minlength=size_of(groups.answer.axes)) * 1.0
+    across = {axis for value in values for axis in windowed_axes(scope, value.axes)} - set(groups.answer.axes)
+    for axis in across if not groups.terms.is_constant.all() else ():
+        if call.where or call.by:
+            raise fault(call.span, "a window cannot tell how many points this mean has", "divide a `sum` by a `count`")
+        counts *= len(twin_of(scope).study.axis(Name(call.span, axis.name))) / len(axis)
     return arithmetic.divide(scope, call.span, _total(groups), Value.of(counts, groups.answer.axes))
 
 

@@ -14,13 +14,16 @@ from gridlang.elaborate.expressions.indexing import check_size, missing_from, po
 from gridlang.elaborate.expressions.lookups import axis_within, gather
 from gridlang.elaborate.expressions.values import Value, common_unit
 from gridlang.elaborate.names.scopes import MemberScope, Scope
-from gridlang.errors import Span, fault, listing
+from gridlang.errors import Diagnostic, Span, fault, listing
 from gridlang.model.affine import MANY_TERMS, Affine
 from gridlang.model.arrays import Ints, ragged_range
 from gridlang.model.axes import Axis, shape_of, size_of
 from gridlang.model.information import with_dependents
 from gridlang.model.units import PURE
+from gridlang.resources import is_in_stdlib
 from gridlang.syntax.expressions import Call, Expression
+
+_LINKS = ("prev", "next", "cycle", "window")
 
 
 def _along(call: Call, scope: Scope, value: Value) -> tuple[Value, Axis]:
@@ -53,10 +56,13 @@ def shifted(value: Value, axis: Axis, step: int, span: Span, cyclic: bool = Fals
 def _on_timeline(function: Callable[..., Value]) -> Callable[[Call, Scope], Value]:
     """`function` takes the call, the scope, the axis and the operands. Several axes are joined, the last innermost."""
 
-    def joined(call: Call, scope: Scope) -> Value:
+    def joined(written: Call, scope: Scope) -> Value:
+        call = _without_joined(written, scope)
         value, *others = map(scope.evaluate, (*call.arguments, *(each.value for each in call.keywords)))
         if call.over is None or len(call.over) == 1:
             value, axis = _along(call, scope, value)
+            if call is written:
+                _note_if_cut_off(call, scope, value, axis)
             return function(call, scope, axis, value, *others)
         parts = scope.study.distinct_axes(call.over)
         timeline = Axis(", ".join(axis.name for axis in parts), tuple(range(size_of(parts))))
@@ -72,6 +78,31 @@ def _on_timeline(function: Callable[..., Value]) -> Callable[[Call, Scope], Valu
         return replace(found.to((*rest, timeline)), axes=(*rest, *parts))
 
     return joined
+
+
+def _without_joined(call: Call, scope: Scope) -> Call:
+    """Where `joined` is false, the call runs along its last axis alone, and starts afresh at each point of the others."""
+    flag = next((each.value for each in call.keywords if each.name.text == "joined"), None)
+    if flag is None:
+        return call
+    if call.over is None or len(call.over) < 2:
+        raise fault(flag.span, "`joined` needs several axes to join", "name them, as in `over period, hour`")
+    is_joined = scope.evaluate(flag).scalar(flag.span, "`joined`").mask(flag.span)[0]
+    others = [each for each in call.keywords if each.value is not flag]
+    return replace(call, keywords=others, over=call.over if is_joined else call.over[-1:])
+
+
+def _note_if_cut_off(call: Call, scope: Scope, value: Value, axis: Axis) -> None:
+    """In a replay, the study's own links between steps still end with each period, unless it says otherwise."""
+    study, choice = scope.study, scope.study.inputs.periods
+    if choice is None or not choice.consecutive or value.is_known or call.function.text not in _LINKS:
+        return
+    is_step = axis.name == "hour" or study.period_axes.get(axis.name, (None, None))[1] == "step"
+    periods = [each.name for each in value.axes if each.name in choice.sizes]
+    if is_step and periods and not is_in_stdlib(call.span.file):
+        message = f"`{call.span.text}` stays within each period"
+        hint = f"to let it run on, write `joined = consecutive({periods[0]}) over {periods[0]}, {axis.name}`"
+        study.cut_off[call.span] = Diagnostic(call.span, message, hint, "note")
 
 
 def _neighbour(call: Call, scope: Scope, axis: Axis, value: Value, edge: Value | None = None) -> Value:
@@ -194,7 +225,10 @@ def _retired(call: Call, scope: Scope) -> Value:
 
 FUNCTIONS: Functions = {
     **{
-        name: (function, Signature(f"{name}({arguments} over axis)", 1, most, ("over",)))
+        name: (
+            function,
+            Signature(f"{name}({arguments} over axis)", 1, most, ("over",), ("joined",) if name in _LINKS else ()),
+        )
         for name, function, arguments, most in [
             ("prev", _on_timeline(_neighbour), "x, first", 2),
             ("next", _on_timeline(_neighbour), "x, last", 2),
@@ -206,6 +240,6 @@ FUNCTIONS: Functions = {
             ("ordered", _added, "x", 1),
         ]
     },
-    "window": (_on_timeline(_window), Signature("window(x, n over axis)", 2, 2, ("over",), ("cyclic",))),
+    "window": (_on_timeline(_window), Signature("window(x, n over axis)", 2, 2, ("over",), ("cyclic", "joined"))),
     "retired": (_retired, Signature("retired(x)")),
 }

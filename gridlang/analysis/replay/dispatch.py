@@ -1,0 +1,125 @@
+"""The cheapest dispatch for fixed investments. Where none meets every requirement, the one that misses them least."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridlang.algorithms import solve_model
+from gridlang.analysis.replay.horizon import Horizon
+from gridlang.analysis.replay.ledger import Excess
+from gridlang.errors import Diagnostic, attempted
+from gridlang.model.affine import Affine
+from gridlang.model.arrays import Floats
+from gridlang.model.axes import Origin
+from gridlang.model.columns import Variables
+from gridlang.model.draft import Draft
+from gridlang.model.model import Model
+from gridlang.model.rows import Objective, Rows
+from gridlang.reformulate.slack import cone_epigraphs, takes_slack, with_slack
+from gridlang.solvers.deadline import Deadline
+from gridlang.solvers.solution import Solution
+from gridlang.uncertainty.kinds import checked, eliminate
+
+_NOISE = 1e-6  # Of the plan's largest figure in the same unit.
+_ROOM = 1e-5  # Left above the least slack, as a share of it, so that the next solve has an interior.
+
+_Choice = Callable[[Rows], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    solution: Solution
+    shortfalls: tuple[tuple[Origin, Floats], ...] = ()  # Of balances. The objective holds no price for them.
+    excesses: tuple[Excess, ...] = ()  # Of other requirements, likewise.
+
+    def shed(self, also: Collection[str]) -> Iterator[tuple[Origin, Floats]]:
+        """The shortfalls, and the decisions that are called `shed` or are named in `also`, without a solver's noise."""
+        model, values = self.solution.model, self.solution.values
+        assert values is not None
+        for output in (each for each in model.outputs if each.role == "variable"):
+            if output.origin.name.rpartition(".")[2] == "shed" or output.origin.name in also:
+                amounts = np.nan_to_num(output.expression.at(values))
+                yield output.origin, amounts * (amounts > _noise(model, values, output.origin))
+        yield from self.shortfalls
+
+
+def dispatched(model: Model, horizon: Horizon, shed: Collection[str], deadline: Deadline) -> Dispatch:
+    """`shed` names the rows that count as demand. By default those are the balances."""
+
+    def solve(variant: Model) -> Solution:
+        options = replace(deadline.options.inner(), interruption=deadline.interruption)
+        return solve_model(variant, options.after(deadline.seconds))
+
+    if (solution := solve(model)).status != "infeasible":
+        return Dispatch(solution)
+    certain = attempted(lambda: eliminate(checked(model)), "no requirement gives way")
+    if isinstance(certain, Diagnostic):
+        return Dispatch(solution)
+    demands = set(shed) & {rows.origin.name for rows in certain.rows} or _demands(certain, horizon)
+
+    def is_demand(rows: Rows) -> bool:
+        return rows.origin.name in demands
+
+    def is_cap(rows: Rows) -> bool:
+        return not (is_demand(rows) or horizon.is_timed(rows.origin) or rows.origin.aspect or rows.rise is None)
+
+    def is_other(rows: Rows) -> bool:
+        return not (is_demand(rows) or is_cap(rows) or rows.equal or rows.origin.aspect or rows.rise is None)
+
+    for tiers in ((is_demand, is_cap), (is_other, is_demand, is_cap)):
+        if (found := _least_missed(certain, tiers, is_demand, solve)).solution.status != "infeasible":
+            return found
+    return Dispatch(solution)
+
+
+def _demands(model: Model, horizon: Horizon) -> set[str]:
+    """The equalities along time that are called `balance`, or else the requirements along time whose data vary."""
+    timed = [rows for rows in model.rows if horizon.is_timed(rows.origin) and not rows.origin.aspect]
+    named = [rows for rows in timed if rows.origin.name.rpartition(".")[2] == "balance"]
+    varying = [rows for rows in timed if np.ptp(np.nan_to_num(rows.body.constant, posinf=0, neginf=0))]
+    return {rows.origin.name for rows in named or [rows for rows in varying if rows.equal] or varying}
+
+
+def _least_missed(
+    model: Model, tiers: Sequence[_Choice], is_demand: _Choice, solve: Callable[[Model], Solution]
+) -> Dispatch:
+    """Lexicographic: the slack of each tier is made least in turn, and then the cost."""
+    draft, origin = Draft(model), Origin.whole("slack", model.objective.origin.span)
+    epigraphs = cone_epigraphs(model, np.flatnonzero(model.is_kind(Variables)))
+    kept, loosened, sums = [], [], [Affine.of_constants([0.0]) for _ in tiers]
+    for rows in model.rows:
+        tier = next((at for at, belongs in enumerate(tiers) if belongs(rows)), None)
+        if tier is None or not takes_slack(rows, epigraphs):
+            kept.append(rows)
+            continue
+        with_room, slacks = with_slack(draft, rows)
+        slack = sum((Affine.of_columns(each.columns) for each in slacks[1:]), Affine.of_columns(slacks[0].columns))
+        kept += with_room
+        loosened.append((rows, slack))
+        # Caps are in units of their own, so each counts by the share by which it is exceeded.
+        is_last = tier == len(tiers) - 1
+        sums[tier] += (slack * (1 / np.maximum(np.abs(rows.body.constant), 1) if is_last else 1)).total()
+    model = draft.finish(rows=tuple(kept))
+    for total in (each for each in sums if each.matrix.nnz):
+        least = solve(replace(model, objective=Objective(origin, total), outputs=()))
+        if least.objective is None:
+            return Dispatch(least)
+        model = replace(model, rows=(*model.rows, Rows(origin, total - max(least.objective, 0) * (1 + _ROOM))))
+    if (values := (solution := solve(model)).values) is None:
+        return Dispatch(solution)
+    shortfalls, excesses = [], []
+    for rows, slack in loosened:
+        amounts, noise = slack.at(values), _noise(model, values, rows.origin)
+        if is_demand(rows):
+            shortfalls.append((rows.origin, amounts * (amounts > noise)))
+        else:
+            excesses.append(Excess.of(rows, amounts, np.maximum(noise, _NOISE * np.abs(rows.body.constant))))
+    return Dispatch(solution, tuple(shortfalls), tuple(excesses))
+
+
+def _noise(model: Model, values: Floats, origin: Origin) -> float:
+    alike = (each for each in model.of_kind(Variables) if each.origin.unit.dimension == origin.unit.dimension)
+    return _NOISE * max([1.0, *(np.abs(values[each.place]).max(initial=0) for each in alike if each.role != "helper")])

@@ -1,0 +1,153 @@
+"""The running account of a replay: what is shed, what is exceeded, and what each period costs beyond the plan."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridlang.analysis.replay.horizon import Horizon
+from gridlang.data.saved import Columns
+from gridlang.model.arrays import Flags, Floats, Ints, group_max, group_sum
+from gridlang.model.axes import Origin
+from gridlang.model.model import Model
+from gridlang.model.rows import Rows
+from gridlang.model.units import Unit
+
+_POWER, _HOUR = Unit.base("MW"), Unit.base("h")
+_MOST_LISTED = 12  # Entries of one requirement. More become one line.
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """Entries of a requirement that do not hold, by how much, and the constant limit of each if it has one."""
+
+    origin: Origin
+    amounts: Floats
+    limits: Floats
+
+    @staticmethod
+    def of(rows: Rows, bodies: Floats, noise: Floats | float) -> Excess:
+        amounts = np.abs(bodies) if rows.equal else bodies
+        limits = np.full(len(rows), np.nan) if rows.rise is None else -rows.body.constant * rows.rise
+        fails = amounts > noise
+        return Excess(rows.origin.take(fails), amounts[fails], limits[fails])
+
+    def take(self, entries: Flags) -> Excess:
+        return Excess(self.origin.take(entries), self.amounts[entries], self.limits[entries])
+
+
+@dataclass
+class _Shed:
+    amount: float = 0.0
+    hours: float = 0.0
+    peak: float = 0.0
+
+
+@dataclass
+class _Missed:
+    unit: str
+    count: int = 0
+    worst: list[tuple[float, str, float]] = field(default_factory=list)  # The amount, the place and the limit.
+
+
+class Ledger:
+    """Its size grows by two figures for each period. Stages and outcomes are kept apart: each is one run of the series."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon = horizon
+        self.extra_cost, self.shed_by_period = np.zeros((2, len(horizon)))
+        self._shed: dict[tuple[str, str, Unit], _Shed] = defaultdict(_Shed)  # By name, run and unit.
+        self._of_power: dict[str, _Shed] = defaultdict(_Shed)  # All names together, by run.
+        self._missed: dict[str, _Missed] = {}
+
+    def add_shed(self, model: Model, found: Iterable[tuple[Origin, Floats]], positions: Ints, counts: Flags) -> None:
+        """`positions` are those of the model's periods in the series, and `counts` marks the ones to enter."""
+        steps_of_power: dict[tuple[str, int], tuple[float, float]] = {}
+        for origin, amounts in found:
+            places = self.horizon.places(origin)
+            kept = (amounts > 0) & (counts[places] if self.horizon.axes_of(origin) else True)
+            origin, amounts, places = origin.take(kept), amounts[kept], places[kept]
+            is_rate = origin.unit.dimension == _POWER.dimension
+            hours = self._hours(model, origin) if is_rate else np.ones(len(origin))
+            for run, steps, power, length in self._by_run(origin, amounts, hours):
+                _enter(self._shed[origin.name, run, origin.unit.coherent], power, length)
+                for step, figure, hour in zip(steps if is_rate else (), power, length, strict=False):
+                    steps_of_power[run, step] = (steps_of_power.get((run, step), (0.0,))[0] + figure, hour)
+            if is_rate and self.horizon.axes_of(origin):
+                self.shed_by_period += group_sum(amounts * hours, positions[places], len(self.horizon))
+        for (run, _), (figure, hour) in steps_of_power.items():
+            _enter(self._of_power[run], np.array([figure]), np.array([hour]))
+
+    def add_excess(self, excess: Excess) -> None:
+        if not len(origin := excess.origin):
+            return
+        unit = origin.unit.coherent
+        missed = self._missed.setdefault(origin.name, _Missed(str(unit)))
+        largest = np.argsort(-excess.amounts, kind="stable")[:_MOST_LISTED]
+        found = [
+            (excess.amounts[at], origin.where(at).removeprefix(" at "), excess.limits[at]) for at in largest.tolist()
+        ]
+        missed.count += len(origin)
+        missed.worst = sorted([*missed.worst, *found], key=lambda each: -each[0])[:_MOST_LISTED]
+
+    @property
+    def worst_shed(self) -> tuple[str, float, float]:
+        """The run that sheds the most power, with its energy and its hours."""
+        run, shed = max(self._of_power.items(), key=lambda each: each[1].amount, default=("", _Shed()))
+        return run, shed.amount, shed.hours
+
+    @property
+    def sheds(self) -> bool:
+        return bool(self._shed)
+
+    @property
+    def exceeded(self) -> list[str]:
+        return list(self._missed)
+
+    def shedding_table(self) -> Columns:
+        def row(name: str, run: str, unit: Unit, shed: _Shed) -> tuple:
+            is_rate = unit.dimension == _POWER.dimension
+            figures = (shed.amount, str((unit * _HOUR).coherent), shed.hours, shed.peak)
+            return name, run, *(figures if is_rate else (shed.amount, str(unit), np.nan, np.nan))
+
+        rows = [row(*key, shed) for key, shed in self._shed.items()]
+        return _columns(("name", "where", "shed", "unit", "hours", "peak (MW)"), rows)
+
+    def excess_table(self) -> Columns:
+        rows = [
+            (name, place, amount, limit or np.nan, each.unit, 1 if each.count <= _MOST_LISTED else each.count)
+            for name, each in self._missed.items()
+            for amount, place, limit in each.worst[: _MOST_LISTED if each.count <= _MOST_LISTED else 1]
+        ]
+        return _columns(("requirement", "where", "exceeded by", "limit", "unit", "times"), rows)
+
+    def _hours(self, model: Model, origin: Origin) -> Floats:
+        """What each entry's step counts for: as the standard library weights it, or else its own length."""
+        weights = next((each for each in model.data if each.origin.name == "yearly_hours"), None)
+        if weights is None or not set(weights.origin.axes) <= set(origin.axes):
+            return np.full(len(origin), self.horizon.step_hours)
+        return weights.values[origin.points_on(weights.origin.axes)]
+
+    def _by_run(self, origin: Origin, amounts: Floats, hours: Floats) -> Iterable[tuple[str, list, Floats, Floats]]:
+        """Summed over members: for each run its name, and the steps at which there is any, with amounts and hours."""
+        times = tuple(axis for axis in origin.axes if axis.name in (*self.horizon.axes, *self.horizon.step_axes))
+        others = tuple(axis for axis in origin.axes if axis not in times and not axis.components and not axis.silent)
+        runs, steps = origin.points_on(others), origin.points_on(times)
+        for run in np.unique(runs):
+            own = runs == run
+            at, group = np.unique(steps[own], return_inverse=True)
+            name = Origin("", origin.span, others, np.array([run])).where(0).removeprefix(" at ")
+            yield name, at.tolist(), group_sum(amounts[own], group, len(at)), group_max(hours[own], group, len(at), 0.0)
+
+
+def _enter(shed: _Shed, power: Floats, hours: Floats) -> None:
+    shed.amount += float(power @ hours)
+    shed.hours += float(hours.sum())
+    shed.peak = max(shed.peak, float(power.max()))
+
+
+def _columns(headers: tuple[str, ...], rows: list[tuple]) -> Columns:
+    return {header: [row[at] for row in rows] for at, header in enumerate(headers)}
