@@ -54,6 +54,18 @@ def _inputs(earlier: Inputs, params: Given, tables: Given) -> Inputs:
     return replace(earlier, params=updated(earlier.params, params), tables=updated(earlier.tables, tables))
 
 
+def _check_limits(gap: float, time_limit: float | None) -> None:
+    if isinstance(gap, str) or not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
+        raise ValueError("gap must be a number from 0 to 1, and time_limit must not be negative")
+
+
+def _check_windows(window: int | str | None, lookahead: int | None) -> None:
+    if not (window in (None, "all") or (isinstance(window, Integral) and int(window) >= 1)):
+        raise ValueError('window must be a whole number from 1 up, or "all"')
+    if not (lookahead is None or (isinstance(lookahead, Integral) and lookahead >= 0)):
+        raise ValueError("lookahead must be a whole number from 0 up")
+
+
 class Program:
     """A study with its data. Make one with `gridlang.compile` or `gridlang.compile_text`."""
 
@@ -100,6 +112,9 @@ class Program:
         cancel: Flag | None = None,
         isolate: bool = False,
         verbose: bool = False,
+        refine: float | None = None,
+        window: int | Literal["all"] | None = None,
+        lookahead: int | None = None,
     ) -> Result:
         """The options are those of `gridlang solve`.
 
@@ -108,8 +123,7 @@ class Program:
         """
         if cones not in (None, "exact", "polyhedral"):
             raise ValueError(f"cones must be 'exact' or 'polyhedral', not {cones!r}")
-        if isinstance(gap, str) or not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
-            raise ValueError("gap must be a number from 0 to 1, and time_limit must not be negative")
+        _check_limits(gap, time_limit)
         if not (workers is None or workers >= 1):
             raise ValueError("workers must be at least 1")
         if not (threads is None or (isinstance(threads, Integral) and threads >= 1)):
@@ -118,15 +132,30 @@ class Program:
             raise ValueError("cancel must be an event, such as a threading.Event")
         if resume and checkpoint is None:
             raise ValueError("resume needs the checkpoint of the run to carry on")
+        if isinstance(refine, str) or not (refine is None or 0 <= refine <= 1):
+            raise ValueError("refine must be a number from 0 to 1, such as 0.02")
+        if refine is None and (window, lookahead) != (None, None):
+            raise ValueError("window and lookahead are for the replays of refine")
+        _check_windows(window, lookahead)
         options = Options(solver, method, cones, gap, time_limit, progress, scenario_values, rule_loss)
         file = None if checkpoint is None else Path(checkpoint)
         options = replace(options, workers=workers, scheduler=scheduler, checkpoint=file, resume=resume)
         own = {str(name): value for name, value in (solver_options or {}).items()}
         options = replace(options, threads=threads and int(threads), solver_options=own, isolate=isolate)
         added = list(constraints)
+        if refine is not None and added:
+            raise ValueError("refine changes the study's periods, so it cannot take constraints on their variables")
         additions = self._embedding.additions(added, options) if added else None
         with released_afterwards(), shown_log() if verbose else nullcontext():
-            saved = self._run.solve(options, None if additions is None else additions.model, cancel)
+            if refine is None:
+                saved = self._run.solve(options, None if additions is None else additions.model, cancel)
+            else:
+                from gridlang.analysis.evaluate.trial import Trial
+                from gridlang.api.refinement import solve_refined
+
+                saved = solve_refined(
+                    self._run, refine, Trial(window=window, lookahead=lookahead), options, cancel=cancel
+                )
         if additions is not None:
             additions.give_values(saved)
         return Result(saved)
@@ -145,9 +174,13 @@ class Program:
         progress: Callable[[Progress], None] | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
+        replay: bool = False,
+        window: int | Literal["all"] | None = None,
+        lookahead: int | None = None,
+        gap: float = Options.gap,
+        time_limit: float | None = None,
     ) -> Evaluation:
         """Test a plan in this study, which need not be the one that it was made for. As `gridlang evaluate` does."""
-        from gridlang.analysis.evaluate import evaluate
         from gridlang.analysis.evaluate.trial import Trial
         from gridlang.api.evaluation import Evaluation
         from gridlang.data.frames import from_frame
@@ -157,12 +190,14 @@ class Program:
             raise ValueError(f"law must be one of {get_args(Distribution)}, not {law!r}")
         if draws < 1 or seed < 0 or not (workers is None or workers >= 1):
             raise ValueError("draws and workers must be at least 1, and seed must not be negative")
+        _check_limits(gap, time_limit)
+        _check_windows(window, lookahead)
         own = None if table is None else from_frame(table, "table")
         held, shedding = ((names,) if isinstance(names, str) else tuple(names) for names in (hold, shed))
-        trial = Trial(draws, seed, law, own, redispatch, held, shedding)
-        options = Options(progress=progress, workers=workers, scheduler=scheduler)
+        trial = Trial(draws, seed, law, own, redispatch, held, shedding, replay, window, lookahead)
+        options = Options(gap=gap, time_limit=time_limit, progress=progress, workers=workers, scheduler=scheduler)
         with released_afterwards(), CallersFailures():
-            return Evaluation(plan._saved, evaluate(self._run.model, plan._saved, trial, options, Span("plan")))
+            return Evaluation(plan._saved, *self._run.evaluate(plan._saved, trial, options, Span("plan")))
 
     @property
     def problem(self) -> cvxpy.Problem:

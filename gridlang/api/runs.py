@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -62,20 +63,20 @@ class Run:
     ) -> tuple[EvaluationRecord, Callable[[], SavedResult] | None]:
         """And for a replay in one piece, a way to its result on the whole series. `at` is where the plan comes from."""
         from gridlang.analysis.evaluate import evaluate
-        from gridlang.analysis.replay import Subject, replay
+        from gridlang.analysis.replay import replay
+        from gridlang.analysis.replay.setting import Subject
 
         if not trial.replays(self.model):
             return evaluate(self._on_periods_of(plan).model, plan, trial, options, at), None
         found = replay(Subject(self.study, self.inputs, self.model), plan, trial, options, at)
-        if found.whole is None:
+        solution = found.outcome.solution
+        if solution is None:
             return found.record, None
-        subject, solution = found.whole
-        run = Run(self.study, subject.inputs, subject.model, self.provenance).restated()
-        return found.record, partial(run.result_of, solution)
+        return found.record, partial(self.restated(found.setting.inputs, found.outcome.model).result_of, solution)
 
-    def restated(self) -> Run:
-        """With the periods that its model has now in its provenance."""
-        return replace(self, provenance={**self.provenance, "periods": _periods(self.model, self.inputs.periods)})
+    def restated(self, inputs: Inputs, model: Model) -> Run:
+        """The same study and data on other periods."""
+        return Run(self.study, inputs, model, {**self.provenance, "periods": _periods(model, inputs.periods)})
 
     def _on_periods_of(self, plan: SavedResult) -> Run:
         """A refined plan has periods of its own."""
@@ -86,19 +87,27 @@ class Run:
         return self
 
     def solve(self, options: Options, extensive_form: Model | None = None, cancel: Flag | None = None) -> SavedResult:
-        """`options.progress` hears figures in the objective's own sense and unit."""
+        with self.listening(options, cancel) as options:
+            solution = self.with_cause(solve_study(self.model, options, extensive_form), options, extensive_form)
+        return self.result_of(solution)
+
+    @contextmanager
+    def listening(self, options: Options, cancel: Flag | None) -> Iterator[Options]:
+        """Options that heed Ctrl-C and `cancel`, whose `progress` hears figures in the objective's sense and unit."""
         if (listener := options.progress) is not None:
             options = replace(options, progress=lambda each: listener(users_progress(self.model.objective, each)))
         with CallersFailures(), hearing_ctrl_c(cancel) as interruption:
-            options = replace(options, interruption=interruption)
-            solution = solve_study(self.model, options, extensive_form)
-            notes: list[str] = []
-            if solution.status in ("infeasible", "unbounded"):
-                from gridlang.analysis.diagnosis import explained
+            yield replace(options, interruption=interruption)
 
-                with optional("The cause", notes):
-                    solution = explained(extensive_form or self.model, solution, options)
-        return self.result_of(solution.with_more(notes))
+    def with_cause(self, solution: Solution, options: Options, extensive_form: Model | None = None) -> Solution:
+        """Of a study that is infeasible or unbounded."""
+        notes: list[str] = []
+        if solution.status in ("infeasible", "unbounded"):
+            from gridlang.analysis.diagnosis import explained
+
+            with optional("The cause", notes):
+                solution = explained(extensive_form or self.model, solution, options)
+        return solution.with_more(notes)
 
     def result_of(self, solution: Solution) -> SavedResult:
         return with_shares(snapshot(solution, self.provenance), self.model)

@@ -57,7 +57,7 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
         help="a setting of the solver, in its own words; repeatable",
     )
     parser.add_argument("--threads", type=positive_count, metavar="N", help="the threads for each run of a solver")
-    parser.add_argument("--gap", type=_gap, metavar="G", help="the relative gap to close, such as 0.01 or 1%%")
+    parser.add_argument("--gap", type=share, metavar="G", help="the relative gap to close, such as 0.01 or 1%%")
     parser.add_argument("--time-limit", type=_seconds, metavar="SECONDS", help="stop with the best plan so far")
     add_workers(parser)
 
@@ -66,6 +66,14 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=positive_count, metavar="N", help="solve subproblems on so many workers")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="solve subproblems on this Dask cluster")
     parser.add_argument("--verbose", action="store_true", help="show the solvers' logs, and each fallback")
+
+
+def add_holding(parser: argparse.ArgumentParser) -> None:
+    for flag, meaning in (
+        ("--hold", "a decision to hold with the candidates, while all others are dispatched again"),
+        ("--shed", "a requirement that may fall short, or a decision that sheds"),
+    ):
+        parser.add_argument(flag, action="append", default=[], metavar="NAME", help=f"{meaning}; repeatable")
 
 
 def add_windows(parser: argparse.ArgumentParser) -> None:
@@ -132,7 +140,7 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def _gap(text: str) -> float:
+def share(text: str) -> float:
     gap = _number(text[:-1]) / 100 if text.endswith("%") else _number(text)
     if not 0 <= gap <= 1:
         raise argparse.ArgumentTypeError(f"expected a share from 0 to 1, such as 0.01 or 1%, not `{text}`")

@@ -6,7 +6,15 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from gridlang.cli.arguments import add_settings, add_solving, add_windows, natural_number, options_of, positive_count
+from gridlang.cli.arguments import (
+    add_holding,
+    add_settings,
+    add_solving,
+    add_windows,
+    natural_number,
+    options_of,
+    positive_count,
+)
 from gridlang.cli.terminal import BY_STATUS, Exit, guarded_output, say, status_line
 
 
@@ -20,11 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--law", choices=laws, default="normal", help="draws have the study's mean and covariance")
     parser.add_argument("--table", type=Path, metavar="FILE", help="take the draws from this table")
     parser.add_argument("--redispatch", action="store_true", help="hold the investments, and dispatch again")
-    for flag, meaning in (
-        ("--hold", "a decision to hold with the candidates, while all others are dispatched again"),
-        ("--shed", "a requirement that may fall short, or a decision that sheds"),
-    ):
-        parser.add_argument(flag, action="append", default=[], metavar="NAME", help=f"{meaning}; repeatable")
+    add_holding(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="save the plan with its evaluation there")
     parser.add_argument("--replay", action="store_true", help="replay the whole series, even under uncertainty")
     add_windows(parser)
@@ -54,10 +58,6 @@ def run(arguments: argparse.Namespace) -> int:
         if isinstance(trial.window, int):
             arguments.misuse("--dispatch needs a replay in one piece: windows keep no dispatch")
         trial = replace(trial, window="all")
-    if trial.replays(study.model) and (arguments.table or (trial.lookahead is not None and trial.window == "all")):
-        arguments.misuse(
-            f"{'--table gives draws' if arguments.table else '--lookahead is for windows'}, and this has none"
-        )
     for folder in filter(None, (arguments.out, arguments.dispatch)):
         check_folder(folder, [(each.name, each.role) for each in saved.tables])
     with guarded_output(), status_line() as show:

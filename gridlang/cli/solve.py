@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import argparse
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gridlang.cli.arguments import add_solving, add_study, options_of, run_of
-from gridlang.cli.terminal import BY_STATUS, guarded_output, say, show_diagnostics, status_line
+from gridlang.cli.arguments import add_holding, add_solving, add_study, add_windows, options_of, run_of, share
+from gridlang.cli.terminal import BY_STATUS, Exit, complain, guarded_output, say, show_diagnostics, status_line
 from gridlang.solvers.child_process import child_process
 
 if TYPE_CHECKING:
-    from gridlang.solvers.options import Progress
+    from gridlang.analysis.refinement import Round
+    from gridlang.api.runs import Run
+    from gridlang.data.saved import SavedResult
+    from gridlang.solvers.options import Options, Progress
 
 _CHECKPOINT_FILE = "checkpoint.npz"
 
@@ -26,6 +30,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--scenario-values", action="store_true", help="also work out what foresight and flexibility are worth"
     )
     parser.add_argument("--rule-loss", action="store_true", help="also work out how much affine rules may lose")
+    parser.add_argument(
+        "--refine",
+        type=share,
+        metavar="SHARE",
+        help="replay the plan on its whole series and plan again, until the two costs agree this well, such as 2%%",
+    )
+    add_windows(parser)
+    add_holding(parser)
     parser.add_argument(
         "--checkpoint", type=Path, metavar="FILE", help=f"save progress there (default: {_CHECKPOINT_FILE} in --out)"
     )
@@ -44,6 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.checkpoint = arguments.out / _CHECKPOINT_FILE
     if arguments.resume and not arguments.checkpoint:
         arguments.misuse("--resume needs the --out or the --checkpoint of the run to carry on")
+    for flag in ("window", "lookahead", "hold", "shed") if arguments.refine is None else ():
+        if getattr(arguments, flag) not in (None, []):
+            arguments.misuse(f"--{flag} is for the replays of --refine")
     study = run_of(arguments)
     show_diagnostics(remark for remark in study.model.remarks if remark.severity == "warning")
     if arguments.out:
@@ -51,12 +66,30 @@ def run(arguments: argparse.Namespace) -> int:
     with guarded_output(), status_line() as show:
         show("compiling")
         options = replace(options_of(arguments), progress=lambda progress: show(_line(progress)))
-        result = study.solve(options.after(time.monotonic() - began))
+        options = options.after(time.monotonic() - began)
+        result = study.solve(options) if arguments.refine is None else _refined(study, arguments, options, show)
     if arguments.out:
         save_result(result, arguments.out)
     saved = f"\n\nSaved in {arguments.out}" if arguments.out else ""
     say(result_json(result) if arguments.json else summary_text(result) + saved)
+    if arguments.refine is not None and result.summary["objective"] is not None:
+        return Exit.DONE if result.summary["refinement"]["agreed"] else Exit.SHORT_OF_THE_GAP
     return BY_STATUS[result.summary["status"]]
+
+
+def _refined(study: Run, arguments: argparse.Namespace, options: Options, show: Callable[[str], None]) -> SavedResult:
+    from gridlang.analysis.evaluate.trial import Trial
+    from gridlang.api.refinement import solve_refined
+    from gridlang.report.refinement import round_line
+
+    def tell(each: Round) -> None:
+        show("")
+        complain(round_line(each))
+
+    trial = Trial(
+        hold=tuple(arguments.hold), shed=tuple(arguments.shed), window=arguments.window, lookahead=arguments.lookahead
+    )
+    return solve_refined(study, arguments.refine, trial, options, tell)
 
 
 def _line(progress: Progress) -> str:

@@ -33,6 +33,12 @@ class Rows:
         """Which rows hold a marked column, in their body or in a condition."""
         return np.any([each.mentions(columns) for each in (self.body, *self.conditions)], axis=0)
 
+    def multipliers(self, duals: Floats, sense: int) -> Floats:
+        """Each row's Lagrange multiplier in the minimised form, from the dual of its requirement at its point."""
+        assert self.rise is not None
+        found = -sense * duals * self.rise
+        return found if self.equal else np.maximum(found, 0)
+
     def take(self, rows: Ints | Flags) -> Rows:
         return replace(
             self,

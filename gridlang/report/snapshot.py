@@ -19,6 +19,7 @@ from gridlang.model.rows import Cones, Objective, Rows
 from gridlang.model.units import PURE, Unit
 from gridlang.report.loading import loadings
 from gridlang.report.records import diagnostic_record, rewrite_record, row_records
+from gridlang.report.text import counted
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Progress
 from gridlang.solvers.solution import Solution
@@ -57,7 +58,7 @@ def snapshot(solution: Solution, study: Mapping[str, Any]) -> SavedResult:
         "reports": {table.name: _reported(table) for table in tables if table.role == "report"},
         "built": {table.name: row_records(additions(table).columns()) for table in tables if table.role == "build"},
         "warnings": [diagnostic_record(each) for each in _due_warnings(solution)],
-        "caveats": list(_caveats(records, solution)),
+        "caveats": [*_caveats(records, solution), *_reductions(solution)],
         "notes": notes,
         "diagnostics": [diagnostic_record(each) for each in model.remarks],
         "reformulations": [rewrite_record(each) for each in records],
@@ -203,3 +204,12 @@ def _caveats(records: tuple[Record, ...], solution: Solution) -> Iterator[str]:
             names = listing(dict.fromkeys(each.origin.name for each in found), most=4)
             rules = ", ".join(dict.fromkeys(each.rule for each in found))
             yield f"{effect.capitalize()} ({rules}) at {names}: {meaning}."
+
+
+def _reductions(solution: Solution) -> Iterator[str]:
+    for each in (each.aggregation for each in solution.model.periods if each.named("typical")):
+        if each.is_reduced and solution.values is not None:
+            yield (
+                f"The plan and its figures are those of {counted(each.count, 'typical period')}, which stand for "
+                f"{len(each.sequence):,}. Only a replay, as by `gridlang evaluate`, shows how it does on all of them."
+            )

@@ -14,7 +14,7 @@ from gridlang.analysis.evaluate.tally import Examiner
 from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
 from gridlang.analysis.evaluate.world import World
 from gridlang.data.saved import SavedResult
-from gridlang.errors import Span, listing
+from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
 from gridlang.solvers.options import Options
 from gridlang.solvers.verify import TOLERANCE

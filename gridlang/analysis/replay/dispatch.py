@@ -34,6 +34,15 @@ class Dispatch:
     solution: Solution
     shortfalls: tuple[tuple[Origin, Floats], ...] = ()  # Of balances. The objective holds no price for them.
     excesses: tuple[Excess, ...] = ()  # Of other requirements, likewise.
+    least_missed: Solution | None = None  # The solve that made the gravest of those as small as it could.
+
+    def prices(self, horizon: Horizon) -> Iterator[tuple[Origin, Floats]]:
+        """The duals of the rows that count as demand: what a unit more would cost, or would add to a shortfall."""
+        solution = self.least_missed or self.solution
+        demands = _demands(solution.model, horizon) & solution.duals.keys()
+        for name, origin in {rows.origin.name: rows.origin for rows in solution.model.rows}.items():
+            if name in demands and horizon.axes_of(origin):
+                yield replace(origin, points=np.arange(len(solution.duals[name]))), solution.duals[name]
 
     def shed(self, also: Collection[str]) -> Iterator[tuple[Origin, Floats]]:
         """The shortfalls, and the decisions that are called `shed` or are named in `also`, without a solver's noise."""
@@ -98,26 +107,29 @@ def _least_missed(
         with_room, slacks = with_slack(draft, rows)
         slack = sum((Affine.of_columns(each.columns) for each in slacks[1:]), Affine.of_columns(slacks[0].columns))
         kept += with_room
-        loosened.append((rows, slack))
+        loosened.append((tier, rows, slack))
         # Caps are in units of their own, so each counts by the share by which it is exceeded.
         is_last = tier == len(tiers) - 1
         sums[tier] += (slack * (1 / np.maximum(np.abs(rows.body.constant), 1) if is_last else 1)).total()
     model = draft.finish(rows=tuple(kept))
-    for total in (each for each in sums if each.matrix.nnz):
-        least = solve(replace(model, objective=Objective(origin, total), outputs=()))
+    stages: dict[int, Solution] = {}
+    for tier, total in ((at, each) for at, each in enumerate(sums) if each.matrix.nnz):
+        stages[tier] = least = solve(replace(model, objective=Objective(origin, total), outputs=()))
         if least.objective is None:
             return Dispatch(least)
         model = replace(model, rows=(*model.rows, Rows(origin, total - max(least.objective, 0) * (1 + _ROOM))))
     if (values := (solution := solve(model)).values) is None:
         return Dispatch(solution)
-    shortfalls, excesses = [], []
-    for rows, slack in loosened:
-        amounts, noise = slack.at(values), _noise(model, values, rows.origin)
+    shortfalls, excesses, missed = [], [], []
+    for tier, rows, slack in loosened:
+        amounts = slack.at(values)
+        noise = np.maximum(_noise(model, values, rows.origin), _NOISE * np.abs(rows.body.constant))
+        missed += [tier] if (amounts > noise).any() else []
         if is_demand(rows):
             shortfalls.append((rows.origin, amounts * (amounts > noise)))
         else:
-            excesses.append(Excess.of(rows, amounts, np.maximum(noise, _NOISE * np.abs(rows.body.constant))))
-    return Dispatch(solution, tuple(shortfalls), tuple(excesses))
+            excesses.append(Excess.of(rows, amounts, noise))
+    return Dispatch(solution, tuple(shortfalls), tuple(excesses), stages[min(missed)] if missed else None)
 
 
 def _noise(model: Model, values: Floats, origin: Origin) -> float:

@@ -22,6 +22,7 @@ from gridlang.reformulate.fixing import with_fixed
 from gridlang.solvers.verify import row_sizes
 
 _NOISE = 1e-5  # The share of a row's size by which the plan's own solve may have missed it.
+_TRACE = 1e-6  # Of the largest investment in the same unit.
 
 
 def investment_names(model: Model, horizon: Horizon, hold: Sequence[str] = ()) -> list[str]:
@@ -62,8 +63,10 @@ class Held:
     excesses: tuple[Excess, ...]  # Of those rows, such as a planning reserve at the true peak.
 
 
-def with_investments(model: Model, names: Sequence[str], saved: SavedResult, at: Span) -> Held:
-    values, is_held, by_outcome, excesses = np.zeros(model.width), np.zeros(model.width, bool), [], []
+def with_investments(model: Model, names: Sequence[str], saved: SavedResult, at: Span, traces: bool = False) -> Held:
+    """At a size of zero the duals may put any value on building some. With `traces`, a trace of each is built."""
+    values, is_held, by_outcome = np.zeros(model.width), np.zeros(model.width, bool), []
+    excesses: list[Excess] = []
     for block in (block for block in decisions(model) if block.origin.name in names):
         for info in (info for info in block.information if info.mode != "free"):
             message = f"`{block.origin.name}` adapts `by {info.mode}`, so a replay has no one value to hold it at"
@@ -83,7 +86,18 @@ def with_investments(model: Model, names: Sequence[str], saved: SavedResult, at:
             noise = _NOISE * np.maximum(row_sizes(settled.body, np.nan_to_num(np.abs(values))), 1)
             excesses.append(Excess.of(settled, np.where(is_on, settled.body.at(values), 0), noise))
     model = replace(model, rows=tuple(filter(len, kept)), fixings=(*model.fixings, *by_outcome))
-    return Held(with_fixed(model, np.flatnonzero(is_held), values[is_held]), values, is_open, tuple(excesses))
+    fixed = np.maximum(values, _traces(model, values, is_held)) if traces else values
+    return Held(with_fixed(model, np.flatnonzero(is_held), fixed[is_held]), values, is_open, tuple(excesses))
+
+
+def _traces(model: Model, values: Floats, is_held: Flags) -> Floats:
+    sizes = [each for each in model.of_kind(Variables) if is_held[each.place].all() and not each.integer]
+    least = np.full(model.width, -np.inf)
+    for block in sizes:
+        alike = (each for each in sizes if each.origin.unit.dimension == block.origin.unit.dimension)
+        trace = _TRACE * max(1.0, *(np.abs(values[each.place]).max() for each in alike))
+        least[block.place] = np.where((values[block.place] >= 0) & (block.upper > 0), trace, -np.inf)
+    return least
 
 
 def _beyond_its_range(block: Variables, values: Floats) -> Iterator[Excess]:

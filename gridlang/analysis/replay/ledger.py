@@ -11,7 +11,7 @@ import numpy as np
 from gridlang.analysis.replay.horizon import Horizon
 from gridlang.data.saved import Columns
 from gridlang.model.arrays import Flags, Floats, Ints, group_max, group_sum
-from gridlang.model.axes import Origin
+from gridlang.model.axes import Origin, shape_of
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.model.units import Unit
@@ -54,11 +54,12 @@ class _Missed:
 
 
 class Ledger:
-    """Its size grows by two figures for each period. Stages and outcomes are kept apart: each is one run of the series."""
+    """It keeps a few figures for each period. Each stage and each outcome is a run of the series by itself."""
 
-    def __init__(self, horizon: Horizon) -> None:
+    def __init__(self, horizon: Horizon, keeps_prices: bool = False) -> None:
         self.horizon = horizon
-        self.extra_cost, self.shed_by_period = np.zeros((2, len(horizon)))
+        self.extra_cost, self.shed_by_period, self._exceeded_by_period = np.zeros((3, len(horizon)))
+        self._prices: dict[str, Floats] | None = {} if keeps_prices else None
         self._shed: dict[tuple[str, str, Unit], _Shed] = defaultdict(_Shed)  # By name, run and unit.
         self._of_power: dict[str, _Shed] = defaultdict(_Shed)  # All names together, by run.
         self._missed: dict[str, _Missed] = {}
@@ -81,9 +82,32 @@ class Ledger:
         for (run, _), (figure, hour) in steps_of_power.items():
             _enter(self._of_power[run], np.array([figure]), np.array([hour]))
 
-    def add_excess(self, excess: Excess) -> None:
+    def add_prices(self, found: Iterable[tuple[Origin, Floats]], positions: Ints, counts: Flags) -> None:
+        for origin, duals in found if self._prices is not None else ():
+            assert self._prices is not None
+            along = origin.axes.index(self.horizon.axes_of(origin)[0])
+            by_period = np.moveaxis(duals.reshape(shape_of(origin.axes)), along, 0).reshape(len(positions), -1)
+            kept = self._prices.setdefault(origin.name, np.zeros((len(self.horizon), by_period.shape[1])))
+            kept[positions[counts]] = by_period[counts]
+
+    def prices(self) -> Floats | None:
+        """A row for each period."""
+        return np.nan_to_num(np.hstack(list(self._prices.values()))) if self._prices else None
+
+    def ranked_periods(self) -> Ints:
+        """From the one that hurts most: by what is shed, then by what is exceeded, then by cost."""
+        return np.lexsort((-np.nan_to_num(self.extra_cost), -self._exceeded_by_period, -self.shed_by_period))
+
+    def worst_periods(self) -> list[int]:
+        """The first of those, as far as they hurt at all."""
+        hurts = (self.shed_by_period > 0) | (self._exceeded_by_period > 0) | (self.extra_cost > 0)
+        return [at for at in self.ranked_periods().tolist() if hurts[at]]
+
+    def add_excess(self, excess: Excess, positions: Ints) -> None:
         if not len(origin := excess.origin):
             return
+        if self.horizon.axes_of(origin):
+            np.maximum.at(self._exceeded_by_period, positions[self.horizon.places(origin)], excess.amounts)
         unit = origin.unit.coherent
         missed = self._missed.setdefault(origin.name, _Missed(str(unit)))
         largest = np.argsort(-excess.amounts, kind="stable")[:_MOST_LISTED]

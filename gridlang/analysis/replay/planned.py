@@ -54,14 +54,12 @@ class Planned:
         table = self.saved.find(rows.origin.name, "dual")
         if table is None or rows.rise is None or not self._fits(table, rows.origin):
             return np.zeros(len(rows))
-        duals, kept = np.nan_to_num(table.dense() * table.scale), []
+        duals = np.nan_to_num(table.dense() * table.scale)
         for place, axis in reversed(list(enumerate(table.axes))):
             if axis.name in self.horizon.axes:
                 duals = duals.sum(axis=place) / len(self._sequences.get(axis.name, axis.labels))
-            else:
-                kept.insert(0, next(each for each in rows.origin.axes if each.name == axis.name))
-        found = -sense * np.ravel(duals)[rows.origin.points_on(tuple(kept))] * rows.rise
-        return found if rows.equal else np.maximum(found, 0)
+        others = tuple(axis for axis in rows.origin.axes if axis.name not in self.horizon.axes)
+        return rows.multipliers(np.ravel(duals)[rows.origin.points_on(others)], sense)
 
     def _spread(self, table: SavedTable, origin: Origin, positions: Ints) -> Floats | None:
         if not self._fits(table, origin):

@@ -7,34 +7,39 @@ What a window cannot see is steered by the plan too: the levels that it leaves i
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gridlang.algorithms.temporal.timeline import TIMELESS
 from gridlang.analysis.replay.dispatch import Dispatch, dispatched
-from gridlang.analysis.replay.horizon import Horizon
+from gridlang.analysis.replay.history import History
 from gridlang.analysis.replay.investments import Held
 from gridlang.analysis.replay.ledger import Excess, Ledger
-from gridlang.analysis.replay.planned import Planned
 from gridlang.analysis.replay.separable import Separable
+from gridlang.analysis.replay.setting import Outcome, Setting
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
-from gridlang.model.axes import shape_of, size_of
+from gridlang.model.axes import size_of
 from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
 from gridlang.model.information import with_dependents
 from gridlang.model.model import Model
 from gridlang.model.rows import Rows
 from gridlang.reformulate.fixing import with_fixed
-from gridlang.solvers.deadline import Deadline
 from gridlang.solvers.solution import Status
 from gridlang.solvers.verify import row_sizes
 
 # To fall behind the plan costs this many times the plan's own price, and to get ahead earns as many times less.
 _STEERING = 2.0
+_AT_THE_END = 10.0  # The same for the levels that the series ends with, which no later window can make good.
 _NOISE = 1e-6
+_LIMITED = (
+    "A window sees no further than its look-ahead. The plan's own levels and prices steer what it leaves in store and "
+    "what it uses of a cap, so a cap can be exceeded."
+)
 
 
 @dataclass(frozen=True)
@@ -43,31 +48,12 @@ class Foresight:
     lookahead: int  # The periods after those that are seen as well, and then dispatched again.
 
 
-@dataclass(frozen=True, eq=False)
-class Rolled:
-    status: Status
-    ledger: Ledger
-    cost: float | None = None  # In minimised form.
-    unpriced: float = 0.0  # What the requirements that are exceeded are worth, at the plan's own prices.
-    has_shortfalls: bool = False
-    stuck_at: int | None = None  # The first period of a window that has no dispatch.
-
-
-@dataclass(frozen=True, eq=False)
-class Rolling:
-    model_at: Callable[[Ints], Held]
-    horizon: Horizon
-    planned: Planned
-    foresight: Foresight
-    shed: Collection[str]
-    deadline: Deadline
-
-    def run(self) -> Rolled:
-        """Only a model shows how far its rows reach, so a run that finds its margins too narrow starts again."""
-        margin = 2
-        while (rolled := _Run(self, margin).through_the_series()) is None:
-            margin *= 2
-        return rolled
+def by_windows(setting: Setting, foresight: Foresight) -> Outcome:
+    """Only a model shows how far its rows reach, so a run that finds its margins too narrow starts again."""
+    elaborate, margin = setting.subject.study.windows(setting.inputs, setting.horizon.axes), 2
+    while (outcome := _Run(setting, foresight, elaborate, margin).through_the_series()) is None:
+        margin *= 2
+    return outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,60 +90,72 @@ class _Cap:
 
 
 class _Run:
-    def __init__(self, rolling: Rolling, margin: int) -> None:
-        self.rolling, self.horizon, self.margin = rolling, rolling.horizon, margin
-        self.ledger = Ledger(rolling.horizon)
-        self.past: dict[int, dict[tuple[str, int], Floats]] = {}  # By period, and then by block.
+    def __init__(self, setting: Setting, foresight: Foresight, elaborate: Callable[[Ints], Model], margin: int) -> None:
+        self.setting, self.horizon, self.planned = setting, setting.horizon, setting.planned
+        self.foresight, self.elaborate, self.margin = foresight, elaborate, margin
+        self.ledger = Ledger(setting.horizon, setting.with_marginals)
+        self.history = History(setting.horizon, margin)
         self.caps: dict[tuple[str, float], _Cap] = {}
-        self.cost = self.unpriced = 0.0
-        self.is_optimal, self.has_shortfalls = True, False
+        self.cost, self.is_optimal, self.has_shortfalls = 0.0, True, False
+        self.drift: tuple[float, float] | None = None
 
-    def through_the_series(self) -> Rolled | None:
+    def through_the_series(self) -> Outcome | None:
         """None if a row reaches to the end of a margin."""
-        rolling, count = self.rolling, len(self.horizon)
-        for number, start in enumerate(range(0, count, rolling.foresight.window)):
-            rolling.deadline.report("replaying window", number + 1)
-            window = _Window.of(start, rolling.foresight, self.margin, count)
-            if (found := self._step(window)) is None:
+        foresight, count = self.foresight, len(self.horizon)
+        words = f"{foresight.window:,} at a time with {foresight.lookahead:,} more in view"
+        for number, start in enumerate(range(0, count, foresight.window)):
+            self.setting.deadline.report("replaying window", number + 1)
+            window = _Window.of(start, foresight, self.margin, count)
+            held = self.setting.held(partial(self.elaborate, window.positions))
+            if (found := self._step(held, window)) is None:
                 return None
             if found.solution.values is None:
-                return Rolled(found.solution.status, self.ledger, stuck_at=start)
+                where = f"The replay ended at {self.horizon.noun} {self.horizon.labels[start]}."
+                return Outcome(found.solution.status, self.ledger, held.model, words, notes=(where,))
+        notes, unit = [_LIMITED], held.model.objective.origin.unit
+        if self.drift is not None and self.drift[0]:
+            notes.append(
+                f"At the plan's own prices, what is exceeded is worth {self.drift[0] / unit.scale:,.6g} {unit}."
+            )
         status: Status = "optimal" if self.is_optimal else "feasible"
-        return Rolled(status, self.ledger, self.cost, self.unpriced, self.has_shortfalls)
+        return Outcome(
+            status, self.ledger, held.model, words, self.cost, self.has_shortfalls, tuple(notes), drift=self.drift
+        )
 
-    def _step(self, window: _Window) -> Dispatch | None:
-        held = self.rolling.model_at(window.positions)
+    def _step(self, held: Held, window: _Window) -> Dispatch | None:
         model, parts = held.model, Separable(held, self.horizon)
+        parts.require_separable()
         places, seen = parts.places, window.between(parts.places, window.start, window.seen_until)
         at_edges = with_dependents(model.blocks, (places != TIMELESS) & window.edges[places])
         for rows in model.rows:
             is_seen = window.between(self.horizon.places(rows.origin), window.start, window.seen_until)
             if (is_seen & rows.mentions(at_edges)).any():
                 return None
-        expected = self.rolling.planned.values(model, window.positions, held.values)
+        expected = self.planned.values(model, window.positions, held.values)
         around = np.flatnonzero(model.is_kind(Variables) & (places != TIMELESS) & ~seen)
-        fixed = with_fixed(model, around, self._recalled(model, window, expected)[around])
+        fixed = with_fixed(model, around, self.history.recalled(model, window.positions, expected)[around])
         steered, closing = self._steered(fixed, window, parts, expected)
-        found = dispatched(steered, self.horizon, self.rolling.shed, self.rolling.deadline)
+        found = dispatched(steered, self.horizon, self.setting.shed, self.setting.deadline)
         if found.solution.values is not None:
             self._enter(held, window, parts, found, expected)
-            self._close(window, parts, found.solution.values, closing)
+            if window.kept_until == len(self.horizon):
+                self._close(window, parts, found.solution.values, closing)
         return found
 
     def _steered(self, model: Model, window: _Window, parts: Separable, expected: Floats) -> tuple[Model, list[Rows]]:
         """The window's own problem; and the rows that lead from the end of the series back to its start."""
-        draft, planned, count = Draft(model), self.rolling.planned, len(self.horizon)
+        draft, planned, count = Draft(model), self.planned, len(self.horizon)
         seen = window.between(parts.places, window.start, window.seen_until)
         moving = with_dependents(model.blocks, model.is_kind(Variables) & seen)
         draft.rows, closing, is_last = [], [], window.seen_until == count
 
-        def steer(rows: Rows, behind: Affine) -> None:
+        def steer(rows: Rows, behind: Affine, dearer: float = _STEERING) -> None:
             prices = planned.multipliers(rows, model.objective.sense)
             if (is_priced := prices != 0).any():
                 worth = (behind * prices).take(is_priced)
                 charge = Affine.of_columns(draft.variables(rows.origin.take(is_priced).derived("steering")).columns)
                 origin = replace(rows.origin.take(is_priced).derived("steering"), unit=model.objective.origin.unit)
-                draft.rows += [Rows(origin, worth * factor - charge) for factor in (_STEERING, 1 / _STEERING)]
+                draft.rows += [Rows(origin, worth * factor - charge) for factor in (dearer, 1 / _STEERING)]
                 draft.objective = replace(draft.objective, cost=draft.objective.cost + charge.total())
 
         for rows in model.rows:
@@ -178,7 +176,7 @@ class _Run:
             if rows.equal:
                 carries = ((home >= window.seen_until) | wraps) & ~rows.body.mentions(model.is_integer() & moving)
                 states = parts.switched_on(rows.take(carries))
-                steer(states, states.body)
+                steer(states, states.body, _AT_THE_END if is_last else _STEERING)
         return draft.finish(), closing
 
     def _cap(self, rows: Rows) -> _Cap:
@@ -194,10 +192,13 @@ class _Run:
         spent, foreseen = (parts.by_period(cost, each, len(window.positions)) for each in (values, expected))
         self.cost += spent[is_kept].sum() + (parts.timeless(cost, values)[0] if window.start == 0 else 0)
         ledger.extra_cost[window.positions[is_kept]] = (spent - foreseen)[is_kept]
-        ledger.add_shed(model, found.shed(self.rolling.shed), window.positions, is_kept)
+        ledger.add_shed(model, found.shed(self.setting.shed), window.positions, is_kept)
         for excess in (*held.excesses, *found.excesses):
             places = self.horizon.places(excess.origin)
-            ledger.add_excess(excess.take(np.where(places == TIMELESS, window.start == 0, is_kept[places])))
+            ledger.add_excess(
+                excess.take(np.where(places == TIMELESS, window.start == 0, is_kept[places])), window.positions
+            )
+        ledger.add_prices(found.prices(self.horizon), window.positions, is_kept)
         self.is_optimal &= found.solution.is_optimal
         self.has_shortfalls |= any(amounts[is_kept[self.horizon.places(of)]].any() for of, amounts in found.shortfalls)
         kept_columns = window.between(parts.places, window.start, window.kept_until)
@@ -205,52 +206,26 @@ class _Run:
             own, cap = parts.linear(caps.body).split(kept_columns)[0], self._cap(caps)
             cap.used[caps.origin.points] += own.at(values)
             cap.planned[caps.origin.points] += own.at(expected)
-        self._remember(model, window, values)
+        self.history.remember(model, window.positions, is_kept, values)
 
     def _close(self, window: _Window, parts: Separable, values: Floats, closing: Sequence[Rows]) -> None:
         """After the last window: by how much the caps are exceeded, and the series ends worse off than it began."""
-        if window.kept_until < len(self.horizon):
-            return
-        sense, misses = parts.model.objective.sense, []
+        sense, is_sound = parts.model.objective.sense, not (self.has_shortfalls or self.ledger.exceeded)
+        misses, worth, share = [], 0.0, 0.0
         for caps in parts.caps():
             used = self._cap(caps).used[caps.origin.points]
-            misses.append((caps, used + parts.timeless(parts.linear(caps.body), values), np.abs(used)))
+            bodies, sizes = (
+                used + parts.timeless(parts.linear(caps.body), values),
+                np.maximum(np.abs(caps.body.constant), 1),
+            )
+            misses.append((caps, bodies, np.maximum(sizes, np.abs(used))))
+            share = max(share, float(((np.abs(bodies) if caps.equal else bodies) / sizes).max()))
         for rows in closing:
             bodies = rows.body.at(values)
-            is_surplus = bodies * self.rolling.planned.multipliers(rows, sense) < 0
+            is_surplus = bodies * self.planned.multipliers(rows, sense) < 0
             misses.append((rows, bodies * ~is_surplus, row_sizes(rows.body, np.nan_to_num(np.abs(values)))))
         for rows, bodies, sizes in misses:
-            excess = Excess.of(rows, bodies, _NOISE * np.maximum(sizes, 1))
-            self.ledger.add_excess(excess)
-            self.unpriced += np.maximum(bodies * self.rolling.planned.multipliers(rows, sense), 0).sum()
-
-    def _timed_blocks(self, model: Model) -> dict[tuple[str, int], tuple[Variables, int]]:
-        """Each under a key that it has in every window, with the place of its axis of periods."""
-        found: dict[tuple[str, int], tuple[Variables, int]] = {}
-        for block in model.of_kind(Variables):
-            for axis in self.horizon.axes_of(block.origin)[:1]:
-                key = (block.origin.name, sum(name == block.origin.name for name, _ in found))
-                found[key] = (block, block.origin.axes.index(axis))
-        return found
-
-    def _remember(self, model: Model, window: _Window, values: Floats) -> None:
-        for key, (block, along) in self._timed_blocks(model).items():
-            dense = np.zeros(shape_of(block.origin.axes))
-            dense.flat[block.origin.points] = values[block.place]
-            for place, position in enumerate(window.positions.tolist()):
-                if window.start <= position < window.kept_until:
-                    self.past.setdefault(position, {})[key] = dense.take(place, along)
-        forgotten = range(self.margin, window.kept_until - self.margin)
-        self.past = {position: each for position, each in self.past.items() if position not in forgotten}
-
-    def _recalled(self, model: Model, window: _Window, expected: Floats) -> Floats:
-        """`expected`, with what was dispatched in the periods that are past."""
-        values = expected.copy()
-        for key, (block, along) in self._timed_blocks(model).items():
-            dense = np.zeros(shape_of(block.origin.axes))
-            dense.flat[block.origin.points] = expected[block.place]
-            for place, position in enumerate(window.positions.tolist()):
-                if key in self.past.get(position, ()):
-                    np.moveaxis(dense, along, 0)[place] = self.past[position][key]
-            values[block.place] = dense.flat[block.origin.points]
-        return values
+            noise = _NOISE * np.maximum(sizes, 1)
+            self.ledger.add_excess(Excess.of(rows, bodies, noise), window.positions)
+            worth += np.maximum(bodies * self.planned.multipliers(rows, sense), 0)[np.abs(bodies) > noise].sum()
+        self.drift = (worth, share) if is_sound else None

@@ -76,9 +76,9 @@ class Separable:
             if (rows.mentions(shared) & rows.mentions(self.is_timed)).any():
                 cause = f"`{rows.origin.name}` ties the dispatch to a decision that is taken once and is not held"
                 raise _spans_the_series(rows.origin.span, cause)
-            if not self.horizon.axes_of(rows.origin) and any(c.mentions(held.is_open).any() for c in rows.conditions):
-                if rows.mentions(self.is_timed).any():
-                    raise _spans_the_series(rows.origin.span, f"`{rows.origin.name}` is a choice for all periods")
+            is_chosen = any(each.mentions(held.is_open).any() for each in rows.conditions)
+            if is_chosen and not self.horizon.axes_of(rows.origin) and rows.mentions(self.is_timed).any():
+                raise _spans_the_series(rows.origin.span, f"`{rows.origin.name}` is one choice for all periods")
 
     def _written_out(self, node: Node) -> Affine:
         if node.op is Op.SUM:

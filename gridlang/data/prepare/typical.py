@@ -18,7 +18,7 @@ _PROFILES = ("mean", "medoid")
 
 @dataclass(frozen=True, eq=False)
 class TypicalRequest:
-    """An extreme is that of a series, by its name, or of figures with a row for each period and a column for each step."""
+    """An extreme is that of a named series, or of figures with a row for each period and a column for each step."""
 
     count: int
     length: int = 24

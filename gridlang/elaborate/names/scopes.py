@@ -82,7 +82,8 @@ class PeriodChoice:
 
     @staticmethod
     def of(periods: Periods, sequence: Ints, consecutive: bool = False) -> PeriodChoice:
-        return PeriodChoice(sequence, dict.fromkeys(periods.named("typical"), int(sequence.max()) + 1), consecutive)
+        sizes = dict.fromkeys(periods.named("typical"), int(sequence.max()) + 1)
+        return PeriodChoice(sequence, sizes | dict.fromkeys(periods.named("original"), len(sequence)), consecutive)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +188,8 @@ class Study(Scope):
         self.unit_symbols: dict[str, Symbol] = {}
         self.units = UnitReader(self._declared_unit, self.unit_symbols.keys, self._currency)
         self.sets: dict[Axis, MemberScope] = {}
-        self.reader, self.usage = Reader() if window is None else window.whole.reader, ColumnUsage()
+        self.reader: Reader = Reader() if window is None else window.whole.reader
+        self.usage = ColumnUsage()
         self.aggregations: dict[Table, Aggregation] = {}  # For each table that `typical` made.
         self.period_axes: dict[str, tuple[Aggregation, AxisRole]] = {}  # The axes that run along those tables.
         nothing = Objective(Origin.whole("objective", Span(library.root.file)))

@@ -81,7 +81,7 @@ def _on_timeline(function: Callable[..., Value]) -> Callable[[Call, Scope], Valu
 
 
 def _without_joined(call: Call, scope: Scope) -> Call:
-    """Where `joined` is false, the call runs along its last axis alone, and starts afresh at each point of the others."""
+    """Where `joined` is false, the call runs along its last axis alone."""
     flag = next((each.value for each in call.keywords if each.name.text == "joined"), None)
     if flag is None:
         return call
