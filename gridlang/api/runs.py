@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridlang.analysis.study import solve_study
-from gridlang.data.saved import SavedResult, digest
+from gridlang.data.saved import SavedResult, digest, plain
 from gridlang.elaborate import Inputs, ParsedStudy, PeriodChoice
 from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
@@ -69,10 +69,19 @@ class Run:
         if not trial.replays(self.model):
             return evaluate(self._on_periods_of(plan).model, plan, trial, options, at), None
         found = replay(Subject(self.study, self.inputs, self.model), plan, trial, options, at)
-        solution = found.outcome.solution
+        record, solution = found.record, found.outcome.solution
+        record = replace(record, replay=record.replay and replace(record.replay, changed=self._changes_since(plan)))
         if solution is None:
-            return found.record, None
-        return found.record, partial(self.restated(found.setting.inputs, found.outcome.model).result_of, solution)
+            return record, None
+        return record, partial(self.restated(found.setting.inputs, found.outcome.model).result_of, solution)
+
+    def _changes_since(self, plan: SavedResult) -> tuple[str, ...]:
+        """The names of the params that are set otherwise, or else of the files whose contents are new."""
+        was, now = plan.summary["study"], plain(self.provenance)
+        before, after = ({**each["settings"], **each["params"]} for each in (was, now))
+        names = [name for name in {**before, **after} if before.get(name) != after.get(name)]
+        files = [Path(file).name for file, content in now["files"].items() if content not in was["files"].values()]
+        return tuple(names or files) + (("the study's text",) if was["text"] != now["text"] else ())
 
     def restated(self, inputs: Inputs, model: Model) -> Run:
         """The same study and data on other periods."""

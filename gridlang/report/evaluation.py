@@ -8,7 +8,7 @@ from typing import Any
 from gridlang.analysis.evaluate.trial import EvaluationRecord
 from gridlang.data.saved import SavedResult, as_json, plain
 from gridlang.report.records import row_records
-from gridlang.report.replay import replay_headline, replay_tables
+from gridlang.report.replay import replay_findings, replay_tables
 from gridlang.report.summary import heading, table_lines
 from gridlang.report.text import aligned, percent, printable, sections
 
@@ -20,7 +20,8 @@ def evaluation_text(evaluation: EvaluationRecord) -> str:
     if evaluation.replay is None:
         lines = _draws_headline(evaluation)
     else:
-        lines, shown = replay_headline(_headline(evaluation)), dict(replay_tables(shown))
+        lines = [*replay_findings(_headline(evaluation)), ("Replayed", evaluation.how)]
+        shown = dict(replay_tables(shown))
     return sections(
         ("", aligned(lines, indent=0)),
         *((heading(name), table_lines(columns, most=100)) for name, columns in shown.items()),

@@ -20,7 +20,11 @@ _WHY_NO_COST = {
 }
 
 
-def replay_headline(found: Mapping[str, Any]) -> list[tuple[str, str]]:
+def is_replayed(summary: Mapping[str, Any]) -> bool:
+    return "objective" in summary.get("evaluation", {})
+
+
+def replay_findings(found: Mapping[str, Any]) -> list[tuple[str, str]]:
     """`found` is the evaluation as a saved summary holds it."""
     lines = [(_noun(found), _true_cost(found))]
     if found["objective"] is not None:
@@ -28,7 +32,9 @@ def replay_headline(found: Mapping[str, Any]) -> list[tuple[str, str]]:
         shed += f", at {found['shed_at']}, which sheds the most" if found["shed_at"] else ""
         lines.append(("Load shed", shed if found["energy_shed"] else "none"))
         lines.append(("Exceeded", listing(found["exceeded"]) or "no cap, and no other requirement"))
-    return [*lines, ("Replayed", found["how"])]
+    if found["changed"]:
+        lines.append(("Other inputs", f"the replay differs from the plan in {listing(found['changed'], most=4)}"))
+    return lines
 
 
 def _noun(found: Mapping[str, Any]) -> str:

@@ -210,6 +210,7 @@ def _reductions(solution: Solution) -> Iterator[str]:
     for each in (each.aggregation for each in solution.model.periods if each.named("typical")):
         if each.is_reduced and solution.values is not None:
             yield (
-                f"The plan and its figures are those of {counted(each.count, 'typical period')}, which stand for "
-                f"{len(each.sequence):,}. Only a replay, as by `gridlang evaluate`, shows how it does on all of them."
+                f"The objective, the dispatch and the prices are those of {counted(each.count, 'typical period')}, "
+                f"which stand for {len(each.sequence):,}. The true cost is that of a replay on all of them, as by "
+                "`gridlang evaluate`."
             )

@@ -24,6 +24,7 @@ from gridlang.report.plan import (
     traces,
 )
 from gridlang.report.records import without_blanks
+from gridlang.report.replay import is_replayed, replay_findings
 from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections, titled
 from gridlang.resources import short_place
 
@@ -54,7 +55,7 @@ def summary_text(result: SavedResult) -> str:
         ("Reports", _figures(result.with_role("report"))),
         ("Decisions", _figures(few_decisions(result))),
         *((heading(name), table_lines(columns)) for name, columns in other_tables(result).items()),
-        ("Notes", _sentences(summary["notes"])),
+        ("Notes", _sentences([*summary["notes"], *(summary["evaluation"]["notes"] if is_replayed(summary) else ())])),
     )
 
 
@@ -66,6 +67,8 @@ def headline(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             "Objective",
             quantity(summary["objective"], unit, 8) + (" (maximized)" if summary["sense"] == "maximize" else ""),
         )
+    if is_replayed(summary):
+        yield from replay_findings(summary["evaluation"])
     if summary["bound"] is not None:
         gap = "" if summary["gap"] is None else f" (gap {percent(summary['gap'])})"
         yield "Bound", quantity(summary["bound"], unit, 8) + gap

@@ -48,6 +48,7 @@ class ReplayFigures:
     exceeded: tuple[str, ...]  # The requirements, other than demand, that do not hold.
     is_fully_priced: bool  # Whether every requirement holds, so that the objective leaves nothing out.
     shed_unit: str = "MWh"
+    changed: tuple[str, ...] = ()  # The params and the files in which the replay differs from the plan's own study.
 
     @property
     def difference(self) -> float | None:

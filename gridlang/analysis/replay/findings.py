@@ -71,7 +71,8 @@ def _notes(setting: Setting, outcome: Outcome) -> Iterator[str]:
             "The two costs compare only if the study scales its weights to a year."
         )
     for each in dict.fromkeys(each for periods in outcome.model.periods for each in periods.cut_off):
-        yield f"{each.message} ({short_place(each.span.file, each.span.line)}): {each.hint}."
+        hint = f": {each.hint}" if each.hint else ""
+        yield f"{each.message} ({short_place(each.span.file, each.span.line)}){hint}."
     timeless = (each.origin for each in decisions(setting.subject.model) if not horizon.is_timed(each.origin))
     if again := [origin.name for origin in timeless if origin.name not in setting.investments]:
         yield f"These do not run along time, and were chosen again all the same: {listing(again)}."

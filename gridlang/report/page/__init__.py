@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable
 from pathlib import PurePath
 
 from gridlang.data.saved import SavedResult
-from gridlang.report.page import builds, network, operation, overview, uncertainty, workings
+from gridlang.report.page import builds, network, operation, overview, replay, uncertainty, workings
 from gridlang.report.page.markup import Content, document, table
 from gridlang.report.summary import heading, other_tables
 
 _Sections = dict[str, Callable[[SavedResult], Iterable[Content]]]
 
 _FINDINGS: _Sections = {
+    "On the whole series": replay.replayed,
     "Objective by part": overview.parts,
     "What is built": builds.built,
     "Decision tree": builds.tree,

@@ -9,14 +9,15 @@ import numpy as np
 from gridlang.data.saved import Columns, SavedResult, as_array
 from gridlang.report.page.markup import Content, note, prose, table, tag
 from gridlang.report.page.plot import Plot, extent, round_ticks, side_by_side, size_for
-from gridlang.report.replay import replay_headline, replay_tables
+from gridlang.report.replay import is_replayed, replay_tables
 from gridlang.report.summary import heading
 
 
 def replayed(result: SavedResult) -> Iterator[Content]:
-    if "objective" not in (found := result.summary.get("evaluation", {})):
+    if not is_replayed(result.summary):
         return
-    yield prose("p", "Replayed on {1}.".format(*replay_headline(found)[-1]))
+    found = result.summary["evaluation"]
+    yield prose("p", f"Replayed on {found['how']}.")
     tables = {name: result.extras[name] for name in found["tables"]}
     if "periods" in tables:
         yield _through_the_series(tables["periods"])

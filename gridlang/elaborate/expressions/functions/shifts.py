@@ -93,16 +93,16 @@ def _without_joined(call: Call, scope: Scope) -> Call:
 
 
 def _note_if_cut_off(call: Call, scope: Scope, value: Value, axis: Axis) -> None:
-    """In a replay, the study's own links between steps still end with each period, unless it says otherwise."""
+    """In a replay, a link between steps still ends with each period, unless it says otherwise by `joined`."""
     study, choice = scope.study, scope.study.inputs.periods
     if choice is None or not choice.consecutive or value.is_known or call.function.text not in _LINKS:
         return
     is_step = axis.name == "hour" or study.period_axes.get(axis.name, (None, None))[1] == "step"
     periods = [each.name for each in value.axes if each.name in choice.sizes]
-    if is_step and periods and not is_in_stdlib(call.span.file):
+    if is_step and periods:
         message = f"`{call.span.text}` stays within each period"
         hint = f"to let it run on, write `joined = consecutive({periods[0]}) over {periods[0]}, {axis.name}`"
-        study.cut_off[call.span] = Diagnostic(call.span, message, hint, "note")
+        study.cut_off[call.span] = Diagnostic(call.span, message, None if is_in_stdlib(call.span.file) else hint, "note")
 
 
 def _neighbour(call: Call, scope: Scope, axis: Axis, value: Value, edge: Value | None = None) -> Value:
