@@ -17,8 +17,8 @@ param load[period, hour]: MW = table(year); param breeze[period, hour] = table(y
 """
 IN_SEQUENCE = 'axis original = table(year, "sequence"); param period_of = table(year, "sequence", value = "period")'
 STEP_BY_STEP = """
-axis hour = table(data, name = "step")
-param load[hour]: MW = table(data, hour = "step"); param breeze[hour] = table(data, hour = "step")
+axis hour = table(data)
+param load[hour]: MW = table(data); param breeze[hour] = table(data)
 """
 TOWN = """
 set buses: Bus = ["town"]
@@ -48,7 +48,7 @@ def write_series(folder, days=12, seed=0, name="year.csv"):
     draw, count = np.random.default_rng(seed), days * STEPS
     load = np.tile([60, 90, 110, 80], days) * np.repeat(draw.uniform(0.8, 1.2, days), STEPS)
     breeze = np.clip(np.repeat(draw.uniform(0, 1, days), STEPS) + draw.normal(0, 0.2, count), 0, 1)
-    table = pd.DataFrame({"step": range(1, count + 1), "load": load.round(1), "breeze": breeze.round(2)})
+    table = pd.DataFrame({"hour": range(1, count + 1), "load": load.round(1), "breeze": breeze.round(2)})
     table.to_csv(folder / name, index=False)
     return table
 
@@ -67,7 +67,10 @@ def program(folder, *parts, **more):
 
 def step_by_step(folder, *parts, plan=None, data="year.csv"):
     """The same system with no periods at all. With a plan, its sizes are required one by one."""
-    sizes = [f"require held_{at}: {name} == {plan[name].item():.12f}" for at, name in enumerate(sizes_of(plan))]
+    sizes = [
+        f"require held_{at}: {name} == {plan[name].item():.12f} {plan[name].attrs['unit']}"
+        for at, name in enumerate(sizes_of(plan))
+    ]
     study = write_study(folder, *parts, *sizes, time=STEP_BY_STEP, name="by_hand.grid")
     result = gridlang.compile(study, params={"data": str(folder / data)}).solve(gap=1e-7)
     assert result.status == "optimal"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import gridlang
@@ -34,7 +34,7 @@ def by_merit_order(plan, series):
     return 600 * wind + 300 * gas + 60 * np.minimum(residual, gas).sum(), np.maximum(residual - gas, 0)
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(seed=st.integers(0, 999), days=st.integers(1, 5))
 def test_cost_and_shedding_are_those_of_the_merit_order(tmp_path_factory, seed, days):
     series = write_series(folder := tmp_path_factory.mktemp("merit"), seed=seed)
@@ -79,7 +79,7 @@ def test_a_plan_made_on_the_whole_series_replays_at_its_own_cost(tmp_path, name,
 
 def test_a_cap_that_cannot_be_kept_is_exceeded_and_demand_is_served(tmp_path):
     series = write_series(tmp_path)
-    study = program(tmp_path, CAP, "require firm: gas.p_max >= 140")
+    study = program(tmp_path, CAP, "require firm: gas.p_max >= 140 MW")
     found = study.evaluate(plan := study.solve())
     emitted = 0.5 * np.maximum(series.load - plan["wind.p_max"].item() * series.breeze, 0).sum()
     assert (found.exceeded, found.energy_shed) == (["emission_limit"], 0)

@@ -3,7 +3,7 @@
 import threading
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import gridlang
@@ -23,7 +23,9 @@ from tests.studies import near
 
 pytestmark = pytest.mark.slow
 
-WHOLE_UNITS = 'candidate engines: Generator = ["a", "b"] { bus = "town"; p_max = 30; price = 50; investment += 9000 USD * present }'
+WHOLE_UNITS = """
+candidate engines: Generator = ["a", "b"] { bus = "town"; p_max = 30; price = 50; investment += 9000 USD * present }
+"""
 SYSTEMS = {
     "plants": (SHEDDING,),
     "battery": (SHEDDING, BATTERY),
@@ -46,7 +48,7 @@ def test_with_no_tolerance_it_ends_at_the_optimum_of_the_whole_series(tmp_path, 
     assert true_cost(plan) == pytest.approx(step_by_step(tmp_path, *SYSTEMS[name]).objective, rel=1e-5)
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=10, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(st.integers(0, 999), st.sampled_from([name for name in SYSTEMS if name not in ("whole units", "commitment")]))
 def test_what_it_reports_is_the_true_cost_of_its_plan_and_the_best_that_it_saw(tmp_path_factory, seed, name):
     write_series(folder := tmp_path_factory.mktemp("refined"), days=30, seed=seed)
@@ -62,7 +64,9 @@ def test_what_it_reports_is_the_true_cost_of_its_plan_and_the_best_that_it_saw(t
 
 def test_the_command_shows_each_round_and_saves_a_plan_that_replays_alike(tmp_path):
     write_series(tmp_path, days=40)
-    ran = command("solve", write_study(tmp_path, SHEDDING, CAVERN), "--refine", "5%", "--out", tmp_path / "plan", "--json")
+    ran = command(
+        "solve", write_study(tmp_path, SHEDDING, CAVERN), "--refine", "5%", "--out", tmp_path / "plan", "--json"
+    )
     found = ran.json
     assert ran.code == 0 and found["refinement"]["agreed"] and found["refinement"]["periods"] < 40
     assert ran.err.count("Round ") == found["refinement"]["rounds"] == len(found["tables"]["rounds"]) > 1
@@ -111,7 +115,7 @@ def test_when_stopped_it_keeps_the_best_so_far_and_says_that_it_does_not_hold(tm
 
 def test_a_study_that_no_plan_serves_on_the_whole_series_is_not_called_agreed(tmp_path):
     series = write_series(tmp_path)
-    limit = f"require land: wind.p_max == 0; require pipe: gas.p_max <= {series.load.max() - 1}"
+    limit = f"require land: wind.p_max == 0 MW; require pipe: gas.p_max <= {series.load.max() - 1} MW"
     ran = command("solve", write_study(tmp_path, limit), "--refine", "2%")
     assert ran.code in (3, 4) and "the study is infeasible" in ran.out
     assert "does not meet every requirement" in ran.out

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import gridlang
@@ -40,31 +40,33 @@ def test_windows_that_see_to_the_end_lose_nothing(tmp_path, name):
     assert rolled.objective == near(study.evaluate(plan, gap=1e-7).objective) and not rolled.exceeded
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=12, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(st.integers(0, 999), st.sampled_from(list(LINKED)), st.integers(1, 4), st.integers(0, 2))
 def test_less_foresight_never_costs_less(tmp_path_factory, seed, name, window, lookahead):
     write_series(folder := tmp_path_factory.mktemp("rolling"), seed=seed)
     study = program(folder, SHEDDING, *LINKED[name])
     plan = study.solve()
     rolled = study.evaluate(plan, window=window, lookahead=lookahead, gap=1e-7)
-    assert rolled.exceeded or "no price" in str(rolled) or (
-        rolled.objective >= study.evaluate(plan, gap=1e-7).objective * (1 - 1e-6)
+    assert (
+        rolled.exceeded
+        or "no price" in str(rolled)
+        or (rolled.objective >= study.evaluate(plan, gap=1e-7).objective * (1 - 1e-6))
     )
 
 
 def test_a_unit_that_was_stopped_for_lack_of_foresight_stays_off(tmp_path):
     """Days of 50, 0 and 50 MW again. Coal must stop in the calm, and then rests through half of the third day."""
     loads = "".join(f"{step},{load},0\n" for step, load in enumerate([50] * 4 + [0] * 4 + [50] * 8, 1))
-    (tmp_path / "year.csv").write_text("step,load,breeze\n" + loads)
+    (tmp_path / "year.csv").write_text("hour,load,breeze\n" + loads)
     coal = "set coal: CommittedGenerator = buses { p_max = 70; p_min = 35; price = 30; min_down = 6 }"
-    study = program(tmp_path, SHEDDING, coal, "require none: gas.p_max == 0").with_params({"days": 2})
+    study = program(tmp_path, SHEDDING, coal, "require none: gas.p_max == 0 MW").with_params({"days": 2})
     found = study.evaluate(study.solve(), window=1, lookahead=0)
     assert (found.energy_shed, found.hours_shed, found.objective) == (near(100), 2, near(100 * 1000 + 10 * 50 * 30))
 
 
 def test_a_cap_is_accounted_over_all_windows(tmp_path):
     series = write_series(tmp_path)
-    study = program(tmp_path, "param emission_cap = 500", "require firm: gas.p_max >= 140")
+    study = program(tmp_path, "param emission_cap = 500", "require firm: gas.p_max >= 140 MW")
     found = study.evaluate(plan := study.solve(), window=2)
     emitted = 0.5 * np.maximum(series.load - plan["wind.p_max"].item() * series.breeze, 0).sum()
     assert found.tables["exceeded"]["exceeded by"].item() == pytest.approx(emitted - 500, rel=1e-5)
@@ -89,7 +91,9 @@ def test_a_study_with_no_typical_periods_rolls_along_its_steps(tmp_path):
 
 def test_the_model_of_a_window_does_not_grow_with_the_series(tmp_path, monkeypatch):
     widths, dispatched = [], rolling.dispatched
-    monkeypatch.setattr(rolling, "dispatched", lambda model, *rest: widths.append(model.width) or dispatched(model, *rest))
+    monkeypatch.setattr(
+        rolling, "dispatched", lambda model, *rest: widths.append(model.width) or dispatched(model, *rest)
+    )
     widest = []
     for days in (20, 60):
         write_series(tmp_path, days)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridlang.elaborate.expressions.indexing import Axes, positions_on
 from gridlang.elaborate.expressions.values import Value
-from gridlang.elaborate.names.scopes import MemberScope, Scope
+from gridlang.elaborate.names.scopes import MemberScope, Scope, Study, Symbol
 from gridlang.errors import Span
 from gridlang.model.affine import Affine
 from gridlang.model.axes import Axis, Origin
@@ -31,8 +31,15 @@ def windowed_axes(scope: Scope, axes: Axes) -> Axes:
 def twin_of(scope: Scope) -> Scope:
     """The same scope of the study over the whole series."""
     assert scope.study.window is not None
-    whole = scope.study.window.whole
-    return whole.axes[scope.axis.name].resolve() if isinstance(scope, MemberScope) else whole
+    return same_scope_in(scope.study.window.whole, scope)
+
+
+def same_scope_in(study: Study, scope: Scope) -> Scope:
+    """`study` has the same statements as the scope's own."""
+    if not isinstance(scope, MemberScope):
+        return study
+    # A component with no set has an empty one made for it, which is not among the axes.
+    return (study.axes.get(scope.axis.name) or Symbol(scope.declaration, study)).resolve()
 
 
 def within_window(scope: Scope, whole: Value) -> Value:

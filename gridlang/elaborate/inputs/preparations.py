@@ -21,8 +21,8 @@ from gridlang.data.table import Table
 from gridlang.elaborate.expressions.declared_types import Type, evaluate_as
 from gridlang.elaborate.expressions.functions.signature import Signature
 from gridlang.elaborate.expressions.values import Value
-from gridlang.elaborate.expressions.windows import twin_of
-from gridlang.elaborate.names.scopes import MemberScope, PeriodChoice, Scope, Symbol, Window
+from gridlang.elaborate.expressions.windows import same_scope_in, twin_of
+from gridlang.elaborate.names.scopes import PeriodChoice, Scope, Symbol, Window
 from gridlang.errors import Span, fault
 from gridlang.model.axes import size_of
 from gridlang.syntax import expressions as ex
@@ -97,7 +97,7 @@ class _Arguments:
         study = self.scope.study
         twin = study.meanings.anew(study, replace(study.inputs, periods=PeriodChoice()))
         twin.reader, twin.usage, twin.tables_taken = study.reader, study.usage, study.tables_taken
-        return twin.axes[self.scope.axis.name].resolve() if isinstance(self.scope, MemberScope) else twin
+        return same_scope_in(twin, self.scope)
 
     def given(self, **readers: Callable[[ex.Expression], Any]) -> dict[str, Any]:
         return {name: read(self.options[name]) for name, read in readers.items() if name in self.options}

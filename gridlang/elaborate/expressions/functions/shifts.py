@@ -102,7 +102,8 @@ def _note_if_cut_off(call: Call, scope: Scope, value: Value, axis: Axis) -> None
     if is_step and periods:
         message = f"`{call.span.text}` stays within each period"
         hint = f"to let it run on, write `joined = consecutive({periods[0]}) over {periods[0]}, {axis.name}`"
-        study.cut_off[call.span] = Diagnostic(call.span, message, None if is_in_stdlib(call.span.file) else hint, "note")
+        is_own = not is_in_stdlib(call.span.file)
+        study.cut_off[call.span] = Diagnostic(call.span, message, hint if is_own else None, "note")
 
 
 def _neighbour(call: Call, scope: Scope, axis: Axis, value: Value, edge: Value | None = None) -> Value:
