@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridlang.data.saved import SavedResult, SavedTable, load_result
 from gridlang.errors import Diagnostic, GridError, Span, did_you_mean
-from gridlang.report.folder import save_result
+from gridlang.report.folder import check_workbook, save_result, write_file
 from gridlang.report.summary import all_warnings, summary_text
 
 if TYPE_CHECKING:
@@ -105,6 +105,13 @@ class Result:
         from gridlang.report.page import page_html
 
         return page_html(self._saved)
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write all its tables as one .xlsx workbook, as `gridlang report --out` does."""
+        from gridlang.report.workbook import result_workbook
+
+        check_workbook(Path(path), [self._saved])
+        write_file(Path(path), result_workbook(self._saved))
 
     def _tables(self, name: str) -> list[SavedTable]:
         dual = _DUAL.fullmatch(name)

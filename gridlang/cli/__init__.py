@@ -27,6 +27,7 @@ COMMANDS = (
     "solve",
     "evaluate",
     "report",
+    "compare",
     "sweep",
 )
 _MODULES = {"import": "importing"}  # A module cannot have the name of a keyword.

@@ -1,4 +1,4 @@
-"""Turn a saved result into one HTML file with charts, which works offline."""
+"""Turn a saved result into one HTML file with charts, which works offline, or into an Excel workbook."""
 
 import argparse
 from pathlib import Path
@@ -8,17 +8,23 @@ from gridlang.cli.terminal import Exit, say
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT", help="a folder that `solve --out` wrote")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="the file to write (default: report.html in RESULT)")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="the .html or .xlsx file to write (default: report.html in RESULT)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gridlang.data.saved import REPORT_FILE, load_result
+    from gridlang.api.result import load
+    from gridlang.data.saved import REPORT_FILE
     from gridlang.report.folder import write_file
-    from gridlang.report.page import page_html
 
     path = arguments.out or arguments.result / REPORT_FILE
-    if path.suffix.lower() not in (".html", ".htm"):
-        arguments.misuse(f"--out takes the name of an .html file, not `{path}`")
-    write_file(path, page_html(load_result(arguments.result)).encode(errors="replace"))
+    if path.suffix.lower() not in (".html", ".htm", ".xlsx"):
+        arguments.misuse(f"--out takes the name of an .html or an .xlsx file, not `{path}`")
+    result = load(arguments.result)
+    if path.suffix.lower() == ".xlsx":
+        result.to_excel(path)
+    else:
+        write_file(path, result.to_html().encode(errors="replace"))
     say(f"Wrote {path}")
     return Exit.DONE

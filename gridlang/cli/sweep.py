@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="write the table as a .csv file, or with its curves as an .html file; repeatable",
+        help="write the table as a .csv or an .xlsx file, or with its curves as an .html file; repeatable",
     )
     add_solving(parser)
 
@@ -53,8 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
     names = [name for name, _ in arguments.vary]
     for name in (name for name in names if names.count(name) > 1 or name in dict(arguments.set)):
         arguments.misuse(f"`{name}` is given twice")
-    for path in (path for path in arguments.out if path.suffix.lower() not in (".csv", ".html")):
-        arguments.misuse(f"--out takes the name of a .csv or an .html file, not `{path}`")
+    for path in (path for path in arguments.out if path.suffix.lower() not in (".csv", ".html", ".xlsx")):
+        arguments.misuse(f"--out takes the name of a .csv, an .html or an .xlsx file, not `{path}`")
     first = _first_sound_run(arguments)
     show_diagnostics(remark for remark in first.model.remarks if remark.severity == "warning")
     for path in arguments.out:
@@ -68,6 +68,10 @@ def run(arguments: argparse.Namespace) -> int:
     for path in arguments.out:
         if path.suffix.lower() == ".csv":
             write_table(path, sweep_columns(trials))
+        elif path.suffix.lower() == ".xlsx":
+            from gridlang.report.workbook import sweep_workbook
+
+            write_file(path, sweep_workbook(arguments.study.name, trials))
         else:
             write_file(path, sweep_html(arguments.study.stem, trials).encode(errors="replace"))
     codes = {(BY_STATUS | {"fault": Exit.FAULT, "not run": Exit.INTERRUPTED})[trial.status] for trial in trials}

@@ -17,6 +17,7 @@ from gridlang.data.saved import (
     SUMMARY_FILE,
     Columns,
     SavedResult,
+    SavedTable,
     as_json,
     digest,
     load_summary,
@@ -26,7 +27,7 @@ from gridlang.errors import GridError, Span, fault
 from gridlang.report.spreadsheet import csv_bytes
 from gridlang.report.text import titled
 
-_PREFIXES = {"variable": "", "expression": "", "build": "", "report": "report.", "dual": "dual."}
+TABLE_PREFIXES = {"variable": "", "expression": "", "build": "", "report": "report.", "dual": "dual."}
 _UNSAFE = re.compile(r"[^\w.+-]+")
 _LONGEST_STEM = 100
 
@@ -49,7 +50,9 @@ def save_result(result: SavedResult, folder: Path) -> None:
 
 def check_folder(folder: Path, tables: Iterable[tuple[str, str]]) -> None:
     """Refuses before a long solve what `save_result` would refuse after it. `tables` are names with their roles."""
-    stems: list[tuple[str, Columns]] = [(_PREFIXES[role] + name, {}) for name, role in tables if role in _PREFIXES]
+    stems: list[tuple[str, Columns]] = [
+        (TABLE_PREFIXES[role] + name, {}) for name, role in tables if role in TABLE_PREFIXES
+    ]
     names = [name for name, _ in _with_file_names([("objective", {}), *stems])]
     _replaceable(folder, [*names, ARRAYS_FILE, SUMMARY_FILE])
     with _staging(next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each)), at=folder):
@@ -74,6 +77,13 @@ def check_file(path: Path, inputs: Iterable[Path]) -> None:
         pass
 
 
+def check_workbook(path: Path, results: Iterable[SavedResult]) -> None:
+    """A study's own data may be a workbook too."""
+    if path.suffix.lower() != ".xlsx":
+        raise fault(Span(str(path)), f"the name of a workbook ends in .xlsx, and `{path.name}` does not")
+    check_file(path, [Path(file) for result in results for file in result.summary["study"]["files"]])
+
+
 def write_new_files(folder: Path, files: Mapping[Path, bytes]) -> None:
     """All of them or none. No file or folder of their names may be there yet."""
     tops = list(dict.fromkeys(path.parts[0] for path in files))
@@ -90,6 +100,13 @@ def write_table(path: Path, columns: Columns) -> None:
     write_file(path, _for_spreadsheets(columns))
 
 
+def long_columns(table: SavedTable) -> Columns:
+    """A column for each axis, and then the values, with their unit in the header."""
+    columns = table.columns()
+    columns[titled("value", table.unit)] = columns.pop("value")
+    return columns
+
+
 def _for_spreadsheets(columns: Columns) -> bytes:
     """Excel needs a byte-order mark to read accents."""
     content = csv_bytes(columns)
@@ -100,10 +117,8 @@ def _sheets(result: SavedResult) -> Iterator[tuple[str, Columns]]:
     if parts := result.summary["parts"]:
         yield "objective", {"part": list(parts), titled("value", result.summary["unit"]): list(parts.values())}
     for table in result.tables:
-        if table.role in _PREFIXES:
-            columns = table.columns()
-            columns[titled("value", table.unit)] = columns.pop("value")
-            yield _PREFIXES[table.role] + table.name, columns
+        if table.role in TABLE_PREFIXES:
+            yield TABLE_PREFIXES[table.role] + table.name, long_columns(table)
     yield from result.extras.items()
 
 

@@ -1,0 +1,163 @@
+"""A comparison for a terminal, and as JSON."""
+
+from __future__ import annotations
+
+import itertools
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from gridlang.data.saved import Columns, SavedResult, as_json
+from gridlang.report.comparison import HEADINGS, INPUTS, SideBySide
+from gridlang.report.comparison.cost import replay_of
+from gridlang.report.comparison.rows import Row, Rows, as_columns, by_name, difference_headers
+from gridlang.report.comparison.sources import some_of
+from gridlang.report.comparison.verdicts import is_within_gaps
+from gridlang.report.text import aligned, counted, figure, percent, printable, sections
+
+SAME_INPUTS = "No input differs."
+
+_ALWAYS_WHOLE = ("cost", "parts", "built_in_all")
+_MOST_ROWS = 24
+_MOST_OF_A_STATISTIC = 4
+_LONGEST_CELL = 44
+_WIDTH = 120
+_OF_A_PLAN = ("status", "objective", "bound", "gap", "unit", "sense", "solver", "method", "caveats", "warnings")
+
+
+def comparison_text(comparison: SideBySide) -> str:
+    titles, tables = comparison.titles, comparison.tables
+    shown = {HEADINGS[name]: _section(name, rows, titles) for name, rows in comparison.filled_tables().items()}
+    if derived := [row.labels["name"] for row in tables["derived"]]:
+        shown[HEADINGS["derived"]] = _sentences([f"These differ too: {some_of(derived)}. `--out` shows them."])
+    objective = shown.pop(HEADINGS["cost"], [])
+    return sections(
+        ("", aligned(_solves(comparison), indent=0)),
+        (HEADINGS["cost"], objective),
+        ("Findings", _sentences([*comparison.findings, *[SAME_INPUTS] * comparison.has_same_inputs])),
+        ("Read with care", _sentences(comparison.cautions)),
+        *shown.items(),
+    )
+
+
+def _solves(comparison: SideBySide) -> Iterator[list[str]]:
+    summaries = [result.summary for result in comparison.plans.values()]
+    yield ["", *comparison.titles]
+    yield ["Status", *(each["status"] for each in summaries)]
+    yield ["Gap", *(percent(each["gap"]) for each in summaries)]
+    yield ["Solved by", *(", ".join(filter(None, [each["solver"], each["method"]])) for each in summaries)]
+
+
+def written(rows: Rows, titles: Sequence[str]) -> tuple[Columns, list[int]]:
+    """Every cell as text, and which columns hold figures."""
+    rows = [row.rounded() for row in rows]
+    needed: dict[tuple, int] = {}
+    for row in rows:
+        needed[row.unit, row.decimals] = max(needed.get((row.unit, row.decimals), 0), _needed_decimals(row))
+    columns = as_columns([_as_text(row, needed[row.unit, row.decimals]) for row in rows], titles)
+    figures = (*titles, *difference_headers(titles)) if rows[0].differences else ()
+    texts = {header: [printable(str(cell)) for cell in column] for header, column in columns.items()}
+    return texts, [at for at, header in enumerate(texts) if header in figures]
+
+
+def _needed_decimals(row: Row) -> int:
+    figures = [each for each in (*row.values, *row.differences) if each is not None and row.decimals]
+    return next(n for n in itertools.count() if all(round(each, n) == each for each in figures))
+
+
+def _as_text(row: Row, decimals: int) -> Row:
+    """Inputs get as many digits as tell them apart. A difference has its sign."""
+    if row.decimals is None:
+        spellings = (tuple(figure(each, digits) for each in row.values) for digits in (6, 9, 12))
+        apart = (each for each in spellings if len(set(each)) == len(set(row.values)))
+        return replace(row, values=next(apart, tuple(figure(each, 15) for each in row.values)))
+
+    def text(value: float | None, sign: str = "") -> str:
+        return "-" if value is None else "0" if value == 0 else f"{value:{sign},.{decimals}f}"
+
+    changes: Any = tuple(text(each, "+") for each in row.differences)
+    return replace(row, values=tuple(map(text, row.values)), differences=changes)
+
+
+def _section(name: str, rows: Rows, titles: Sequence[str]) -> list[str]:
+    """A long table keeps the rows that differ most."""
+    if name in INPUTS:
+        return _lines(rows[:_MOST_ROWS], titles) + _left_out(len(rows) - _MOST_ROWS, 0)
+    if name in _ALWAYS_WHOLE or len(rows) <= _MOST_ROWS:
+        return _lines(rows, titles)
+    changed = [row for row in rows if row.spread]
+    kept = changed
+    if name == "statistics" and len(changed) > _MOST_ROWS:
+        kept = [row for group in by_name(changed).values() for row in most_different(group, _MOST_OF_A_STATISTIC)]
+    elif name != "statistics":
+        kept = most_different(changed, _MOST_ROWS)
+    return _lines(kept, titles) + _left_out(len(changed) - len(kept), len(rows) - len(changed))
+
+
+def most_different(rows: Rows, count: int) -> Rows:
+    """In their own order. Each is measured against the largest figure in its unit, and scalars come first."""
+    largest: dict[str, float] = {}
+    for row in rows:
+        largest[row.unit] = max(largest.get(row.unit, 0.0), *(abs(value or 0.0) for value in row.values))
+
+    def weight(at: int) -> tuple[bool, float]:
+        row = rows[at]
+        return "member" in row.labels and row.labels["member"] == row.labels["stage"] == "", row.spread / (
+            largest[row.unit] or 1
+        )
+
+    return [rows[at] for at in sorted(sorted(range(len(rows)), key=weight, reverse=True)[:count])]
+
+
+def _left_out(different: int, same: int) -> list[str]:
+    counts = [f"{counted(different, 'more row')} with differences"] * (different > 0)
+    counts += [f"{counted(same, 'row')} with none"] * (same > 0)
+    return [f"  Not shown: {', and '.join(counts)}. `--out` saves them."] if counts else []
+
+
+def _lines(rows: Rows, titles: Sequence[str]) -> list[str]:
+    if not rows:
+        return []
+    columns, right = written(rows, titles)
+    cells = [column if header == "name" else list(map(_cut, column)) for header, column in columns.items()]
+    return aligned([["" if header == "name" else header for header in columns], *zip(*cells, strict=True)], right)
+
+
+def _cut(cell: str) -> str:
+    """In the middle, as paths and lists differ at either end."""
+    half = _LONGEST_CELL // 2
+    return cell if len(cell) <= _LONGEST_CELL else f"{cell[: half - 1]}...{cell[2 - half :]}"
+
+
+def _sentences(sentences: list[str]) -> list[str]:
+    wrapper = textwrap.TextWrapper(_WIDTH, "  ", "    ", break_long_words=False, break_on_hyphens=False)
+    return [line for sentence in sentences for line in wrapper.wrap(printable(sentence))]
+
+
+def comparison_json(comparison: SideBySide) -> str:
+    first = next(iter(comparison.plans.values()))
+
+    def plan(title: str, result: SavedResult) -> dict[str, Any]:
+        replay = {key: value for key, value in replay_of(result).items() if key != "tables"}
+        return {
+            "title": title,
+            **{key: result.summary[key] for key in _OF_A_PLAN},
+            "evaluation": replay or None,
+            "within_gaps": None if title == comparison.titles[0] else is_within_gaps(first, result),
+        }
+
+    def record(row: Row) -> dict[str, Any]:
+        # Strict JSON has no infinity, and null means that a plan has no such value.
+        values = [str(value) if value in (float("inf"), -float("inf")) else value for value in row.values]
+        last = {"differences": row.differences} if row.differences else {"note": row.note}
+        return {**row.labels, "unit": row.unit, "values": values, **last}
+
+    return as_json(
+        {
+            "plans": [plan(title, result) for title, result in comparison.plans.items()],
+            "findings": comparison.findings,
+            "cautions": comparison.cautions,
+            "tables": {name: list(map(record, rows)) for name, rows in comparison.tables.items()},
+        }
+    )
