@@ -22,13 +22,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gridlang.api.comparison import compare
+    from gridlang.data.saved import load_summary
     from gridlang.report.folder import check_file, write_file
 
     for path in (path for path in arguments.out if path.suffix.lower() not in (".html", ".htm", ".xlsx")):
         arguments.misuse(f"--out takes the name of an .html or an .xlsx file, not `{path}`")
+    folders = [arguments.first, *arguments.others]
+    comparison = compare(folders)
     for path in arguments.out:
-        check_file(path, ())
-    comparison = compare([arguments.first, *arguments.others])
+        check_file(path, (Path(file) for folder in folders for file in load_summary(folder)["study"]["files"]))
     for path in arguments.out:
         if path.suffix.lower() == ".xlsx":
             comparison.to_excel(path)

@@ -43,10 +43,11 @@ def result_workbook(result: SavedResult) -> bytes:
     ]
     scalars = [[each.name, *each.shown.tolist(), each.unit] for each in result.with_role("report") if not each.axes]
     given = [[name, str(value)] for name, value in (study["settings"] | study["params"]).items()]
+    care = list(own_cautions(result))
     blocks: list[Block] = [
         ([saved_path(study["path"] or "Result").name], [row for row in facts if row[1] is not None]),
-        _sentences("Read with care", own_cautions(result)),
-        _sentences("Notes", summary["notes"]),
+        _sentences("Read with care", care),
+        _sentences("Notes", (note for note in summary["notes"] if note not in care)),
         (["Reports"], scalars),
         (["Settings"], given),
     ]
@@ -100,7 +101,7 @@ def _sheets(result: SavedResult) -> Iterator[Sheet]:
     yield Sheet("decisions", _listed(decisions.timeless([result])), "Other decisions that hold for all time steps")
     yield Sheet(STATISTICS, result.extras.get(STATISTICS, {}), "By technology, zone and stage")
     parts = {"part": list(summary["parts"]), titled("value", summary["unit"]): list(summary["parts"].values())}
-    yield Sheet("objective", parts, "The objective by part")
+    yield Sheet("parts", parts, "The objective by part")
     for name, columns in result.extras.items():
         if name != STATISTICS:
             yield Sheet(name, columns, "From the solve or an evaluation")

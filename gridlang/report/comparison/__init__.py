@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from gridlang.data.saved import SavedResult
 from gridlang.report.comparison import cost, decisions, params, sources, verdicts
 from gridlang.report.comparison.rows import Rows, distinct
-from gridlang.report.comparison.statistics import statistics
+from gridlang.report.comparison.statistics import by_technology, statistics
 
 HEADINGS = {
     "cost": "Objective",
@@ -21,10 +21,12 @@ HEADINGS = {
     "builds": "Built",
     "decisions": "Other decisions",
     "reports": "Reports",
-    "statistics": "Statistics",
+    "technologies": "Statistics by technology",
+    "statistics": "Statistics by zone",
     "derived": "Values that the library derives",
 }
 INPUTS = ("settings", "files", "axes", "params", "derived")
+STATISTICS_TABLES = ("technologies", "statistics")
 
 # A plan's title heads a column beside these.
 _OTHER_HEADERS = ("name", "member", "stage", "scenario", "technology", "zone", "unit", "note")
@@ -54,6 +56,7 @@ class SideBySide:
             "builds": decisions.builds(results),
             "decisions": decisions.timeless(results),
             "reports": decisions.reports(results),
+            "technologies": by_technology(results),
             "statistics": statistics(results),
             "derived": derived,
         }

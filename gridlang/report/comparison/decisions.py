@@ -13,12 +13,12 @@ from gridlang.reformulate.outcomes.tree import EVERY_OUTCOME
 from gridlang.report.comparison.cost import has_plan
 from gridlang.report.comparison.rows import Figure, Row, Rows, differences, lined_up
 from gridlang.report.plan import TREE
-from gridlang.report.snapshot import additions
 
 _STAGES = ("stage", "stages", "year", "years")
 _STEPS = ("hour", "period", "step", "time", "snapshot", "day", "week", "month", "season", "block", "t")
 _LONGEST_OTHER_AXIS = 23
 _BUILD_DIGITS = 5  # An interior-point solver builds a trace of everything.
+_NOISE = 1e-7  # In the model's own units, such as MW.
 
 
 def builds(results: Sequence[SavedResult]) -> Rows:
@@ -63,10 +63,11 @@ def _is_retirement(report: SavedTable) -> bool:
 
 def _changes(result: SavedResult) -> list[SavedTable]:
     tables = [*result.with_role("build"), *filter(_is_retirement, result.with_role("report"))]
-    return [
-        replace(each, values=np.where(np.isin(each.points, additions(each).points), each.values, 0.0))
-        for each in tables
-    ]
+    return list(map(_without_noise, tables))
+
+
+def _without_noise(table: SavedTable) -> SavedTable:
+    return replace(table, values=np.where(np.abs(table.values) < _NOISE, 0.0, table.values))
 
 
 def _summed(table: SavedTable) -> SavedTable:
@@ -92,7 +93,7 @@ def _timeless_variables(result: SavedResult) -> list[SavedTable]:
         trees = sum(bool(axis.outcomes) for axis in table.axes)
         return trees <= (1 if is_staged else 0) and not f"{table.name}.".startswith(planned)
 
-    return list(filter(is_shown, _without_time(result, result.with_role("variable"))))
+    return [_without_noise(table) for table in _without_time(result, result.with_role("variable")) if is_shown(table)]
 
 
 def _built(results: Sequence[SavedResult], tables: list[list[SavedTable]]) -> Rows:

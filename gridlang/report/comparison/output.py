@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gridlang.data.saved import Columns, SavedResult, as_json
-from gridlang.report.comparison import HEADINGS, INPUTS, SideBySide
+from gridlang.data.saved import SavedResult, as_json
+from gridlang.report.comparison import HEADINGS, INPUTS, STATISTICS_TABLES, SideBySide
 from gridlang.report.comparison.cost import replay_of
 from gridlang.report.comparison.rows import Row, Rows, as_columns, by_name, difference_headers
 from gridlang.report.comparison.sources import some_of
+from gridlang.report.comparison.units import is_amount
 from gridlang.report.comparison.verdicts import is_within_gaps
 from gridlang.report.text import aligned, counted, figure, percent, printable, sections
 
@@ -20,15 +21,19 @@ SAME_INPUTS = "No input differs."
 
 _ALWAYS_WHOLE = ("cost", "parts", "built_in_all")
 _MOST_ROWS = 24
-_MOST_OF_A_STATISTIC = 4
+_MOST_OF_A_STATISTIC = 3
 _LONGEST_CELL = 44
+_MOST_DECIMALS = 9
 _WIDTH = 120
 _OF_A_PLAN = ("status", "objective", "bound", "gap", "unit", "sense", "solver", "method", "caveats", "warnings")
 
 
 def comparison_text(comparison: SideBySide) -> str:
-    titles, tables = comparison.titles, comparison.tables
-    shown = {HEADINGS[name]: _section(name, rows, titles) for name, rows in comparison.filled_tables().items()}
+    titles = comparison.titles
+    tables = dict(comparison.tables)
+    if len(tables["statistics"]) > _MOST_ROWS:  # The amounts are shown by technology, which leaves the ratios.
+        tables["statistics"] = [row for row in tables["statistics"] if not is_amount(row.unit)]
+    shown = {HEADINGS[name]: _section(name, rows, titles) for name, rows in tables.items()}
     if derived := [row.labels["name"] for row in tables["derived"]]:
         shown[HEADINGS["derived"]] = _sentences([f"These differ too: {some_of(derived)}. `--out` shows them."])
     objective = shown.pop(HEADINGS["cost"], [])
@@ -49,16 +54,21 @@ def _solves(comparison: SideBySide) -> Iterator[list[str]]:
     yield ["Solved by", *(", ".join(filter(None, [each["solver"], each["method"]])) for each in summaries)]
 
 
-def written(rows: Rows, titles: Sequence[str]) -> tuple[Columns, list[int]]:
-    """Every cell as text, and which columns hold figures."""
+def written(rows: Rows, titles: Sequence[str]) -> tuple[list[Sequence[str]], list[int]]:
+    """The headers and the rows as text, and which columns hold figures. Each difference follows its plan."""
     rows = [row.rounded() for row in rows]
     needed: dict[tuple, int] = {}
     for row in rows:
         needed[row.unit, row.decimals] = max(needed.get((row.unit, row.decimals), 0), _needed_decimals(row))
-    columns = as_columns([_as_text(row, needed[row.unit, row.decimals]) for row in rows], titles)
-    figures = (*titles, *difference_headers(titles)) if rows[0].differences else ()
-    texts = {header: [printable(str(cell)) for cell in column] for header, column in columns.items()}
-    return texts, [at for at, header in enumerate(texts) if header in figures]
+    texts = dict(as_columns([_as_text(row, needed[row.unit, row.decimals]) for row in rows], titles))
+    has_figures = bool(rows[0].differences)
+    changes = dict(zip(titles[1:], map(texts.pop, difference_headers(titles)), strict=True)) if has_figures else {}
+    columns, figures = [], []
+    for header, cells in texts.items():
+        own = [[header, *cells], *([[f"vs {titles[0]}", *changes[header]]] if header in changes else [])]
+        figures += range(len(columns), len(columns) + len(own)) if has_figures and header in titles else ()
+        columns += [[printable(str(cell)) for cell in column] for column in own]
+    return list(zip(*columns, strict=True)), figures
 
 
 def _needed_decimals(row: Row) -> int:
@@ -74,7 +84,9 @@ def _as_text(row: Row, decimals: int) -> Row:
         return replace(row, values=next(apart, tuple(figure(each, 15) for each in row.values)))
 
     def text(value: float | None, sign: str = "") -> str:
-        return "-" if value is None else "0" if value == 0 else f"{value:{sign},.{decimals}f}"
+        if not value:
+            return figure(value)
+        return f"{value:{sign}.3g}" if decimals > _MOST_DECIMALS else f"{value:{sign},.{decimals}f}"
 
     changes: Any = tuple(text(each, "+") for each in row.differences)
     return replace(row, values=tuple(map(text, row.values)), differences=changes)
@@ -87,10 +99,9 @@ def _section(name: str, rows: Rows, titles: Sequence[str]) -> list[str]:
     if name in _ALWAYS_WHOLE or len(rows) <= _MOST_ROWS:
         return _lines(rows, titles)
     changed = [row for row in rows if row.spread]
-    kept = changed
-    if name == "statistics" and len(changed) > _MOST_ROWS:
+    if name in STATISTICS_TABLES and len(changed) > _MOST_ROWS:
         kept = [row for group in by_name(changed).values() for row in most_different(group, _MOST_OF_A_STATISTIC)]
-    elif name != "statistics":
+    else:
         kept = most_different(changed, _MOST_ROWS)
     return _lines(kept, titles) + _left_out(len(changed) - len(kept), len(rows) - len(changed))
 
@@ -119,9 +130,10 @@ def _left_out(different: int, same: int) -> list[str]:
 def _lines(rows: Rows, titles: Sequence[str]) -> list[str]:
     if not rows:
         return []
-    columns, right = written(rows, titles)
-    cells = [column if header == "name" else list(map(_cut, column)) for header, column in columns.items()]
-    return aligned([["" if header == "name" else header for header in columns], *zip(*cells, strict=True)], right)
+    (headers, *lines), figures = written(rows, titles)
+    is_cut = [header in titles or header in ("member", "scenario") for header in headers]
+    cells = ([_cut(cell) if cut else cell for cell, cut in zip(line, is_cut, strict=True)] for line in lines)
+    return aligned([["", *headers[1:]], *cells], figures)
 
 
 def _cut(cell: str) -> str:

@@ -98,8 +98,8 @@ def _rows(name: str, tables: list[SavedTable | None], is_own: bool) -> Rows:
         return [whole]
     places = [_place(known[0], entry) for entry in shared[0][changed[:_MOST_SPELLED]].tolist()]
     if len(changed) > _MOST_SPELLED or has_others:
-        count = f"{len(changed):,} of {len(shared[0]):,}{' shared' * has_others} entries"
-        return [replace(whole, note=f"at {count}, first [{places[0]}]")]
+        count = f"{len(changed):,} of {len(shared[0]):,}{' shared' * has_others}"
+        return [replace(whole, note=f"{count} differ, such as [{places[0]}]")]
     return [
         Row({"name": f"{name}[{place}]"}, unit, tuple(_cell(each, at) for each in values))
         for place, at in zip(places, changed.tolist(), strict=True)

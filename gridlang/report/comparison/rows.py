@@ -55,13 +55,28 @@ def lined_up(plans: Sequence[Iterable[Figure]], digits: int = 6) -> Rows:
             *_, values = found.setdefault((kind, *map(str, labels.values())), (labels, shown, [None] * len(plans)))
             if value is not None and not math.isnan(value):
                 values[number] = value * (unit_of(unit).scale / unit_of(shown).scale)
-    order = {name: place for place, name in enumerate(dict.fromkeys(each[0]["name"] for each in found.values()))}
     rows = [
         Row(labels, unit, tuple(values), differences(values))
-        for labels, unit, values in sorted(found.values(), key=lambda each: order[each[0]["name"]])
+        for labels, unit, values in found.values()
         if any(value is not None for value in values)
     ]
-    return with_decimals(rows, digits)
+    return with_decimals(_in_order(rows), digits)
+
+
+def _in_order(rows: Rows) -> Rows:
+    """Rows that only a later plan has join their kin. Numbered stages rise, and other labels keep their order."""
+    places: dict[tuple[str, ...], int] = {}
+
+    def key(row: Row) -> list[tuple[bool, float]]:
+        texts = tuple(map(str, row.labels.values()))
+        return [
+            (True, label)
+            if header == "stage" and isinstance(label, int | float)
+            else (False, places.setdefault(texts[: at + 1], len(places)))
+            for at, (header, label) in enumerate(row.labels.items())
+        ]
+
+    return sorted(rows, key=key)
 
 
 def differences(values: Sequence[float | None]) -> tuple[float | None, ...]:

@@ -103,13 +103,13 @@ def axes(results: Sequence[SavedResult]) -> Rows:
 
 
 def _labels_by_axis(result: SavedResult) -> dict[str, tuple[str, ...]]:
-    """Of a tree, only the outcomes. A component's axis only repeats its sets."""
-    found = {}
-    for axis in {axis.name: axis for table in result.tables for axis in table.axes}.values():
-        if not axis.sets and axis.components[:1] != (axis.name,):
-            count = max(map(max, axis.outcomes)) + 1 if axis.outcomes else len(axis)
-            found[axis.name] = tuple(map(str, axis.labels[:count]))
-    return found
+    """A component's axis only repeats its sets, and an axis of outcomes may hold cases that the solve found."""
+    every = {axis.name: axis for table in result.tables for axis in table.axes if not axis.outcomes}
+    return {
+        name: tuple(map(str, axis.labels))
+        for name, axis in every.items()
+        if not axis.sets and axis.components[:1] != (name,)
+    }
 
 
 def _described(labels: tuple[str, ...], common: set[str]) -> str | None:

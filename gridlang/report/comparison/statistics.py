@@ -7,16 +7,30 @@ from collections.abc import Iterator, Sequence
 
 from gridlang.data.saved import SavedResult
 from gridlang.report.comparison.rows import Figure, Rows, lined_up
+from gridlang.report.comparison.units import is_amount
 from gridlang.report.records import row_records
 
 STATISTICS = "statistics"
 
-_LABELS = ("technology", "zone", "stage", "scenario")
+_LABELS = ("technology", "zone", "stage")
 _TITLED = re.compile(r"(.*?) \((.*)\)")
 
 
 def statistics(results: Sequence[SavedResult]) -> Rows:
     return lined_up([list(_figures(result)) for result in results])
+
+
+def by_technology(results: Sequence[SavedResult]) -> Rows:
+    """Amounts summed over the zones. A sum is blank if one of its figures is."""
+
+    def sums(result: SavedResult) -> Iterator[Figure]:
+        groups: dict[tuple, list] = {}
+        for labels, unit, value in (figure for figure in _figures(result) if is_amount(figure[1])):
+            groups.setdefault((unit, *{**labels, "zone": ""}.items()), []).append(value)
+        for (unit, *pairs), values in groups.items():
+            yield dict(pairs), unit, None if None in values else sum(values)
+
+    return lined_up([list(sums(result)) for result in results])
 
 
 def _figures(result: SavedResult) -> Iterator[Figure]:

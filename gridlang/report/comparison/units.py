@@ -22,6 +22,12 @@ def unit_of(spelling: str) -> Unit:
         return Unit.base(spelling)
 
 
+def is_amount(spelling: str) -> bool:
+    """Whether figures in this unit can be added up. Shares, prices and other ratios cannot."""
+    dimension = unit_of(spelling).dimension
+    return bool(dimension) and "/" not in spelling and all(power > 0 for _, power in dimension)
+
+
 def factor(source: str, target: str) -> float | None:
     """How many of `target` make one `source`, if they measure the same thing."""
     one, other = unit_of(source), unit_of(target)

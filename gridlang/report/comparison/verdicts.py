@@ -8,8 +8,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gridlang.data.saved import SavedResult
+from gridlang.errors import listing
 from gridlang.report.comparison.cost import are_alike, has_plan, noun_for, replay_of, true_objective
 from gridlang.report.comparison.decisions import time_axes
+from gridlang.report.comparison.statistics import STATISTICS
 from gridlang.report.comparison.units import factor
 from gridlang.report.plan import are_means
 from gridlang.report.summary import VERDICTS, all_warnings
@@ -88,8 +90,15 @@ def own_cautions(result: SavedResult) -> Iterator[str]:
     yield from (each["message"] for each in all_warnings(summary))
     if are_means(result):
         yield "What is built follows a rule. The figures are its means."
+    if STATISTICS in result.extras:
+        yield from (note for note in summary["notes"] if "statistic" in note)
     if replay and replay.get("objective") is None:
         yield f"Its replay on the whole series gave no true {noun_for(result)}."
+    if exceeded := replay.get("exceeded"):
+        unpriced = "" if replay.get("is_fully_priced", True) else f" Its true {noun_for(result)} has no price for that."
+        yield f"On the whole series it exceeds {listing(exceeded)}.{unpriced}"
+    if replay.get("status") == "feasible":
+        yield "The dispatch of its replay is not proved to be the best."
     yield from replay.get("notes") or ()
 
 
@@ -103,6 +112,10 @@ def _of_the_comparison(plans: Plans) -> Iterator[str]:
         if not all(map(replay_of, solved.values())):
             sentence += " For a plan on typical days, `gridlang evaluate PLAN --out PLAN` adds its true cost."
         yield sentence
+    # What follows the semicolon is only the names that were held fixed.
+    ways = {title: replay.get("how", "").partition(";")[0] for title in plans if (replay := replay_of(plans[title]))}
+    if len(set(ways.values())) > 1:
+        yield "The replays are not alike: " + "; ".join(f"`{title}` on {way}" for title, way in ways.items()) + "."
 
 
 def _time_steps(result: SavedResult) -> tuple:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from xml.etree.ElementTree import Element
 
-from gridlang.report.comparison import HEADINGS, INPUTS, SideBySide
+from gridlang.report.comparison import HEADINGS, INPUTS, STATISTICS_TABLES, SideBySide
 from gridlang.report.comparison.output import SAME_INPUTS, most_different, written
 from gridlang.report.comparison.rows import Rows, by_name
 from gridlang.report.page.comparison_charts import comparison_charts
@@ -20,10 +20,12 @@ def comparison_html(comparison: SideBySide) -> str:
     charts = comparison_charts(comparison)
 
     def section(name: str) -> Iterator[Content]:
-        if panes := charts.get(name):
-            yield from [chart for _, chart in panes] if name == "parts" or len(panes) == 1 else [tabs(panes)]
-        if rows := tables[name]:
-            yield _table_by_name(rows, titles) if name == "statistics" else _table(rows, titles)
+        rows, panes = tables[name], charts.get(name, [])
+        if rows and name in STATISTICS_TABLES:
+            yield _by_figure(rows, titles, dict(panes))
+        elif rows:
+            yield from [chart for _, chart in panes] if name == "parts" or len(panes) < 2 else [tabs(panes)]
+            yield _table(rows, titles)
 
     def inputs() -> Iterator[Content]:
         yield note(SAME_INPUTS * comparison.has_same_inputs)
@@ -70,20 +72,21 @@ def _answer(comparison: SideBySide) -> Iterator[Content]:
 def _table(rows: Rows, titles: Sequence[str]) -> Element:
     has_figures = bool(rows[0].differences)
     shown = most_different(rows, MOST_ROWS) if has_figures else rows[:MOST_ROWS]
-    columns, figures = written(shown, titles)
+    (headers, *lines), figures = written(shown, titles)
 
     def line(kind: str, cells: Iterable[str]) -> Element:
         return tag("tr", *(tag(kind + ".number" * (at in figures), cell) for at, cell in enumerate(cells)))
 
-    body = tag("tbody", *(line("td", cells) for cells in zip(*columns.values(), strict=True)))
+    body = tag("tbody", *(line("td", cells) for cells in lines))
     whole = tag(
-        "div.scroll" + ".long" * (len(shown) > _ROWS_IN_VIEW), tag("table", tag("thead", line("th", columns)), body)
+        "div.scroll" + ".long" * (len(shown) > _ROWS_IN_VIEW), tag("table", tag("thead", line("th", headers)), body)
     )
     which = "that differ most" if has_figures else "that come first"
     cut = f"Of {len(rows):,} rows, these are the {len(shown):,} {which}. A workbook holds them all."
     return tag("div", whole, note(cut * (len(shown) < len(rows))))
 
 
-def _table_by_name(rows: Rows, titles: Sequence[str]) -> Element:
-    panes = [(titled(*key), _table(group, titles)) for key, group in by_name(rows).items()]
-    return tag("div", tag("h3", "Row by row"), tabs(panes))
+def _by_figure(rows: Rows, titles: Sequence[str], charts: dict[str, Element]) -> Element:
+    """A tab for each statistic, with its chart if it has one."""
+    groups = {titled(*key): group for key, group in by_name(rows).items()}
+    return tabs([(title, tag("div", charts.get(title), _table(group, titles))) for title, group in groups.items()])

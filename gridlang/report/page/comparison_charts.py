@@ -13,7 +13,7 @@ import numpy as np
 from gridlang.model.arrays import Floats
 from gridlang.report.comparison import SideBySide
 from gridlang.report.comparison.rows import Row, Rows, by_name, difference_headers
-from gridlang.report.comparison.units import unit_of
+from gridlang.report.comparison.units import is_amount
 from gridlang.report.page.markup import legend, tag
 from gridlang.report.page.plot import COLOURS, WIDE, Plot, colour, round_ticks
 from gridlang.report.text import quantity, titled
@@ -44,7 +44,7 @@ def comparison_charts(comparison: SideBySide) -> dict[str, list[tuple[str, Eleme
         "parts": _cost_charts(tables["parts"], titles),
         "built_in_all": _build_charts(tables["builds"], titles),
         "decisions": _decision_charts(tables["decisions"], titles),
-        "statistics": _statistic_charts(tables["statistics"], titles),
+        "technologies": _technology_charts(tables["technologies"], titles),
     }
     charts = {name: list(islice(each, _MOST_TABS)) for name, each in found.items()}
     colours = _colours([chart for each in charts.values() for chart in each])
@@ -58,7 +58,9 @@ def _cost_charts(parts: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
                 row for row in parts if (row.unit, row.labels["name"].endswith(", maximized")) == (unit, is_maximized)
             ]
             yield from _stacks(
-                "objective", unit, (entry for row in rows for entry in _entries(row, row.labels["name"], titles))
+                "objective as planned",
+                unit,
+                (entry for row in rows for entry in _entries(row, row.labels["name"], titles)),
             )
             changes = (
                 (header, row.labels["name"], change)
@@ -87,23 +89,17 @@ def _build_charts(builds: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
 def _decision_charts(decisions: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
     """Only amounts of something can be stacked."""
     for (name, unit), rows in by_name(decisions).items():
-        if _adds_up(unit) and all((value or 0) >= 0 for row in rows for value in row.rounded().values):
+        if is_amount(unit) and all((value or 0) >= 0 for row in rows for value in row.rounded().values):
             entries = (
                 each for row in _by_stage(rows) for each in _entries(row, str(row.labels["member"]) or name, titles)
             )
             yield from _stacks(name, unit, entries if not any(row.scenarios for row in rows) else ())
 
 
-def _statistic_charts(statistics: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
-    """Over all zones, so not for ratios."""
-    for (name, unit), rows in by_name(statistics).items():
-        if _adds_up(unit):
-            entries = (each for row in _by_stage(rows) for each in _entries(row, str(row.labels["technology"]), titles))
-            yield from _stacks(name, unit, entries)
-
-
-def _adds_up(unit: str) -> bool:
-    return bool(unit_of(unit).dimension) and all(power > 0 for _, power in unit_of(unit).dimension)
+def _technology_charts(technologies: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
+    for (name, unit), rows in by_name(technologies).items():
+        entries = (each for row in _by_stage(rows) for each in _entries(row, str(row.labels["technology"]), titles))
+        yield from _stacks(name, unit, entries)
 
 
 def _by_stage(rows: Rows) -> Rows:
