@@ -275,6 +275,17 @@ def test_own_params_come_before_the_librarys_and_derived_values_stand_apart():
     assert tables["params"]["note"].iloc[-1] == "also in plants" and "discount" in list(tables["derived"]["name"])
 
 
+@pytest.mark.slow
+def test_retirements_count_as_builds_and_lie_below_zero():
+    text = """axis stage = [1, 2]; param need = 4; component Plant { param size: MW }
+    retirable old[stage]: Plant sizing size = ["coal"] { size = 10 }
+    require enough: old.size >= need * 1 MW; minimize sum(old.size)"""
+    plans = [solved(text), solved(text, need=1)]
+    assert rows(plans, "built_in_all") == {"old.size.retired": near([6, 9, 3])}
+    assert not {"reports", "decisions"} & set(compare(plans).tables)
+    assert "stage 1, plan 2 old: -9 MW" in words(sections(compare(plans).to_html())["Built in all"])
+
+
 def with_param(labels, values, unit="MW", scale=1.0, transposed=False):
     axes = (SavedAxis("hour", (1, 2)), SavedAxis("sites", tuple(labels), ("Site",)))
     values = np.array(values, float).reshape(2, -1) * 1000
@@ -316,6 +327,13 @@ def test_a_long_table_keeps_the_rows_that_differ_most_and_says_so():
     lines = [" ".join(line.split()) for line in str(compare([solved(text), solved(text, k=1)])).split("\n")]
     assert "x 20, 2 1 20 +19" in lines and "x 2, 1 1 2 +1" not in lines
     assert "Not shown: 14 more rows with differences, and 2 rows with none. `--out` saves them." in lines
+
+
+def test_parts_beyond_the_colours_are_drawn_as_the_rest():
+    parts = {f"p{size}": size for size in range(1, 15)}
+    plans = [altered(farms(), parts=parts), altered(farms(), parts=parts | {"p1": 1.5})]
+    drawn = [each.findtext("title") for each in having(sections(compare(plans).to_html())["Objective by part"], "area")]
+    assert "plan 1\nthe rest: 9 USD" in drawn and "plan 2 - plan 1\np1: 0.5 USD" in drawn
 
 
 def test_the_page_draws_to_scale_with_one_colour_for_each_name(island):

@@ -19,7 +19,7 @@ HEADINGS = {
     "params": "Params that differ",
     "built_in_all": "Built in all",
     "builds": "Built",
-    "decisions": "Other decisions",
+    "decisions": "Decisions",
     "reports": "Reports",
     "technologies": "Statistics by technology",
     "statistics": "Statistics by zone",

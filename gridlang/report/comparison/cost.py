@@ -10,6 +10,7 @@ from gridlang.data.saved import SavedResult
 from gridlang.report.comparison.rows import Figure, Rows, differences, lined_up, with_decimals
 from gridlang.report.comparison.units import factor
 
+MAXIMIZED = ", maximized"
 _DIGITS = 7
 
 
@@ -86,4 +87,4 @@ def are_alike(one: SavedResult, other: SavedResult) -> bool:
 
 def _sense(result: SavedResult) -> str:
     """It keeps what is maximized out of the rows of what is minimized."""
-    return ", maximized" if result.summary["sense"] == "maximize" else ""
+    return MAXIMIZED if result.summary["sense"] == "maximize" else ""

@@ -11,6 +11,7 @@ import numpy as np
 from gridlang.data.saved import SavedAxis, SavedResult, SavedTable
 from gridlang.reformulate.outcomes.tree import EVERY_OUTCOME
 from gridlang.report.comparison.cost import has_plan
+from gridlang.report.comparison.library import Provenance, provenances
 from gridlang.report.comparison.rows import Figure, Row, Rows, differences, lined_up
 from gridlang.report.plan import TREE
 
@@ -88,7 +89,11 @@ def _timeless_variables(result: SavedResult) -> list[SavedTable]:
     """Without those that the builds show. Of those that react to outcomes, only the ones taken by stage in a tree."""
     planned, stages = tuple(table.name.rpartition(".")[0] + "." for table in _changes(result)), _stages(result)
 
+    declared = provenances(result)
+
     def is_shown(table: SavedTable) -> bool:
+        if not table.unit and declared[table.name] is not Provenance.STUDY:
+            return False  # The library's own workings, such as the flow that keeps a feeder radial.
         is_staged = TREE in result.extras and any(axis.name in stages for axis in table.axes)
         trees = sum(bool(axis.outcomes) for axis in table.axes)
         return trees <= (1 if is_staged else 0) and not f"{table.name}.".startswith(planned)

@@ -1,4 +1,4 @@
-"""Who declared a saved param. A result does not say, so the standard library is asked which names are its own."""
+"""Who declared a saved table. A result does not say, so the standard library is asked which names are its own."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _Names = dict[tuple[str, str], Provenance]  # By component or set, which is empt
 
 
 def provenances(result: SavedResult) -> dict[str, Provenance]:
-    """Of each param and ref, by its name."""
+    """Of each param, ref and variable, by its name."""
     names: _Names = {}
     for module in library_modules(result):
         names |= _names_in(module)
@@ -35,7 +35,7 @@ def provenances(result: SavedResult) -> dict[str, Provenance]:
         components = next((axis.components for axis in table.axes if axis.name == owner), ())
         return max(names.get((each, name), Provenance.STUDY) for each in (owner, *components))
 
-    return {table.name: provenance(table) for table in result.with_role("param", "ref")}
+    return {table.name: provenance(table) for table in result.with_role("param", "ref", "variable")}
 
 
 @cache
@@ -50,7 +50,7 @@ def _names_in(module: str) -> _Names:
 def _declared(statements: list[st.Statement], owner: str) -> Iterator[tuple[tuple[str, str], Provenance]]:
     for statement in statements:
         match statement:
-            case st.Param() | st.Ref():
+            case st.Param() | st.Ref() | st.Var():
                 yield (owner, statement.name.text), Provenance.LIBRARY
             case st.Let() | st.Total():
                 yield (owner, statement.name.text), Provenance.DERIVED

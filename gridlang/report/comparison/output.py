@@ -63,7 +63,8 @@ def written(rows: Rows, titles: Sequence[str]) -> tuple[list[Sequence[str]], lis
     texts = dict(as_columns([_as_text(row, needed[row.unit, row.decimals]) for row in rows], titles))
     has_figures = bool(rows[0].differences)
     changes = dict(zip(titles[1:], map(texts.pop, difference_headers(titles)), strict=True)) if has_figures else {}
-    columns, figures = [], []
+    columns: list[list[str]] = []
+    figures: list[int] = []
     for header, cells in texts.items():
         own = [[header, *cells], *([[f"vs {titles[0]}", *changes[header]]] if header in changes else [])]
         figures += range(len(columns), len(columns) + len(own)) if has_figures and header in titles else ()

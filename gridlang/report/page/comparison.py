@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from gridlang.report.comparison import HEADINGS, INPUTS, STATISTICS_TABLES, SideBySide
 from gridlang.report.comparison.output import SAME_INPUTS, most_different, written
 from gridlang.report.comparison.rows import Rows, by_name
-from gridlang.report.page.comparison_charts import comparison_charts
+from gridlang.report.page.comparison_charts import MOST_CHARTS, comparison_charts
 from gridlang.report.page.markup import MOST_ROWS, Content, document, note, prose, tabs, tag
 from gridlang.report.text import percent, quantity, titled
 
@@ -25,6 +25,7 @@ def comparison_html(comparison: SideBySide) -> str:
             yield _by_figure(rows, titles, dict(panes))
         elif rows:
             yield from [chart for _, chart in panes] if name == "parts" or len(panes) < 2 else [tabs(panes)]
+            yield note(f"At most {MOST_CHARTS} charts are drawn." * (len(panes) == MOST_CHARTS))
             yield _table(rows, titles)
 
     def inputs() -> Iterator[Content]:

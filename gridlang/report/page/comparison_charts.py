@@ -12,6 +12,7 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.report.comparison import SideBySide
+from gridlang.report.comparison.cost import MAXIMIZED
 from gridlang.report.comparison.rows import Row, Rows, by_name, difference_headers
 from gridlang.report.comparison.units import is_amount
 from gridlang.report.page.markup import legend, tag
@@ -20,21 +21,20 @@ from gridlang.report.text import quantity, titled
 
 _MOST_NAMES = COLOURS - 1  # The last colour is grey, too like that of the rest.
 _MOST_BARS = 48
-_MOST_TABS = 16
+MOST_CHARTS = 32  # In one section.
 _BAR, _MARGINS = 30, 72  # Heights.
 _REST = "the rest"
 
 
 @dataclass(frozen=True)
 class _Stacks:
-    """`values` has a row for each name, and a column for each bar."""
+    """`values` is by sign, the positive first; by name, with all the rest last; and by bar."""
 
     title: str
     unit: str
     bars: list[str]
     names: list[str]
     values: Floats
-    rest: Floats  # Two rows: what the other names add up to above zero, and below.
 
 
 def comparison_charts(comparison: SideBySide) -> dict[str, list[tuple[str, Element]]]:
@@ -46,44 +46,42 @@ def comparison_charts(comparison: SideBySide) -> dict[str, list[tuple[str, Eleme
         "decisions": _decision_charts(tables["decisions"], titles),
         "technologies": _technology_charts(tables["technologies"], titles),
     }
-    charts = {name: list(islice(each, _MOST_TABS)) for name, each in found.items()}
+    charts = {name: list(islice(each, MOST_CHARTS)) for name, each in found.items()}
     colours = _colours([chart for each in charts.values() for chart in each])
     return {name: [(chart.title, _drawn(chart, colours)) for chart in each] for name, each in charts.items()}
 
 
 def _cost_charts(parts: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
-    for unit in dict.fromkeys(row.unit for row in parts):
-        for is_maximized in (False, True):
-            rows = [
-                row for row in parts if (row.unit, row.labels["name"].endswith(", maximized")) == (unit, is_maximized)
-            ]
-            yield from _stacks(
-                "objective as planned",
-                unit,
-                (entry for row in rows for entry in _entries(row, row.labels["name"], titles)),
-            )
-            changes = (
-                (header, row.labels["name"], change)
-                for row in rows
-                for header, change in zip(difference_headers(titles), row.rounded().differences, strict=True)
-            )
-            yield from _stacks("difference", unit, changes)
+    """The parts and their differences. Both name the same ones, so that a colour means one thing in both."""
+    objectives: dict[tuple[str, bool], Rows] = {}
+    for row in parts:
+        objectives.setdefault((row.unit, row.labels["name"].endswith(MAXIMIZED)), []).append(row.rounded())
+    for (unit, _), rows in objectives.items():
+        sizes = [entry for row in rows for entry in _entries(row, row.labels["name"], titles)]
+        changes = [
+            (header, row.labels["name"], change)
+            for row in rows
+            for header, change in zip(difference_headers(titles), row.differences, strict=True)
+        ]
+        named = _largest(sizes, changes)
+        yield from _stacks("objective as planned", unit, sizes, named)
+        yield from _stacks("difference", unit, changes, named)
 
 
 def _build_charts(builds: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
     """One for each unit and scenario. What is retired lies below zero."""
-    scenarios: list[str | None] = [each for row in builds for each in row.scenarios]
-    for scenario in dict.fromkeys(scenarios or [None]):
-        for unit in dict.fromkeys(row.unit for row in builds):
-            rows = [row for row in builds if row.unit == unit and (not row.scenarios or scenario in row.scenarios)]
+    for unit in sorted(dict.fromkeys(row.unit for row in builds), key=lambda unit: not unit):
+        alike = _by_stage([row for row in builds if row.unit == unit])
+        signs = [-1 if row.labels["name"].endswith(".retired") else 1 for row in alike]
+        title = ("added" if unit else "members added") + " and retired" * (-1 in signs)
+        for scenario in dict.fromkeys(each for row in alike for each in row.scenarios) or [""]:
             entries = (
-                (bar, name, value and (-value if row.labels["name"].endswith(".retired") else value))
-                for row in _by_stage(rows)
+                (bar, name, value and sign * value)
+                for row, sign in zip(alike, signs, strict=True)
+                if not row.scenarios or scenario in row.scenarios
                 for bar, name, value in _entries(row, row.labels["name"].partition(".")[0], titles)
             )
-            title = ("added" if unit else "members added") + f", scenario {scenario}" * (scenario is not None)
-            title += ", with retirements below zero" * any(row.labels["name"].endswith(".retired") for row in rows)
-            yield from _stacks(title, unit, entries)
+            yield from _stacks(title + f", scenario {scenario}" * bool(scenario), unit, entries)
 
 
 def _decision_charts(decisions: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
@@ -113,24 +111,33 @@ _Entry = tuple[str, str, float | None]  # A bar, a name, and what the name adds 
 def _entries(row: Row, name: str, titles: Sequence[str]) -> Iterator[_Entry]:
     stage = row.labels.get("stage", "")
     for title, value in zip(titles, row.rounded().values, strict=True):
-        yield (title if stage == "" else f"{stage}: {title}"), name, value
+        yield (title if stage == "" else f"stage {stage}, {title}"), name, value
 
 
-def _stacks(title: str, unit: str, entries: Iterable[_Entry]) -> Iterator[_Stacks]:
+def _largest(*charts: list[_Entry]) -> set[str]:
+    """As many names as there are colours: those that are largest in any one of the charts."""
+    shares: dict[str, float] = {}
+    for entries in charts:
+        sizes = [(name, abs(value)) for _, name, value in entries if value]
+        largest = max((size for _, size in sizes), default=1.0)
+        for name, size in sizes:
+            shares[name] = max(shares.get(name, 0.0), size / largest)
+    return set(sorted(shares, key=shares.__getitem__, reverse=True)[:_MOST_NAMES])
+
+
+def _stacks(title: str, unit: str, entries: Iterable[_Entry], named: set[str] | None = None) -> Iterator[_Stacks]:
     """None if there is nothing to draw, or too much. A plan with no figure has no bar."""
     listed = [(bar, name, value) for bar, name, value in entries if value is None or np.isfinite(value)]
-    known = {bar for bar, _, value in listed if value is not None}
+    named, known = named or _largest(listed), {bar for bar, _, value in listed if value is not None}
     bars = {bar: at for at, bar in enumerate(dict.fromkeys(bar for bar, _, _ in listed if bar in known))}
-    names = {name: at for at, name in enumerate(dict.fromkeys(name for _, name, value in listed if value))}
-    values = np.zeros((len(names), len(bars)))
+    names = list(dict.fromkeys(name for _, name, value in listed if value and name in named))
+    # What is added and what is retired do not cancel.
+    values = np.zeros((2, len(names) + 1, len(bars)))
     for bar, name, value in listed:
         if value:
-            values[names[name], bars[bar]] += value
-    if names and len(bars) <= _MOST_BARS:
-        is_named = np.argsort(np.argsort(-np.abs(values).max(axis=1), kind="stable")) < _MOST_NAMES
-        rest = np.array([clip(values[~is_named], 0).sum(axis=0) for clip in (np.maximum, np.minimum)])
-        kept = [name for name, at in names.items() if is_named[at]]
-        yield _Stacks(titled(title, unit), unit, list(bars), kept, values[is_named], rest)
+            values[int(value < 0), names.index(name) if name in named else -1, bars[bar]] += value
+    if values.any() and len(bars) <= _MOST_BARS:
+        yield _Stacks(titled(title, unit), unit, list(bars), names, values)
 
 
 def _colours(charts: list[_Stacks]) -> dict[str, str]:
@@ -145,23 +152,21 @@ def _colours(charts: list[_Stacks]) -> dict[str, str]:
 
 def _drawn(chart: _Stacks, colours: dict[str, str]) -> Element:
     """What is negative runs to the left of zero."""
-    count, looks = len(chart.bars), [colours[name] for name in chart.names]
-    values = np.vstack([chart.values, chart.rest])
-    levels = [np.cumsum(np.pad(clip(values, 0), ((1, 0), (0, 0))), axis=0) for clip in (np.maximum, np.minimum)]
-    ticks = round_ticks(levels[1].min(), levels[0].max(), 8)
+    count, levels = len(chart.bars), np.cumsum(np.pad(chart.values, ((0, 0), (1, 0), (0, 0))), axis=1)
+    ticks = round_ticks(levels.min(), levels.max(), 8)
     middles = np.arange(count)[::-1] + 0.5
     labels = zip(middles.tolist(), map(_bar_label, chart.bars), strict=True)
     plot = Plot(chart.title, (ticks[0], ticks[-1]), (0, count), labels, (WIDE[0], _MARGINS + _BAR * count))
     plot.rules("grid", ticks)
     plot.number_across(ticks, chart.unit)
-    named = [*zip(chart.names, looks, strict=True), (_REST, "area.rest"), (_REST, "area.rest")]
-    for number, (name, look) in enumerate(named):
-        for bar in np.flatnonzero(values[number]):
-            start, end = levels[int(values[number, bar] < 0)][number : number + 2, [bar]]
-            plot.boxes(look, start, end, middles[bar] - 0.36, middles[bar] + 0.36)
-            plot.svg[-1].append(tag("title", f"{chart.bars[bar]}\n{name}: {quantity(values[number, bar], chart.unit)}"))
+    key = [*((name, colours[name]) for name in chart.names), (_REST, "area.rest")]
+    for side, number, bar in np.argwhere(chart.values).tolist():
+        (name, look), (start, end) = key[number], levels[side, number : number + 2, bar : bar + 1]
+        plot.boxes(look, start, end, middles[bar] - 0.36, middles[bar] + 0.36)
+        amount = quantity(chart.values[side, number, bar], chart.unit)
+        plot.svg[-1].append(tag("title", f"{chart.bars[bar]}\n{name}: {amount}"))
     plot.rules("line.ink", [0])
-    return tag("div", plot.svg, legend(named[: len(looks) + bool(chart.rest.any())]))
+    return tag("div", plot.svg, legend(key if chart.values[:, -1].any() else key[:-1]))
 
 
 def _bar_label(label: str) -> str:
