@@ -144,6 +144,6 @@ def test_threads_do_not_share_a_study():
 
 
 def test_little_is_public():
-    functions = ["compile", "compile_text", "import_pypsa", "load"]
-    assert dir(gridlang) == ["Evaluation", "GridError", "Program", "Result", *functions]
+    functions = ["compare", "compile", "compile_text", "import_pypsa", "load"]
+    assert dir(gridlang) == ["Comparison", "Evaluation", "GridError", "Program", "Result", *functions]
     assert all(getattr(gridlang, name).__doc__ for name in dir(gridlang))

@@ -10,8 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridlang import GridError, Result, compile, compile_text
-from gridlang.api.comparison import compare
+from gridlang import GridError, Result, compare, compile, compile_text
 from gridlang.data.saved import SavedAxis, SavedTable
 from tests.commands import FIXTURES, ISLAND, gridlang, written
 from tests.report.pages import MARKUP, having, parsed, sections, words
@@ -223,6 +222,51 @@ def test_the_true_cost_comes_first():
     assert words(having(parsed(comparison.to_html()), "card")[0]).startswith("few 9 kUSD true cost planned cost 3,500")
 
 
+def test_a_true_cost_on_other_inputs_or_with_unpriced_failures_says_so():
+    replay = {"objective": 9, "planned": 3, "unit": "USD"}
+    doubtful = replay | {"objective": 6, "changed": ["data"], "is_fully_priced": False}
+    plans = {"a": altered(farms(), evaluation=replay), "b": altered(farms(), evaluation=doubtful)}
+    finding = compare(plans).notes[0]
+    assert "The replay of `b` differs from its plan in `data`." in finding and "`b` fails requirements" in finding
+
+
+# One typical day stands for days of 1, 2 and 6 MW. Each MW that is lacking costs 10 USD a day.
+TYPICAL = """
+param days = 1
+let year = typical("load.csv", days, length = 1)
+axis period = table(year)
+axis hour = table(year)
+axis original = table(year, "sequence")
+param weight = table(year, "weights")
+param load[period, hour]: MW = table(year, value = "load")
+var size: MW in 0 .. 9
+var lacking[period, hour]: MW in 0 .. 9
+var spare[original]: MW in 1 .. 1
+require served: size + lacking >= load
+minimize 8 USD/MW * size + 10 USD/MW * sum(weight * lacking)
+"""
+
+
+@pytest.mark.slow
+def test_a_planned_cost_on_typical_periods_is_not_taken_for_a_true_one(tmp_path):
+    written(tmp_path, "load\n1\n2\n6\n", "load.csv")
+    study, (one, every, hourly) = written(tmp_path, TYPICAL), (tmp_path / each for each in ("one", "every", "hourly"))
+    gridlang("solve", study, "--out", one)
+    gridlang("solve", study, "--set", "days=3", "--out", every)
+    size = rows([one, every], "decisions")["size"][0]
+    planned, true = 8 * size, 8 * size + 10 * sum(max(load - size, 0) for load in (1, 2, 6))
+    assert rows([one, every], "cost") == {"planned cost": near([planned, 48, 48 - planned])}
+    assert "the true costs may rank the other way" in compare([one, every]).notes[0]
+    gridlang("evaluate", one, "--hold", "size", "--out", one, "--dispatch", hourly)
+    gridlang("evaluate", every, "--hold", "size", "--out", every)
+    found = rows([every, one, hourly], "cost")
+    assert found["true cost"][:3] == near([48, true, true]) and true > 48 > planned
+    assert found["planned cost"][:3] == near([48, planned, planned])
+    said = " ".join(compare([every, one, hourly]).notes)
+    assert "planned cost of `hourly`" not in said and "may rank" not in said
+    assert "`hourly`: It is the dispatch of a replay" in said
+
+
 def test_plans_on_different_time_steps_get_a_caution():
     text = "param n = 2; axis hour = 1..n; var x[hour] in 1 .. 2; minimize sum(x)"
     assert "different time steps" in compare([solved(text), solved(text, n=3)]).notes[-1]
@@ -245,6 +289,20 @@ def test_statistics_line_up_and_ratios_are_not_summed():
     assert "capacity factor wind s 2030 % 40 45 +5 - -" in [
         " ".join(x.split()) for x in str(compare(plans)).split("\n")
     ]
+
+
+def test_statistics_with_a_label_of_the_studys_own_lose_no_row():
+    labels = {"technology": ["wind", "wind", "wind", "(other costs)"], "zone": ["n", "n", "n", ""]}
+    labels |= {"owner": ["us", "them", "us", ""], "stage": [2030, 2030, 2040, ""]}
+    plan = altered(farms(), extras={"statistics": labels | {"cost (USD)": [1, 2, 4, 8]}})
+    found = rows([plan, plan], "statistics", "zone", "stage")
+    assert {key: cells[0] for key, cells in found.items()} == {
+        ("n, us", 2030): 1,
+        ("n, us", 2040): 4,
+        ("n, them", 2030): 2,
+        ("", ""): 8,
+    }
+    assert [cells[0] for cells in rows([plan, plan], "technologies", "stage").values()] == [3, 4, 8]
 
 
 def test_files_differ_by_checksum_and_not_by_folder(tmp_path):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,21 @@ def replay_of(result: SavedResult) -> Mapping[str, Any]:
     return evaluation if any(evaluation.get(key) is not None for key in ("objective", "planned")) else {}
 
 
+def is_on_typical_periods(result: SavedResult) -> bool:
+    return any(max(each["sequence"]) < len(each["sequence"]) for each in result.summary["study"].get("periods", ()))
+
+
+def is_dispatch_of_a_replay(result: SavedResult) -> bool:
+    """`evaluate --dispatch` saves such a result. Its objective is the true one, and not what was planned."""
+    replay = replay_of(result)
+    return bool(replay) and replay.get("objective") == result.summary["objective"] != replay.get("planned")
+
+
+def are_estimates(results: Iterable[SavedResult]) -> bool:
+    """Whether their objectives must be called planned, to tell them from true ones."""
+    return any(replay_of(result) or is_on_typical_periods(result) for result in results)
+
+
 def true_objective(result: SavedResult) -> tuple[float | None, str]:
     replay = replay_of(result)
     return replay.get("objective"), replay.get("unit") or result.summary["unit"]
@@ -34,14 +49,14 @@ def noun_for(result: SavedResult) -> str:
 
 
 def objectives(results: Sequence[SavedResult]) -> Rows:
-    is_any_replayed = any(map(replay_of, results))
+    is_planned = are_estimates(results)
 
     def figures(result: SavedResult) -> Iterator[Figure]:
         summary, replay, noun = result.summary, replay_of(result), noun_for(result)
-        planned, (true, unit) = summary["objective"], true_objective(result)
-        sense = _sense(result)
+        planned = replay.get("planned") if is_dispatch_of_a_replay(result) else summary["objective"]
+        (true, unit), sense = true_objective(result), _sense(result)
         yield {"name": f"true {noun}{sense}"}, unit, true
-        yield {"name": (f"planned {noun}" if is_any_replayed else "objective") + sense}, summary["unit"], planned
+        yield {"name": (f"planned {noun}" if is_planned else "objective") + sense}, summary["unit"], planned
         if true is not None and planned is not None and (scale := factor(summary["unit"], unit)):
             yield {"name": f"true less planned{sense}"}, unit, true - planned * scale
         yield {"name": "energy shed"}, replay.get("shed_unit") or "", replay.get("energy_shed")

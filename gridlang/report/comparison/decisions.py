@@ -16,7 +16,7 @@ from gridlang.report.comparison.rows import Figure, Row, Rows, differences, line
 from gridlang.report.plan import TREE
 
 _STAGES = ("stage", "stages", "year", "years")
-_STEPS = ("hour", "period", "step", "time", "snapshot", "day", "week", "month", "season", "block", "t")
+_STEPS = ("hour", "period", "step", "time", "snapshot", "day", "week", "month", "season", "block", "original", "t")
 _LONGEST_OTHER_AXIS = 23
 _BUILD_DIGITS = 5  # An interior-point solver builds a trace of everything.
 _NOISE = 1e-7  # In the model's own units, such as MW.
@@ -45,11 +45,16 @@ def reports(results: Sequence[SavedResult]) -> Rows:
 
 
 def time_axes(result: SavedResult) -> set[SavedAxis]:
-    """A result does not say which axes are steps of time. They are known by their name, or else by their length."""
+    """A result names only those that come from `typical`. Others are known by their name, or else by their length."""
     stages = _stages(result)
+    steps = {name for each in result.summary["study"].get("periods", ()) for name in each["axes"]}
     axes = {axis for table in result.with_role("variable", "report") for axis in table.axes}
     plain = (axis for axis in axes if not (axis.components or axis.outcomes or axis.name in stages))
-    return {axis for axis in plain if axis.name.lower().removesuffix("s") in _STEPS or len(axis) > _LONGEST_OTHER_AXIS}
+    return {
+        axis
+        for axis in plain
+        if axis.name in steps or axis.name.lower().removesuffix("s") in _STEPS or len(axis) > _LONGEST_OTHER_AXIS
+    }
 
 
 def _stages(result: SavedResult) -> set[str]:

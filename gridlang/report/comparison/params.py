@@ -171,7 +171,8 @@ def _described(table: SavedTable) -> Any:
     if _is_uniform(values):
         return f"all {figure(_cell(values, 0), 9)}"
     if len(values) <= _MOST_SPELLED:
-        return ", ".join(map(figure, values.tolist()))
+        texts = list(map(figure, values.tolist()))
+        return ("; " if any("," in text for text in texts) else ", ").join(texts)
     if values.dtype.kind == "b":
         return f"{values.sum():,} of {len(values):,} true"
     if not _is_numeric(values):

@@ -12,7 +12,7 @@ from gridlang.report.records import row_records
 
 STATISTICS = "statistics"
 
-_LABELS = ("technology", "zone", "stage")
+_STAGE = "stage"
 _TITLED = re.compile(r"(.*?) \((.*)\)")
 
 
@@ -34,10 +34,14 @@ def by_technology(results: Sequence[SavedResult]) -> Rows:
 
 
 def _figures(result: SavedResult) -> Iterator[Figure]:
-    columns = result.extras.get(STATISTICS, {})
-    records = row_records(columns)
-    for header in (header for header in columns if header not in _LABELS):
+    """The table has its labels, then the stage, and then its figures. A study's own labels are joined to the zone."""
+    headers = list(result.extras.get(STATISTICS, ()))
+    if _STAGE not in headers[1:]:
+        return
+    records, stage = row_records(result.extras[STATISTICS]), headers.index(_STAGE)
+    for header in headers[stage + 1 :]:
         name, unit = found.groups() if (found := _TITLED.fullmatch(header)) else (header, "")
-        for record in (record for record in records if not isinstance(record[header], str)):
-            labels = {key: "" if record.get(key) is None else record[key] for key in _LABELS}
-            yield {"name": name, **labels}, unit, record[header]
+        for record in records:
+            technology, *others = (str(record[key]) for key in headers[:stage])
+            zone = ", ".join(others) if any(others) else ""
+            yield {"name": name, "technology": technology, "zone": zone, _STAGE: record[_STAGE]}, unit, record[header]

@@ -9,7 +9,16 @@ import numpy as np
 
 from gridlang.data.saved import SavedResult
 from gridlang.errors import listing
-from gridlang.report.comparison.cost import are_alike, has_plan, noun_for, replay_of, true_objective
+from gridlang.report.comparison.cost import (
+    are_alike,
+    are_estimates,
+    has_plan,
+    is_dispatch_of_a_replay,
+    is_on_typical_periods,
+    noun_for,
+    replay_of,
+    true_objective,
+)
 from gridlang.report.comparison.decisions import time_axes
 from gridlang.report.comparison.statistics import STATISTICS
 from gridlang.report.comparison.units import factor
@@ -26,22 +35,34 @@ def findings(plans: Plans) -> list[str]:
     """Each later plan against the first: by its true cost, if both have one, and then by its planned one."""
     (base, first), *others = plans.items()
     true, planned = [], []
-    word = "planned " if any(map(replay_of, plans.values())) else ""
+    noun = f"planned {noun_for(first)}" if are_estimates(plans.values()) else "objective"
     for title, other in ((title, other) for title, other in others if has_plan(first) and has_plan(other)):
         if not are_alike(first, other):
             planned.append(f"`{title}` {_aim(other)} and `{base}` {_aim(first)}, so no difference is taken.")
             continue
+        pair, remark = {base: first, title: other}, ""
         (one, unit), (two, other_unit) = true_objective(first), true_objective(other)
         if one is not None and two is not None and (scale := factor(other_unit, unit)):
             apart = _apart(one, two * scale, unit)
-            true.append(f"On the whole series, the true {noun_for(first)} of `{title}` is {apart} that of `{base}`.")
+            sentence = f"On the whole series, the true {noun_for(first)} of `{title}` is {apart} that of `{base}`."
+            true.append(" ".join([sentence, *_doubts_about_replays(pair)]))
+        elif any(map(is_on_typical_periods, pair.values())):
+            remark = f" That rests on typical periods, and the true {noun_for(first)}s may rank the other way."
+        if any(map(is_dispatch_of_a_replay, pair.values())):
+            continue
         one, two, unit = first.summary["objective"], _figure(other, "objective", first), first.summary["unit"]
-        sentence = f"The {word}{noun_for(first) if word else 'objective'} of `{title}` is "
-        sentence += f"{_apart(one, two, unit)} that of `{base}`."
         if is_within_gaps(first, other) and not math.isclose(one, two, rel_tol=_SAME):
-            sentence += " That is within their gaps, so it does not show which study has the better optimum."
-        planned.append(sentence)
+            remark += " The difference is within their gaps, so it does not show which study has the better optimum."
+        planned.append(f"The {noun} of `{title}` is {_apart(one, two, unit)} that of `{base}`.{remark}")
     return true + planned
+
+
+def _doubts_about_replays(plans: Plans) -> Iterator[str]:
+    for title, result in plans.items():
+        if changed := replay_of(result).get("changed"):
+            yield f"The replay of `{title}` differs from its plan in {listing(changed, most=4)}."
+        if not replay_of(result).get("is_fully_priced", True):
+            yield f"`{title}` fails requirements there, at no price."
 
 
 def is_within_gaps(first: SavedResult, other: SavedResult) -> bool | None:
@@ -94,9 +115,14 @@ def own_cautions(result: SavedResult) -> Iterator[str]:
         yield from (note for note in summary["notes"] if "statistic" in note)
     if replay and replay.get("objective") is None:
         yield f"Its replay on the whole series gave no true {noun_for(result)}."
+    elif not replay.get("is_fully_priced", True):
+        yield f"Its true {noun_for(result)} holds no price for the requirements that fail on the whole series."
     if exceeded := replay.get("exceeded"):
-        unpriced = "" if replay.get("is_fully_priced", True) else f" Its true {noun_for(result)} has no price for that."
-        yield f"On the whole series it exceeds {listing(exceeded)}.{unpriced}"
+        yield f"On the whole series it exceeds {listing(exceeded)}."
+    if changed := replay.get("changed"):
+        yield f"Its replay had other inputs than the plan: {listing(changed, most=4)}."
+    if is_dispatch_of_a_replay(result):
+        yield "It is the dispatch of a replay, so its parts, reports and statistics are those of the whole series."
     if replay.get("status") == "feasible":
         yield "The dispatch of its replay is not proved to be the best."
     yield from replay.get("notes") or ()
@@ -109,8 +135,8 @@ def _of_the_comparison(plans: Plans) -> Iterator[str]:
         yield f"Differences are taken from the first, and `{base}` has no plan. Name another first to see them."
     if len(set(map(_time_steps, solved.values()))) > 1:
         sentence = "The plans were made on different time steps, so their planned costs are not like for like."
-        if not all(map(replay_of, solved.values())):
-            sentence += " For a plan on typical days, `gridlang evaluate PLAN --out PLAN` adds its true cost."
+        if any(is_on_typical_periods(each) and not replay_of(each) for each in solved.values()):
+            sentence += " For a plan on typical periods, `gridlang evaluate PLAN --out PLAN` adds its true cost."
         yield sentence
     # What follows the semicolon is only the names that were held fixed.
     ways = {title: replay.get("how", "").partition(";")[0] for title in plans if (replay := replay_of(plans[title]))}

@@ -13,6 +13,7 @@ from gridlang.report.page.markup import MOST_ROWS, Content, document, note, pros
 from gridlang.report.text import percent, quantity, titled
 
 _ROWS_IN_VIEW = 24
+_NO_TOTAL = "A bar of capacity or energy is no total: lines, stores and converters pass on what the plants give."
 
 
 def comparison_html(comparison: SideBySide) -> str:
@@ -23,6 +24,7 @@ def comparison_html(comparison: SideBySide) -> str:
         rows, panes = tables[name], charts.get(name, [])
         if rows and name in STATISTICS_TABLES:
             yield _by_figure(rows, titles, dict(panes))
+            yield note(_NO_TOTAL * bool(panes))
         elif rows:
             yield from [chart for _, chart in panes] if name == "parts" or len(panes) < 2 else [tabs(panes)]
             yield note(f"At most {MOST_CHARTS} charts are drawn." * (len(panes) == MOST_CHARTS))

@@ -64,7 +64,7 @@ def _cost_charts(parts: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
             for header, change in zip(difference_headers(titles), row.differences, strict=True)
         ]
         named = _largest(sizes, changes)
-        yield from _stacks("objective as planned", unit, sizes, named)
+        yield from _stacks("objective", unit, sizes, named)
         yield from _stacks("difference", unit, changes, named)
 
 
