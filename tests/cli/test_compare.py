@@ -230,17 +230,16 @@ def test_a_true_cost_on_other_inputs_or_with_unpriced_failures_says_so():
     assert "The replay of `b` differs from its plan in `data`." in finding and "`b` fails requirements" in finding
 
 
-# One typical day stands for days of 1, 2 and 6 MW. Each MW that is lacking costs 10 USD a day.
+# One typical period stands for those of 1, 2 and 6 MW, so 3 MW are built. Each MW that is lacking costs 10 USD.
 TYPICAL = """
 param days = 1
 let year = typical("load.csv", days, length = 1)
 axis period = table(year)
-axis hour = table(year)
 axis original = table(year, "sequence")
-param weight = table(year, "weights")
-param load[period, hour]: MW = table(year, value = "load")
+param weight[period] = table(year, "weights")
+param load[period]: MW = table(year, value = "load")
 var size: MW in 0 .. 9
-var lacking[period, hour]: MW in 0 .. 9
+var lacking[period]: MW in 0 .. 9
 var spare[original]: MW in 1 .. 1
 require served: size + lacking >= load
 minimize 8 USD/MW * size + 10 USD/MW * sum(weight * lacking)
@@ -253,14 +252,14 @@ def test_a_planned_cost_on_typical_periods_is_not_taken_for_a_true_one(tmp_path)
     study, (one, every, hourly) = written(tmp_path, TYPICAL), (tmp_path / each for each in ("one", "every", "hourly"))
     gridlang("solve", study, "--out", one)
     gridlang("solve", study, "--set", "days=3", "--out", every)
-    size = rows([one, every], "decisions")["size"][0]
-    planned, true = 8 * size, 8 * size + 10 * sum(max(load - size, 0) for load in (1, 2, 6))
+    assert rows([one, every], "decisions") == {"size": near([3, 6, 3])}
+    planned, true = 8 * 3, 8 * 3 + 10 * (6 - 3)
     assert rows([one, every], "cost") == {"planned cost": near([planned, 48, 48 - planned])}
     assert "the true costs may rank the other way" in compare([one, every]).notes[0]
     gridlang("evaluate", one, "--hold", "size", "--out", one, "--dispatch", hourly)
     gridlang("evaluate", every, "--hold", "size", "--out", every)
     found = rows([every, one, hourly], "cost")
-    assert found["true cost"][:3] == near([48, true, true]) and true > 48 > planned
+    assert found["true cost"][:3] == near([48, true, true])
     assert found["planned cost"][:3] == near([48, planned, planned])
     said = " ".join(compare([every, one, hourly]).notes)
     assert "planned cost of `hourly`" not in said and "may rank" not in said
@@ -313,7 +312,7 @@ def test_files_differ_by_checksum_and_not_by_folder(tmp_path):
         written(data, "value\n1\n", "a.csv")
         written(data, f"value\n{b}\n", "b.csv")
         path = written(data.parent, one_per_line(study))
-        compile(path).solve().save(tmp_path / f"{name}_plan")
+        compile(data / ".." / path.name if b == 6 else path).solve().save(tmp_path / f"{name}_plan")
         shutil.rmtree(data.parent)
     plans = [tmp_path / "one_plan", tmp_path / "two_plan"]
     assert list(rows(plans, "files")) == ["b.csv"] and rows(plans, "params") == {"b": [5, 6]}

@@ -60,7 +60,9 @@ def _module(file: str) -> str | None:
 
 def _own_files(result: SavedResult) -> dict[str, str | None]:
     study = result.summary["study"]
-    own = {file: checksum for file, checksum in study["files"].items() if file != study["path"] and not _module(file)}
+    # The study is listed a second time if its path led through `..` or a link.
+    its_own = study["files"].get(study["path"], "")
+    own = {file: checksum for file, checksum in study["files"].items() if checksum != its_own and not _module(file)}
     return dict(zip(distinct(short_names(list(map(saved_path, own)))), own.values(), strict=True))
 
 

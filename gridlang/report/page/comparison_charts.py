@@ -12,7 +12,7 @@ import numpy as np
 
 from gridlang.model.arrays import Floats
 from gridlang.report.comparison import SideBySide
-from gridlang.report.comparison.cost import MAXIMIZED
+from gridlang.report.comparison.cost import MAXIMIZED, is_dispatch_of_a_replay
 from gridlang.report.comparison.rows import Row, Rows, by_name, difference_headers
 from gridlang.report.comparison.units import is_amount
 from gridlang.report.page.markup import legend, tag
@@ -40,8 +40,9 @@ class _Stacks:
 def comparison_charts(comparison: SideBySide) -> dict[str, list[tuple[str, Element]]]:
     """With their titles, by the table that they stand above."""
     titles, tables = comparison.titles, comparison.tables
+    is_planned = not any(map(is_dispatch_of_a_replay, comparison.plans.values()))
     found: dict[str, Iterator[_Stacks]] = {
-        "parts": _cost_charts(tables["parts"], titles),
+        "parts": _cost_charts(tables["parts"], titles, "objective as planned" if is_planned else "objective"),
         "built_in_all": _build_charts(tables["builds"], titles),
         "decisions": _decision_charts(tables["decisions"], titles),
         "technologies": _technology_charts(tables["technologies"], titles),
@@ -51,7 +52,7 @@ def comparison_charts(comparison: SideBySide) -> dict[str, list[tuple[str, Eleme
     return {name: [(chart.title, _drawn(chart, colours)) for chart in each] for name, each in charts.items()}
 
 
-def _cost_charts(parts: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
+def _cost_charts(parts: Rows, titles: Sequence[str], title: str) -> Iterator[_Stacks]:
     """The parts and their differences. Both name the same ones, so that a colour means one thing in both."""
     objectives: dict[tuple[str, bool], Rows] = {}
     for row in parts:
@@ -64,7 +65,7 @@ def _cost_charts(parts: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
             for header, change in zip(difference_headers(titles), row.differences, strict=True)
         ]
         named = _largest(sizes, changes)
-        yield from _stacks("objective", unit, sizes, named)
+        yield from _stacks(title, unit, sizes, named)
         yield from _stacks("difference", unit, changes, named)
 
 
