@@ -17,9 +17,10 @@ from gridlang.errors import GridError, Span, fault
 from gridlang.model.model import Model
 from gridlang.report.snapshot import snapshot
 from gridlang.report.sweep import SweepRun
-from gridlang.solvers.deadline import interruptible
+from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.workers import executor_for
+from gridlang.solvers.workers.executor import Placed, Reply
 
 MOST_RUNS = 100_000
 _HARDER = 1000  # How much more a nonzero costs among integers or uncertainty.
@@ -32,35 +33,59 @@ def sweep(
     if (count := math.prod(map(len, varied.values()))) > MOST_RUNS:
         raise fault(Span("--vary"), f"this makes {count:,} runs, and the limit is {MOST_RUNS:,}")
     trials = [SweepRun(dict(zip(varied, values, strict=True))) for values in itertools.product(*varied.values())]
-    waiting, done = iter(range(count)), itertools.count(1)
     study = replace(first.study, folder=first.study.folder.absolute())
     inputs = replace(first.inputs, folders=dict.fromkeys(first.inputs.settings, str(Path.cwd())))
     with (
-        ThreadPoolExecutor(min(count, 256)) as threads,
-        executor_for(options, count, count * _work(first.model)) as executor,
+        executor_for(options, count, count * work_of(first.model)) as executor,
         suppress(KeyboardInterrupt),
         interruptible(Options()) as deadline,
     ):
-        alone = replace(options.inner(), workers=1, scheduler=None)
-        placed = executor.place([_Runner(study, inputs, alone)] * executor.workers)
+        placed = executor.place([_Runner(study, inputs, on_one_worker(options))] * executor.workers)
+        done = itertools.count(1)
 
-        def feed(worker: int) -> None:
-            """Runs differ in length, so each worker takes the next when it is free."""
-            while not deadline.interrupted and (number := next(waiting, None)) is not None:
-                (trials[number],) = placed.call_each(_Runner.run, [(worker, trials[number].settings)])
-                tick(next(done), count)
+        def receive(number: int, trial: SweepRun) -> None:
+            trials[number] = trial
+            tick(next(done), count)
 
-        try:
-            others = [threads.submit(feed, worker) for worker in range(1, executor.workers)]
-            feed(0)
-            for other in others:
-                other.result()
-        finally:
-            deadline.interrupt()
+        side_by_side(placed, _Runner.run, [each.settings for each in trials], receive, deadline)
     return trials
 
 
-def _work(model: Model) -> float:
+def side_by_side(
+    placed: Placed,
+    work: Callable[..., Reply],
+    jobs: Sequence,
+    receive: Callable[[int, Reply], None],
+    deadline: Deadline,
+) -> None:
+    """`work(block, job)` for each job, until an interruption. `receive` gets each reply with the number of its job."""
+    waiting = iter(range(len(jobs)))
+
+    def feed(worker: int) -> None:
+        """Jobs differ in length, so each worker takes the next when it is free."""
+        try:
+            while not deadline.interrupted and (number := next(waiting, None)) is not None:
+                receive(number, *placed.call_each(work, [(worker, jobs[number])]))
+        except BaseException:
+            deadline.interrupt()
+            raise
+
+    threads = ThreadPoolExecutor(min(len(placed), 256))
+    try:
+        others = [threads.submit(feed, worker) for worker in range(1, len(placed))]
+        feed(0)
+        for other in others:
+            other.result()
+    finally:
+        threads.shutdown(wait=False)  # After a failure, the threads end when their workers are stopped.
+
+
+def on_one_worker(options: Options) -> Options:
+    return replace(options.inner(), workers=1, scheduler=None)
+
+
+def work_of(model: Model) -> float:
+    """Of one solve, as `executor_for` counts it."""
     is_hard = bool(model.uncertainties) or model.is_integer().any()
     return sum(rows.body.matrix.nnz for rows in model.rows) * (_HARDER if is_hard else 1)
 

@@ -28,6 +28,7 @@ COMMANDS = (
     "evaluate",
     "report",
     "sweep",
+    "alternatives",
 )
 _MODULES = {"import": "importing"}  # A module cannot have the name of a keyword.
 

@@ -14,6 +14,7 @@ from gridlang.model.draft import Draft
 from gridlang.model.model import Model
 from gridlang.model.monotonicity import monotonicity_of
 from gridlang.model.rows import Rows
+from gridlang.reformulate.cost_limit import cost_limits
 from gridlang.reformulate.fixing import with_fixed
 from gridlang.reformulate.lowering.rewrite import Rewrite
 from gridlang.reformulate.lowering.survey import Survey
@@ -58,7 +59,7 @@ def with_epigraphs(model: Model) -> tuple[Model, Epigraphs]:
         if len(epigraph)
         else shift.take(node)
     )
-    wanted = monotonicity_of(replace(model, rows=(), cones=())).live[node]
+    wanted = monotonicity_of(replace(model, rows=cost_limits(model), cones=())).live[node]
     return epigraph_form, Epigraphs(
         epigraph[priced], (weights[node] * sense)[priced], rows.take(priced), epigraph[~priced], epigraph[wanted]
     )
