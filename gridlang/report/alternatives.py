@@ -191,7 +191,7 @@ def headline(findings: Findings) -> Iterator[tuple[str, str]]:
 
 def cautions(findings: Findings) -> list[str]:
     summary = findings.best.summary
-    own = warning_lines(summary)
+    own = list(dict.fromkeys(warning_lines(summary)))
     of_others = [
         f"In {plan.name}: {line}"
         for plan in findings.plans[1:]

@@ -102,15 +102,23 @@ def _of_members(model: Model, members: Axis, name: str) -> Datum | None:
 def _investments(model: Model) -> list[_Amounts]:
     planned = _planned(model)
     tables = [each for table in planned.values() for each in _by_capacity(model, table, planned) or [table]]
-    steps, priced = time_axis(model), monotonicity_of(replace(model, rows=(), cones=())).live
+    steps, priced = _steps(model), monotonicity_of(replace(model, rows=(), cones=())).live
     paid_for = [each for each in model.of_kind(Variables) if each.role == "decision" and priced[each.place].any()]
     # Without steps, nothing tells a plain decision to build from one to operate.
-    plain = [each for each in paid_for if steps is not None and steps not in each.origin.axes]
+    plain = [each for each in paid_for if steps and not steps & {*each.origin.axes}]
     if planned:
         plain = [each for each in plain if all(axis.components for axis in each.origin.axes)]
     elif not plain and sum(map(len, firm := [each for each in paid_for if not each.information])) <= _MOST_UNASKED:
         plain = firm
     return tables + [_as_it_is(each.origin, Affine.of_columns(each.columns)) for each in plain]
+
+
+def _steps(model: Model) -> set[Axis]:
+    """The axis of time. In a study of a single step, any axis of one label may be that."""
+    if (axis := time_axis(model)) is not None:
+        return {axis}
+    axes = (axis for block in model.of_kind(Variables) for axis in block.origin.axes)
+    return {axis for axis in axes if len(axis) == 1 and not axis.components}
 
 
 def _planned(model: Model) -> dict[str, _Amounts]:
