@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 from gridlang.errors import GridError
 
 if TYPE_CHECKING:
+    from gridlang.api.alternatives import Alternatives
     from gridlang.api.evaluation import Evaluation
     from gridlang.api.exchange import import_pypsa
     from gridlang.api.program import Program, compile, compile_text
     from gridlang.api.result import Result, load
 
-__all__ = ["Evaluation", "GridError", "Program", "Result", "compile", "compile_text", "import_pypsa", "load"]
+__all__ = ["Alternatives", "Evaluation", "GridError", "Program", "Result", "compile", "compile_text", "import_pypsa", "load"]
 
 # Imported on first use, so that the command line starts without numpy.
 _HOMES = {
+    "Alternatives": "alternatives",
     "Evaluation": "evaluation",
     "import_pypsa": "exchange",
     "Program": "program",

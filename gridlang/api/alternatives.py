@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -34,8 +34,7 @@ from gridlang.report.alternatives import (
 from gridlang.report.alternatives_folder import save_alternatives
 from gridlang.report.page.alternatives import alternatives_html
 from gridlang.solvers.deadline import Deadline
-from gridlang.solvers.interruption import CallersFailures, Flag, hearing_ctrl_c
-from gridlang.solvers.optional import optional
+from gridlang.solvers.interruption import Flag
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 from gridlang.solvers.workers import executor_for
@@ -76,27 +75,16 @@ def find_alternatives(
     """`tell` hears what is under way. The gap and the time limit are each solve's. An interruption ends them all."""
     question.within.check(run.model.objective)
     study = MeasuredStudy.of(run.model, question.by, question.measure)
-    with CallersFailures(), hearing_ctrl_c(cancel) as interruption:
-        options = replace(options.with_default_gap(run.model.objective.gap), interruption=interruption)
+    with run.listening(options.with_default_gap(run.model.objective.gap), cancel) as options:
         tell("the best plan")
         best = solve_model(study.model, options)
         if (figures := study.figures_in(best)) is None:
-            plan = Plan(plan_name(0), run.result_of(_explained(run, without_figures(best), options)))
+            plan = Plan(plan_name(0), run.result_of(run.with_cause(without_figures(best), options)))
             return Findings(study, question.within, [plan], is_interrupted=Deadline.start(options).interrupted)
         solves = 2 * len(figures) + 2 * question.count
         with executor_for(options, max(len(figures), question.count), solves * work_of(run.model)) as executor:
             placed = executor.place([_Worker(study, on_one_worker(options))] * executor.workers)
             return _Search(run, study, question, placed, Deadline.start(options), tell).around(best, figures)
-
-
-def _explained(run: Run, solution: Solution, options: Options) -> Solution:
-    notes: list[str] = []
-    if solution.status != "stopped":
-        from gridlang.analysis.diagnosis import explained
-
-        with optional("The cause", notes):
-            solution = explained(run.model, solution, options)
-    return solution.with_more(notes)
 
 
 @dataclass(frozen=True)
@@ -152,6 +140,7 @@ class _Search:
             limit,
             ranges.conclude(),
             question.count,
+            gap=self._deadline.options.gap,
             is_all=spread.is_all and all(costed),
             is_interrupted=self._deadline.interrupted,
             reservations=[each for each in dict.fromkeys(self._reservations) if each not in reservations(best)],

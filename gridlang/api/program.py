@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import cvxpy
     import pandas as pd
 
+    from gridlang.api.alternatives import Alternatives
     from gridlang.api.embedding import Embedding
     from gridlang.api.evaluation import Evaluation
 
@@ -57,6 +58,13 @@ def _inputs(earlier: Inputs, params: Given, tables: Given) -> Inputs:
 def _check_limits(gap: float, time_limit: float | None) -> None:
     if isinstance(gap, str) or not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
         raise ValueError("gap must be a number from 0 to 1, and time_limit must not be negative")
+
+
+def _check_control(workers: int | None, cancel: Flag | None) -> None:
+    if not (workers is None or workers >= 1):
+        raise ValueError("workers must be at least 1")
+    if not (cancel is None or hasattr(cancel, "is_set")):
+        raise ValueError("cancel must be an event, such as a threading.Event")
 
 
 def _check_windows(window: int | str | None, lookahead: int | None) -> None:
@@ -124,12 +132,9 @@ class Program:
         if cones not in (None, "exact", "polyhedral"):
             raise ValueError(f"cones must be 'exact' or 'polyhedral', not {cones!r}")
         _check_limits(gap, time_limit)
-        if not (workers is None or workers >= 1):
-            raise ValueError("workers must be at least 1")
+        _check_control(workers, cancel)
         if not (threads is None or (isinstance(threads, Integral) and threads >= 1)):
             raise ValueError("threads must be a whole number from 1 up")
-        if not (cancel is None or hasattr(cancel, "is_set")):
-            raise ValueError("cancel must be an event, such as a threading.Event")
         if resume and checkpoint is None:
             raise ValueError("resume needs the checkpoint of the run to carry on")
         if isinstance(refine, str) or not (refine is None or 0 <= refine <= 1):
@@ -198,6 +203,31 @@ class Program:
         options = Options(gap=gap, time_limit=time_limit, progress=progress, workers=workers, scheduler=scheduler)
         with released_afterwards(), CallersFailures():
             return Evaluation(plan._saved, *self._run.evaluate(plan._saved, trial, options, Span("plan")))
+
+    def alternatives(
+        self,
+        within: float | str,
+        *,
+        by: Literal["technology", "candidate", "set"] = "technology",
+        measure: str | Iterable[str] = (),
+        count: int = 5,
+        solver: str | None = None,
+        method: str | None = None,
+        gap: float = Options.gap,
+        time_limit: float | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        cancel: Flag | None = None,
+    ) -> Alternatives:
+        """Plans that are at most `within` worse than the best, such as 0.03 or "5 MUSD". As `gridlang alternatives`."""
+        from gridlang.api.alternatives import Alternatives, Question, find_alternatives
+
+        question = Question.of(within, by, measure, count)
+        _check_limits(gap, time_limit)
+        _check_control(workers, cancel)
+        options = Options(solver, method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler)
+        with released_afterwards():
+            return Alternatives(find_alternatives(self._run, question, options, cancel=cancel))
 
     @property
     def problem(self) -> cvxpy.Problem:

@@ -24,8 +24,8 @@ from gridlang.solvers.solution import Solution
 FORMAT = "gridlang alternatives"
 DIGITS = 5
 _OF_A_PLAN = ("status", "objective", "bound", "gap", "max_violation", "parts", "reports", "built", "warnings")
-_PLAINLY_BEYOND = 1e-3  # Of a range's size: a bound that is so far from its end is shown beside it.
-ALONE = "Each range is taken alone: a plan at the end of one has little or no slack left for the others."
+_PLAINLY_BEYOND = 1e-3  # Of an end's size: a bound that is so far from it is shown beside it.
+ALONE = "Each range is taken alone. Of two things that are each a choice, a plan may still need one or the other."
 _INEXACT = {
     "conservative": "the ranges are those of the plans that it allows, and the study as stated may have wider ones",
     "relaxation": "an end may be one that no real plan reaches",
@@ -50,6 +50,7 @@ class Findings:
     limit: float | None = None  # In minimised form.
     ranges: Sequence[Range] = ()
     wanted: int = 0  # Plans beside the best.
+    gap: float = 0.0  # To which each end is sought.
     is_all: bool = False  # It is proved that no other plan differs in the measures.
     is_interrupted: bool = False
     reservations: Sequence[str] = ()  # Of the searches, beyond those of the best plan.
@@ -161,10 +162,9 @@ def end_text(each: Range, end: End) -> str:
 
 def doubt_text(each: Range) -> str:
     """Where an end is not proved: how far it might really be."""
-    size = max((abs(end.found) for end in (each.least, each.most) if not end.is_unbounded), default=0.0)
 
     def doubt(end: End, side: str, way: str) -> str:
-        if end.found == end.proved or (end.is_settled and abs(end.found - end.proved) <= _PLAINLY_BEYOND * size):
+        if end.is_settled and math.isclose(end.found, end.proved, rel_tol=_PLAINLY_BEYOND):
             return ""
         reach = (
             "has no bound"
@@ -182,11 +182,10 @@ def headline(findings: Findings) -> Iterator[tuple[str, str]]:
     yield "Best plan", f"{quantity(summary['objective'], summary['unit'], 8)} ({summary['status']}, {proof})"
     side = "below" if summary["sense"] == "maximize" else "above"
     yield "Limit", f"{quantity(findings.shown_limit, summary['unit'], 8)} ({findings.within} {side} it)"
-    ends = 2 * len(findings.ranges)
-    yield (
-        "Ranges",
-        f"{findings.open_ends} of {ends} ends open" if findings.open_ends else "proved: every end, to the gap",
-    )
+    if findings.open_ends:
+        yield "Ranges", f"{findings.open_ends} of {2 * len(findings.ranges)} ends open"
+    else:
+        yield "Ranges", f"proved: every end, to a gap of {percent(findings.gap)}"
 
 
 def cautions(findings: Findings) -> list[str]:
@@ -212,6 +211,8 @@ def _doubts(findings: Findings) -> Iterator[str]:
     for effect in dict.fromkeys(each["effect"] for each in summary["reformulations"] if each["rule"] != "polyhedron"):
         if effect in _INEXACT:
             yield f"Under that {effect} form, {_INEXACT[effect]}."
+    if any(each.aggregation.is_reduced for each in study.model.periods if each.named("typical")):
+        yield "The ranges too are those of the typical periods. The whole series may need what they can do without."
     if findings.is_interrupted:
         yield "The search was interrupted."
     if summary["gap"] is None or summary["gap"] > 0.01 * findings.within.size * (findings.within.unit is None) + 1e-6:

@@ -145,5 +145,5 @@ def test_threads_do_not_share_a_study():
 
 def test_little_is_public():
     functions = ["compile", "compile_text", "import_pypsa", "load"]
-    assert dir(gridlang) == ["Evaluation", "GridError", "Program", "Result", *functions]
+    assert dir(gridlang) == ["Alternatives", "Evaluation", "GridError", "Program", "Result", *functions]
     assert all(getattr(gridlang, name).__doc__ for name in dir(gridlang))

@@ -105,7 +105,9 @@ class Escape:
 
     def proved_by(self, solution: Solution) -> float:
         """No plan is farther than this. With a guide, some may be."""
-        return np.inf if solution.bound is None or self.guide is not None else -solution.bound
+        if solution.bound is None or solution.values is None or self.guide is not None:
+            return np.inf  # The best plan is always one answer, so a search that finds none proves nothing.
+        return -solution.bound
 
 
 def _numbered(origin: Origin, count: int) -> Origin:

@@ -22,6 +22,7 @@ LEAST, MOST = 1, -1  # The sign with which a measure is minimised.
 
 # What solvers cannot tell from zero: a share of a measure's own size, and of the largest in its unit.
 _OWN_NOISE, _SHARED_NOISE = 1e-6, 1e-8
+_SMALLEST, _FINER = 1e-3, 1e-3  # Below the noise, an amount can still be proved: down to a kW, and this share of it.
 _OFFSET = 0.01  # Of a measure's size. It gives a relative gap a meaning where the end is at zero.
 _DISPROVING = 100  # So many times the noise beyond a bound.
 
@@ -89,6 +90,10 @@ class Range:
         return "a choice" if least.found == 0 < most.found else "undecided"
 
 
+def _resolution(noise: Floats | float) -> Floats:
+    return np.minimum(noise, np.maximum(_SMALLEST, _FINER * noise))
+
+
 class Ranges:
     """Every plan that is known counts for every range, whichever search it came from."""
 
@@ -101,9 +106,9 @@ class Ranges:
     def search(self, solve_all: Callable[[Sequence[Push]], Sequence[Reached | None]]) -> None:
         """A plan with the most of one thing often has none of another, which then needs no search for its least."""
         for sign in (MOST, LEAST):
-            noise, sizes = self.noise, self._sizes * _OFFSET
+            resolution, sizes = _resolution(self.noise), self._sizes * _OFFSET
             room = np.min(sign * (np.array(self.plans) - self._declared[sign]), axis=0)
-            pushes = [Push(at, sign, self.limit, sizes[at]) for at in np.flatnonzero(room > noise).tolist()]
+            pushes = [Push(at, sign, self.limit, sizes[at]) for at in np.flatnonzero(room > resolution).tolist()]
             for push, reached in zip(pushes, solve_all(pushes), strict=True):
                 if reached is not None:
                     self._reached[push.measure, sign] = reached
@@ -125,7 +130,8 @@ class Ranges:
         ranges = []
         for at, measure in enumerate(self.study.measures):
             least, most = (self._end(at, sign, plans[:, at], noise[at], is_whole[at]) for sign in (LEAST, MOST))
-            ranges.append(Range(measure, least, most, noise[at]))
+            amounts = [abs(end.found) / 2 for end in (least, most) if end.found]
+            ranges.append(Range(measure, least, most, min([noise[at], *amounts])))
         return ranges
 
     def _end(self, at: int, sign: int, known: Floats, noise: float, is_whole: bool) -> End:
@@ -139,7 +145,9 @@ class Ranges:
             bound = float(np.ceil(bound - min(_DISPROVING * _OWN_NOISE * max(size, 1), 0.5))) if is_whole else bound
             if bound <= found + _DISPROVING * noise:
                 proved = max(proved, bound)
+        if abs(found) > _resolution(noise) and math.isclose(found, proved, rel_tol=_FINER):
+            noise = min(noise, _FINER * abs(found))  # A small need is not lost beside a huge most.
         proved = found if found - proved <= noise else proved
-        is_settled = found - proved <= (1 + self.gap) * self.gap * (1 + _OFFSET) * size + noise
+        is_settled = found - proved <= self.gap * (abs(found) + _OFFSET * size) + noise
         found, proved = (sign * each if abs(each) > noise else 0.0 for each in (found, proved))
         return End(found, proved, bool(is_settled))

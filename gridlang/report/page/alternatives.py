@@ -83,9 +83,9 @@ def _row(each: Range, figures: Floats, names: Sequence[str], ticks: Floats) -> E
     return tag(
         "tr",
         *(tag("td", text) for text in label_of(each)),
-        tag("td", _bar(each, figures, names, ticks), style="width:40%;min-width:240px;vertical-align:middle"),
+        tag("td", _bar(each, figures, names, ticks), style="width:35%;min-width:240px;vertical-align:middle"),
         *(tag("td.number", text) for text in ends),
-        tag("td", each.verdict, note(doubt_text(each))),
+        tag("td", tag("span", each.verdict, style="white-space:nowrap"), note(doubt_text(each))),
     )
 
 
