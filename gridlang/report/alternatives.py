@@ -225,6 +225,8 @@ def _doubts(findings: Findings) -> Iterator[str]:
         yield "At an open end, the figure is what a plan was found to reach. The true range may be wider."
     if findings.within.unit is None and findings.within.size and not summary["objective"]:
         yield "The best objective is zero, so a share of it leaves no slack. `--within` also takes an amount."
+    if not findings.within.size:
+        yield "Even with no slack, the limit leaves room for rounding. A tiny range may be only that, and no choice."
     if study.is_mean.any():
         yield (
             f"The figures of {_names(findings, study.is_mean)} adapt, and are means over the outcomes. "

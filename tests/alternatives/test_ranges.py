@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import gridlang
 from gridlang.analysis.alternatives import solves
+from gridlang.solvers.state import LEAST_GAP
 
 TWO_SOURCES = """
 param load: MW = 100
@@ -77,11 +78,10 @@ def test_no_slack_shows_the_ties():
     assert ends(found) == pytest.approx([0, 100, 0, 100], abs=1e-3)
 
 
-@pytest.mark.slow
-def test_no_slack_and_no_tie_leaves_no_choice():
-    found = gridlang.compile_text(LEAST_COST).alternatives(0)
-    assert list(found.ranges.verdict) == ["needed", "never"]
-    assert list(found.plans) == ["best"]
+def test_no_slack_and_no_tie_leaves_only_rounding_and_says_so():
+    found = gridlang.compile_text(LEAST_COST).alternatives(0, count=0)
+    assert ends(found) == two_sources(1000 * LEAST_GAP)
+    assert any("room for rounding" in note for note in found.notes)
 
 
 @pytest.mark.slow

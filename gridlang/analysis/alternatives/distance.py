@@ -27,6 +27,7 @@ from gridlang.solvers.solution import Solution
 
 ALIKE = 1e-3  # Plans that are nearer than this are the same.
 _NARROW = 200  # A range of less than so many times the noise is no choice.
+_OFFSET = 0.05  # Added to the distance, so that a relative gap can close where no other plan is left.
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +90,8 @@ class Escape:
         if len(free):
             chosen = _sizes_by_binaries(draft, _numbered(origin.derived("sign"), len(free)), differences.take(free))
             sizes += chosen.sum_into(free, len(sizes))
-        nearest = Affine.of_columns(draft.variables(origin, -others.shape[1], others.shape[1]).columns)
-        apart = nearest.repeated(len(others)) - sizes.sum_into(other, len(others))
+        nearest = Affine.of_columns(draft.variables(origin, -others.shape[1], others.shape[1] + _OFFSET).columns)
+        apart = nearest.repeated(len(others)) - _OFFSET - sizes.sum_into(other, len(others))
         draft.rows.append(Rows(_numbered(origin.derived("apart"), len(others)), apart))
         draft.objective = Objective(origin, -nearest)
         return draft.finish()
@@ -107,7 +108,7 @@ class Escape:
         """No plan is farther than this. With a guide, some may be."""
         if solution.bound is None or solution.values is None or self.guide is not None:
             return np.inf  # The best plan is always one answer, so a search that finds none proves nothing.
-        return -solution.bound
+        return -solution.bound - _OFFSET
 
 
 def _numbered(origin: Origin, count: int) -> Origin:
