@@ -12,7 +12,17 @@ if TYPE_CHECKING:
     from gridlang.api.program import Program, compile, compile_text
     from gridlang.api.result import Result, load
 
-__all__ = ["Alternatives", "Evaluation", "GridError", "Program", "Result", "compile", "compile_text", "import_pypsa", "load"]
+__all__ = [
+    "Alternatives",
+    "Evaluation",
+    "GridError",
+    "Program",
+    "Result",
+    "compile",
+    "compile_text",
+    "import_pypsa",
+    "load",
+]
 
 # Imported on first use, so that the command line starts without numpy.
 _HOMES = {

@@ -82,9 +82,9 @@ def test_a_plan_between_the_ends_of_a_range_is_found_too():
 
 @pytest.mark.parametrize("early", ["--gap=30%", "--gap=100%", "--solver-option=mip_max_improving_sols=1"])
 def test_a_search_that_ends_early_encloses_the_true_ranges(early, tmp_path):
-    fleet = Fleet.drawn(3, count=11)
+    fleet = Fleet.drawn(5, count=13)
     study = commands.written(tmp_path, fleet.text)
-    flags = [early, "--solver=HIGHS", "--within=0.6", "--measure=plants.size", "--count=1", "--workers=1", "--json"]
+    flags = [early, "--solver=HIGHS", "--within=0.5", "--measure=plants.size", "--count=1", "--workers=1", "--json"]
     record = commands.gridlang("alternatives", study, *flags).json
 
     truth = true_ranges(fleet, near_optimal(fleet, record["limit"] + 1e-6))
