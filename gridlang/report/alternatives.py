@@ -235,7 +235,7 @@ def _doubts(findings: Findings) -> Iterator[str]:
     if study.is_nominal.any():
         yield f"The figures of {_names(findings, study.is_nominal)} adapt, and are those at the nominal outcome."
     if found < findings.wanted and not findings.is_all:
-        yield f"Only {found} of {counted(findings.wanted, 'other plan')} could be found. There may be more."
+        yield f"The search found {counted(found, 'other plan')}, of {findings.wanted} asked for. There may be more."
 
 
 def _names(findings: Findings, marked: Flags) -> str:

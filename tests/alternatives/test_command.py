@@ -110,7 +110,7 @@ def test_a_plan_on_typical_periods_says_so_and_can_be_replayed(tmp_path):
         let year = typical("load.csv", days)
         axis period = table(year)
         axis hour = table(year)
-        param weight = occurrences
+        param weight = table(year, "weights")
         set buses: Bus = ["town"] { param load[period, hour]: MW = table(year) }
         set loads: Load = buses {
           demand = source.load
@@ -146,7 +146,7 @@ def test_a_plan_on_typical_periods_says_so_and_can_be_replayed(tmp_path):
         (["--within=5 MW"], 1, "give an amount in `USD`"),
         (["--within=3%", "--count=101"], 2, "from 0 to 100"),
         (["--within=3%", "--measure=farms.pmax"], 1, "did you mean `farms.p_max`"),
-        (["--within=3%", "--measure=blocks.price"], 1, "`blocks.price` is no size"),
+        (["--within=3%", "--measure=blocks.p_min"], 1, "`blocks.p_min` is no size"),
     ],
 )
 def test_bad_input_is_refused_with_its_fix(study, flags, code, message):

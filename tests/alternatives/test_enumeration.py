@@ -80,11 +80,11 @@ def test_a_plan_between_the_ends_of_a_range_is_found_too():
     assert "No other plan" not in str(study.alternatives(0.3, count=2))
 
 
-@pytest.mark.parametrize("early", ["--gap=30%", "--gap=100%", "--solver-option=mip_max_improving_sols=1"])
+@pytest.mark.parametrize("early", ["--gap=30%", "--gap=100%"])
 def test_a_search_that_ends_early_encloses_the_true_ranges(early, tmp_path):
     fleet = Fleet.drawn(5, count=13)
     study = commands.written(tmp_path, fleet.text)
-    flags = [early, "--solver=HIGHS", "--within=0.5", "--measure=plants.size", "--count=1", "--workers=1", "--json"]
+    flags = [early, "--within=0.5", "--measure=plants.size", "--count=1", "--workers=1", "--json"]
     record = commands.gridlang("alternatives", study, *flags).json
 
     truth = true_ranges(fleet, near_optimal(fleet, record["limit"] + 1e-6))

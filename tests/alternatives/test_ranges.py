@@ -150,6 +150,13 @@ def test_searches_that_fail_prove_nothing(failure, monkeypatch):
         assert "every end" not in shown and "No other plan" not in shown
 
 
+def test_plans_without_bounds_show_a_choice_but_no_need(monkeypatch):
+    with_searches(monkeypatch, lambda solve, *task: replace(solve(*task), status="feasible", bound=None))
+    found = gridlang.compile_text(LEAST_COST).alternatives("3%", count=0)
+    assert (found.status, list(found.ranges.verdict)) == ("feasible", ["undecided", "a choice"])
+    assert ends(found) == two_sources(30)
+
+
 def test_an_interruption_keeps_what_was_found(monkeypatch):
     def once(solve, model, options):
         solution = solve(model, options)
