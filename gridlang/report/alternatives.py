@@ -167,7 +167,7 @@ def doubt_text(each: Range) -> str:
         if end.is_settled and math.isclose(end.found, end.proved, rel_tol=_PLAINLY_BEYOND):
             return ""
         reach = (
-            "has no bound"
+            f"may be any amount {way}er"
             if math.isinf(end.proved)
             else f"may be as {way} as {figure(end.proved / each.measure.unit.scale, DIGITS)}"
         )
