@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from gridlang.errors import GridError
 
 if TYPE_CHECKING:
+    from gridlang.api.alternatives import Alternatives
     from gridlang.api.comparison import Comparison, compare
     from gridlang.api.evaluation import Evaluation
     from gridlang.api.exchange import import_pypsa
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from gridlang.api.result import Result, load
 
 __all__ = [
+    "Alternatives",
     "Comparison",
     "Evaluation",
     "GridError",
@@ -27,6 +29,7 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without numpy.
 _HOMES = {
+    "Alternatives": "alternatives",
     "Comparison": "comparison",
     "compare": "comparison",
     "Evaluation": "evaluation",

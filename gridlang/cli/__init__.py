@@ -29,6 +29,7 @@ COMMANDS = (
     "report",
     "compare",
     "sweep",
+    "alternatives",
 )
 _MODULES = {"import": "importing"}  # A module cannot have the name of a keyword.
 
