@@ -55,6 +55,10 @@ def _inputs(earlier: Inputs, params: Given, tables: Given) -> Inputs:
     return replace(earlier, params=updated(earlier.params, params), tables=updated(earlier.tables, tables))
 
 
+def _names(given: Iterable[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
 def _check_limits(gap: float, time_limit: float | None) -> None:
     if isinstance(gap, str) or not 0 <= gap <= 1 or not (time_limit is None or time_limit >= 0):
         raise ValueError("gap must be a number from 0 to 1, and time_limit must not be negative")
@@ -121,6 +125,8 @@ class Program:
         isolate: bool = False,
         verbose: bool = False,
         refine: float | None = None,
+        hold: Iterable[str] = (),
+        shed: Iterable[str] = (),
         window: int | Literal["all"] | None = None,
         lookahead: int | None = None,
     ) -> Result:
@@ -139,8 +145,9 @@ class Program:
             raise ValueError("resume needs the checkpoint of the run to carry on")
         if isinstance(refine, str) or not (refine is None or 0 <= refine <= 1):
             raise ValueError("refine must be a number from 0 to 1, such as 0.02")
-        if refine is None and (window, lookahead) != (None, None):
-            raise ValueError("window and lookahead are for the replays of refine")
+        held, shedding = _names(hold), _names(shed)
+        if refine is None and (held, shedding, window, lookahead) != ((), (), None, None):
+            raise ValueError("hold, shed, window and lookahead are for the replays of refine")
         _check_windows(window, lookahead)
         options = Options(solver, method, cones, gap, time_limit, progress, scenario_values, rule_loss)
         file = None if checkpoint is None else Path(checkpoint)
@@ -158,9 +165,8 @@ class Program:
                 from gridlang.analysis.evaluate.trial import Trial
                 from gridlang.api.refinement import solve_refined
 
-                saved = solve_refined(
-                    self._run, refine, Trial(window=window, lookahead=lookahead), options, cancel=cancel
-                )
+                trial = Trial(hold=held, shed=shedding, window=window, lookahead=lookahead)
+                saved = solve_refined(self._run, refine, trial, options, cancel=cancel)
         if additions is not None:
             additions.give_values(saved)
         return Result(saved)
@@ -198,8 +204,7 @@ class Program:
         _check_limits(gap, time_limit)
         _check_windows(window, lookahead)
         own = None if table is None else from_frame(table, "table")
-        held, shedding = ((names,) if isinstance(names, str) else tuple(names) for names in (hold, shed))
-        trial = Trial(draws, seed, law, own, redispatch, held, shedding, replay, window, lookahead)
+        trial = Trial(draws, seed, law, own, redispatch, _names(hold), _names(shed), replay, window, lookahead)
         options = Options(gap=gap, time_limit=time_limit, progress=progress, workers=workers, scheduler=scheduler)
         with released_afterwards(), CallersFailures():
             return Evaluation(plan._saved, *self._run.evaluate(plan._saved, trial, options, Span("plan")))

@@ -10,6 +10,7 @@ from statistics import NormalDist
 
 import pytest
 
+import gridlang
 from tests.studies import near, one_per_line, solve
 
 pytestmark = pytest.mark.slow
@@ -167,3 +168,31 @@ def test_components_that_are_drawn_together_agree_under_any_method(seed):
     statistic, right = ("expected", sum(ends) / 2) if kind == "scenarios" else ("worst", max(ends))
     found = cost(name, declared[kind], "adapt all to u", *company, statistic=statistic, method=method)
     assert found == pytest.approx(right, rel=1e-5)
+
+
+DAYS = '''
+let year = typical("""level\n0.7\n1.3\n1.1\n0.9\n1.2\n0.8""", 1, length = 2)
+axis period = table(year); axis hour = table(year); param level[period, hour] = table(year)
+axis original = table(year, "sequence"); param period_of = table(year, "sequence", value = "period")
+param weight = occurrences; param tariff[hour]: USD/MWh = [20, 100]
+'''
+STEPS = """
+axis hour = 1..6; param level[hour] = [0.7, 1.3, 1.1, 0.9, 1.2, 0.8]
+param tariff[hour]: USD/MWh = [20, 100, 20, 100, 20, 100]
+"""
+
+
+@each_component
+def test_replayed_on_the_whole_series_it_costs_what_those_steps_in_a_row_do(name):
+    """The imported components have no periods of their own, and a replay says that their links stay within one."""
+    body, beside, dependants = COMPONENTS[name]
+    system = SYSTEM.replace("axis hour = 1..2\nparam tariff[hour]: USD/MWh = [20, 100]", "")
+    parts = (beside, f'set it: {name} = ["it"] {{ {body} }}; {dependants}', "minimize investment + operating_cost")
+    program = gridlang.compile_text(one_per_line(system, DAYS, *parts))
+    found = program.evaluate(plan := program.solve(), gap=1e-7)
+    if any("stays within each period" in note for note in found.notes):
+        assert name.startswith("Pypsa")
+        return
+    assert found.objective == near(solve(one_per_line(system, STEPS, *parts)).objective)
+    rolled = program.evaluate(plan, window=1, lookahead=1, gap=1e-7)
+    assert rolled.exceeded or found.objective * (1 - 1e-6) <= rolled.objective <= found.objective * 1.05

@@ -17,7 +17,7 @@ from gridlang.analysis.replay.planned import Planned
 from gridlang.analysis.replay.rolling import Foresight, by_windows
 from gridlang.analysis.replay.setting import Outcome, Setting, Subject
 from gridlang.data.saved import SavedResult
-from gridlang.errors import Span, fault
+from gridlang.errors import GridError, Span, fault
 from gridlang.model.columns import Variables
 from gridlang.model.model import Model
 from gridlang.solvers.deadline import interruptible
@@ -72,23 +72,37 @@ def _was_planned_apart(saved: SavedResult) -> bool:
 
 def _foresight(stated: Model, horizon: Horizon, trial: Trial) -> Foresight | None:
     window: int | Literal["all"] | None = trial.window
-    if window is None and not stated.uncertainties and _is_too_long_for_one_piece(stated, horizon):
+    has_many_pairs = _pairs_of_periods(stated, horizon) > _MOST_PAIRS
+    if has_many_pairs and stated.uncertainties:
+        message = f"{len(horizon):,} periods that follow each other by transitions can only be replayed by windows"
+        raise _uncertain_in_a_window(
+            stated, f"{message}, each for one outcome", "replay in a study with no uncertainty"
+        )
+    if window is None and not stated.uncertainties and (has_many_pairs or _integers(stated, horizon) > _MOST_INTEGERS):
         window = max(_USUAL_WINDOW // max(each.aggregation.length for each in stated.periods), 1)
     if trial.lookahead is not None and window in (None, "all"):
         raise fault(Span("--lookahead"), "a replay in one piece sees the whole series", "add `--window N`")
     if window is None or window == "all" or window >= len(horizon):
         return None
-    for source in stated.uncertainties:
-        message = f"a window is dispatched for one outcome, but `{source.name}` is uncertain"
-        raise fault(source.origin.span, message, "leave out `--window`, or replay in a study with no uncertainty")
+    if stated.uncertainties:
+        hint = "leave out `--window`, or replay in a study with no uncertainty"
+        raise _uncertain_in_a_window(stated, "a window is dispatched for one outcome", hint)
     return Foresight(window, -(-window // 2) if trial.lookahead is None else trial.lookahead)
 
 
-def _is_too_long_for_one_piece(stated: Model, horizon: Horizon) -> bool:
-    if horizon.choice is None:
-        return False
+def _uncertain_in_a_window(stated: Model, cause: str, hint: str) -> GridError:
+    source = stated.uncertainties[0]
+    return fault(source.origin.span, f"{cause}, but `{source.name}` is uncertain", hint)
+
+
+def _integers(stated: Model, horizon: Horizon) -> float:
+    """Those of the dispatch, once typical periods give way to all."""
     blocks = [each for each in stated.of_kind(Variables) if each.integer and horizon.axes_of(each.origin)]
-    integers = sum(np.sum(each.lower < each.upper) / len(horizon.axes_of(each.origin)[0]) for each in blocks)
+    in_a_period = sum(np.sum(each.lower < each.upper) / len(horizon.axes_of(each.origin)[0]) for each in blocks)
+    return in_a_period * len(horizon) if horizon.choice else 0
+
+
+def _pairs_of_periods(stated: Model, horizon: Horizon) -> int:
     origins = [each.origin for each in stated.data] + [each.origin for each in stated.blocks]
-    has_pairs = any(len(horizon.axes_of(origin)) > 1 for origin in origins)
-    return bool(integers * len(horizon) > _MOST_INTEGERS) or (has_pairs and len(horizon) ** 2 > _MOST_PAIRS)
+    has_pairs = horizon.choice and any(len(horizon.axes_of(origin)) > 1 for origin in origins)
+    return len(horizon) ** 2 if has_pairs else 0

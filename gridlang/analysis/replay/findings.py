@@ -70,6 +70,8 @@ def _notes(setting: Setting, outcome: Outcome) -> Iterator[str]:
             f"The plan was made on a series of {len(sequence):,} periods, and this one has {len(horizon):,}. "
             "The two costs compare only if the study scales its weights to a year."
         )
+    if left_over := max((each.aggregation.left_over for each in setting.subject.model.periods), default=0):
+        yield f"The series ends with part of a period, {left_over:,} {plural('row', left_over)}, which is not replayed."
     for each in dict.fromkeys(each for periods in outcome.model.periods for each in periods.cut_off):
         hint = f": {each.hint}" if each.hint else ""
         yield f"{each.message} ({short_place(each.span.file, each.span.line)}){hint}."

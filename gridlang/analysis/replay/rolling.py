@@ -148,6 +148,9 @@ class _Run:
         seen = window.between(parts.places, window.start, window.seen_until)
         moving = with_dependents(model.blocks, model.is_kind(Variables) & seen)
         draft.rows, closing, is_last = [], [], window.seen_until == count
+        # The gap is a share of the objective, which must therefore not hold the investments for the whole series.
+        is_chosen = moving | (parts.held.is_open & ~parts.is_timed)
+        draft.objective = replace(model.objective, cost=parts.linear(model.objective.cost).split(is_chosen)[0])
 
         def steer(rows: Rows, behind: Affine, dearer: float = _STEERING) -> None:
             prices = planned.multipliers(rows, model.objective.sense)

@@ -24,6 +24,7 @@ class Aggregation:
     length: int  # The steps of a period.
     step: float | None  # The hours of a step, if the series tells the time.
     starts: Sequence[str] | None  # When each period starts, likewise.
+    left_over: int  # The rows after the last whole period.
 
     @property
     def count(self) -> int:

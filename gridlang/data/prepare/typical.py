@@ -71,7 +71,9 @@ def typical_periods(sources: Sequence[Table], request: TypicalRequest, at: Span)
         tables["profiles"] = replace(tables["profiles"], step=step_length(table))
     stamps = time_stamps(table)
     starts = None if stamps is None else stamps[: whole * request.length : request.length]
-    aggregation = Aggregation(at, group, points, request.length, step_length(table), starts)
+    aggregation = Aggregation(
+        at, group, points, request.length, step_length(table), starts, len(table) % request.length
+    )
     return Prepared(tables, [*remarks, note(at, summary)], aggregation)
 
 

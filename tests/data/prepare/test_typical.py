@@ -164,3 +164,58 @@ def test_tables_that_do_not_match_row_by_row_are_named():
     assert "two columns named `load`" in faults(text(["load", "1", "2"]))[0].message
     assert "`day` differs here" in warnings(text(["day, sun", "1, 0", "3, 1"]))[0]
     assert not warnings(text(["day, sun", "1, 0", "2, 1"]))
+
+
+ZONES = '''
+let days = typical([
+  """north, south
+     50,    50
+     90,    20
+     20,    85
+     70,    70
+     65,    60
+     40,    40""",
+  """wind
+     0
+     30
+     30
+     40
+     10
+     30"""], {count}, length = 1, {extreme})
+axis period = table(days)
+axis zone = ["north", "south"]
+param load[zone, period]: MW = table(days)
+param wind[period]: MW = table(days)
+param weight[period] = table(days, "weights")
+report answer = sum(load over zone) - wind
+minimize sum(weight)
+'''
+
+
+@pytest.mark.parametrize(
+    ("extreme", "count", "net_loads"),
+    [
+        ("peak = sum(load over zone) - wind", 2, [115]),
+        ("peak = sum(load over zone)", 2, [100]),
+        ("trough = sum(load over zone) - wind", 2, [50]),
+        ("peak = load", 3, [80, 75]),
+        ('peak = ["north", sum(load over zone) - wind]', 3, [80, 115]),
+    ],
+)
+def test_an_extreme_may_be_that_of_an_expression_over_several_tables(extreme, count, net_loads):
+    text = ZONES.format(count=count, extreme=extreme)
+    weights = figures(text + "report weights = weight", "weights")
+    assert sorted(each for each, weight in zip(figures(text), weights, strict=True) if weight == 1) == sorted(net_loads)
+
+
+@pytest.mark.parametrize(
+    ("extreme", "message"),
+    [
+        ("peak = max(load)", "must run along the typical periods"),
+        ("peak = firm", "an extreme"),
+        ("peak = lode", "lode"),
+    ],
+)
+def test_an_extreme_that_is_no_series_is_refused(extreme, message):
+    found = faults(ZONES.format(count=2, extreme=extreme) + "var firm[period]: MW in 0 .. 1")
+    assert message in found[0].message
