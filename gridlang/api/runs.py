@@ -14,6 +14,7 @@ from gridlang.errors import Span, fault, listing
 from gridlang.model.model import Model
 from gridlang.report.balances import with_shares
 from gridlang.report.snapshot import snapshot, users_progress
+from gridlang.report.statistics import with_statistics
 from gridlang.solvers.interruption import CallersFailures, Flag, hearing_ctrl_c
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
@@ -67,7 +68,7 @@ class Run:
         return self.result_of(solution.with_more(notes))
 
     def result_of(self, solution: Solution) -> SavedResult:
-        return with_shares(snapshot(solution, self.provenance), self.model)
+        return with_statistics(with_shares(snapshot(solution, self.provenance), self.model), self.model)
 
 
 def _provenance(study: ParsedStudy, inputs: Inputs, model: Model) -> dict[str, Any]:

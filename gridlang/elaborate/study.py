@@ -25,6 +25,7 @@ from gridlang.elaborate.statements.objective import set_objective
 from gridlang.elaborate.statements.outputs import define_let, named_values
 from gridlang.elaborate.statements.presence import define_implicit, gate_of
 from gridlang.elaborate.statements.requirements import define_requirement
+from gridlang.elaborate.statements.statistics import ledger_of
 from gridlang.elaborate.statements.totals import define_total, targets
 from gridlang.elaborate.statements.variables import define_param, define_var
 from gridlang.elaborate.suspicions import suspicions
@@ -70,7 +71,9 @@ def elaborate_study(library: Library, inputs: Inputs) -> tuple[Model, list[Scope
             set_objective(study)
         _stop_at_faults(study)
         _warn_of_the_whole(study, scopes)
-        return _model(study, scopes), scopes
+        model = replace(_model(study, scopes), ledger=ledger_of(study))
+        _stop_at_faults(study)
+        return model, scopes
 
 
 def _stop_at_faults(study: Study) -> None:

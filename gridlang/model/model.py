@@ -15,6 +15,7 @@ from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, Floats, Ints
 from gridlang.model.axes import IMPLIED, Axis, Origin
 from gridlang.model.columns import Block, Uncertain, Variables
+from gridlang.model.ledger import Ledger
 from gridlang.model.rows import Cones, Objective, Rows
 from gridlang.model.uncertainty import Chance, Uncertainty
 from gridlang.model.units import Dimension
@@ -134,6 +135,7 @@ class Model:
     files: tuple[Path, ...] = ()  # Everything that was read.
     # By unit, the largest size that a miss may be measured against. A small limit on a statistic sets it.
     largest_sizes: Mapping[Dimension, float] = field(default_factory=dict, metadata=IMPLIED)
+    ledger: Ledger | None = field(default=None, metadata=IMPLIED)  # It changes no plan, and so no fingerprint.
 
     @property
     def width(self) -> int:

@@ -24,6 +24,7 @@ from gridlang.report.plan import (
     traces,
 )
 from gridlang.report.records import without_blanks
+from gridlang.report.statistics import STATISTICS, name_in, rolled_up, stages_of
 from gridlang.report.text import aligned, counted, figure, percent, printable, quantity, sections, titled
 from gridlang.resources import short_place
 
@@ -31,6 +32,7 @@ MOST_ROWS = 24
 MOST_BUILT = 80
 _WIDTH = 120
 _NOISE = 1e-9  # Of a table's largest figure.
+_CHIEF_STATISTICS = ("capacity", "energy", "capacity factor", "emissions", "cost", "revenue", "profit")
 
 VERDICTS = {
     "optimal": "",
@@ -51,6 +53,7 @@ def summary_text(result: SavedResult) -> str:
         ("Decision tree", _tree(result))
         if branches(result)
         else ("Built, on average" if are_means(result) else "Built", _built(result)),
+        _statistics(result),
         ("Reports", _figures(result.with_role("report"))),
         ("Decisions", _figures(few_decisions(result))),
         *((heading(name), table_lines(columns)) for name, columns in other_tables(result).items()),
@@ -105,7 +108,7 @@ def _more(count: int, indent: int = 2) -> list[str]:
 
 def other_tables(result: SavedResult) -> dict[str, Columns]:
     """Those of the solve that are not drawn. One whose name ends in `_entries` only spells out another."""
-    apart = (TREE, TREE_BUILDS, *result.summary.get("evaluation", {}).get("tables", ()))
+    apart = (TREE, TREE_BUILDS, STATISTICS, *result.summary.get("evaluation", {}).get("tables", ()))
     return {name: each for name, each in result.extras.items() if name not in apart and not name.endswith("_entries")}
 
 
@@ -138,6 +141,20 @@ def _built(result: SavedResult) -> list[str]:
     lines = [line for columns in built_tables(result) for line in ("", *table_lines(columns, most=MOST_BUILT))]
     lines += _sentences([traces(result)]) if traces(result) else []
     return lines[1:] or (["  nothing"] if result.with_role("build") else [])
+
+
+def _statistics(result: SavedResult) -> tuple[str, list[str]]:
+    if STATISTICS not in result.extras:
+        return "", []
+    (label, groups), *figures = rolled_up(result).items()
+    shown = {
+        header: [float(f"{each:.4g}") for each in column]
+        for header, column in figures
+        if name_in(header) in _CHIEF_STATISTICS and np.nan_to_num(column).any()
+    }
+    stages = stages_of(result)
+    scope = f": {printable(str(stages[-1]))}, with the money of all stages" if len(stages) > 1 else ""
+    return f"Statistics by {label}{scope}", table_lines({label: groups, **shown}, most=MOST_BUILT) if shown else []
 
 
 def _tree(result: SavedResult) -> list[str]:

@@ -116,6 +116,7 @@ _RULES: dict[str, Build] = {
     "objective": _led_by_keyword(st.Goal),
     "component": st.Component,
     "extension": st.Extension,
+    "statistics": st.Statistics,
     "ref": st.Ref,
     "size": st.Size,
     "members": lambda span, keyword, *rest: st.Members(span, *rest, keyword=keyword.text),  # type: ignore[misc]

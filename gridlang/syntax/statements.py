@@ -138,6 +138,12 @@ class Extension(Statement):
 
 
 @dataclass(eq=False, repr=False)
+class Statistics(Statement):
+    targets: list[Name]
+    body: list[Statement]
+
+
+@dataclass(eq=False, repr=False)
 class Ref(Declaration):
     target: Name
     value: Expression | None

@@ -10,6 +10,7 @@ from statistics import NormalDist
 
 import pytest
 
+import gridlang
 from tests.studies import near, one_per_line, solve
 
 pytestmark = pytest.mark.slow
@@ -112,6 +113,21 @@ def test_under_scenarios_it_costs_their_mean(name):
     scenarios = "axis case = 1..2; uncertain level ~ scenarios(case, probability = [0.3, 0.7], value = [0.7, 1.3])"
     expected = 0.3 * certain(name, 0.7) + 0.7 * certain(name, 1.3)
     assert cost(name, scenarios, "adapt all to level", statistic="expected") == near(expected)
+
+
+@each_component
+def test_its_statistics_add_up_under_scenarios(name):
+    body, beside, dependants = COMPONENTS[name]
+    member = f'set it: {name} = ["it"] {{ {body} }}; {dependants}'
+    scenarios = "axis case = 1..2; uncertain level ~ scenarios(case, probability = [0.3, 0.7], value = [0.7, 1.3])"
+    goal = "adapt all to level; minimize expected(operating_cost)"
+    result = gridlang.compile_text(one_per_line(SYSTEM, beside, member, scenarios, goal)).solve(gap=1e-8)
+    table = result.tables["statistics"].set_index("technology")
+    # Only the reserve that is lacking is no asset's cost.
+    lacking = result.summary["parts"]["operating_cost: needs"]
+    assert table["cost (USD)"].drop("(other costs)", errors="ignore").sum() == near(result.objective - lacking)
+    assert table["energy revenue (USD)"].sum() == pytest.approx(0, abs=1e-2)
+    assert not [each for each in result.notes if "statistic" in each]
 
 
 SETS = {

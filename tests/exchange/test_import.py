@@ -191,3 +191,44 @@ def test_a_name_that_a_table_has_twice_gets_a_message(tmp_path):
     (tmp_path / "buses.csv").write_text("name\nb\n")
     (tmp_path / "loads.csv").write_text("bus,name\nb,one\nb,two\n")
     assert "a second Load is named `b`" in commands.gridlang("import", tmp_path, tmp_path / "study").err
+
+
+@pytest.mark.parametrize("is_stochastic", [False, True])
+def test_the_statistics_are_pypsa_s(is_stochastic, networks, tmp_path):
+    import pypsa
+
+    random, network = np.random.default_rng(5), pypsa.Network(snapshots=range(12))
+    network.snapshot_weightings.loc[:, ["objective", "generators"]] = 730.0
+    network.add("Bus", ["north", "south"], carrier="AC")
+    network.add("Bus", "gas", carrier="hydrogen")
+    network.add("Line", "tie", bus0="north", bus1="south", x=0.1, s_nom=45, carrier="AC")
+    network.add("Load", "town", bus="south", p_set=random.uniform(60, 120, 12), carrier="town")
+    network.add("Load", "mill", bus="gas", p_set=8, carrier="mill")
+    sized = {"p_nom_extendable": True}
+    weather = random.uniform(0, 1, 12)
+    network.add("Generator", "ridge", bus="north", carrier="wind", p_max_pu=weather, capital_cost=9e4, **sized)
+    network.add("Generator", "ct", bus="south", carrier="gas", marginal_cost=90, capital_cost=4e4, **sized)
+    network.add("Generator", "old", bus="south", carrier="coal", marginal_cost=40, p_nom=20)
+    store = {"max_hours": 2, "efficiency_store": 0.9, "cyclic_state_of_charge": True, "marginal_cost": 0.1}
+    network.add("StorageUnit", "cell", bus="north", carrier="battery", capital_cost=2e4, **store, **sized)
+    network.add("Link", "stack", bus0="north", bus1="gas", carrier="stack", efficiency=0.7, capital_cost=3e4, **sized)
+    ours = network.copy()
+    if is_stochastic:  # Two scenarios that are alike have the statistics of one.
+        ours.set_scenarios({"a": 0.3, "b": 0.7})
+    table = solved(ours, tmp_path).tables["statistics"].groupby("technology").sum(numeric_only=True)
+    table.columns = [header.partition(" (")[0] for header in table]
+    networks.optimum(network)
+    theirs = network.statistics(nice_names=False).droplevel(0).fillna(0)
+    plants, assets = ["wind", "gas", "coal"], ["wind", "gas", "coal", "battery", "stack"]
+    for header, name, carriers in [
+        ("capacity", "Optimal Capacity", [*assets, "AC"]),
+        ("energy", "Supply", plants[1:]),
+        ("investment", "Capital Expenditure", assets),
+        ("operating cost", "Operational Expenditure", assets),
+        ("energy revenue", "Revenue", [*assets, "town", "mill", "AC"]),
+        ("congestion rent", "Revenue", ["AC"]),
+        ("curtailment", "Curtailment", ["wind"]),
+    ]:
+        assert table[header][carriers].tolist() == pytest.approx(theirs[name][carriers].tolist(), rel=1e-5), header
+    factors = 100 * theirs["Capacity Factor"][plants]
+    assert table["capacity factor"][plants].tolist() == pytest.approx(factors.tolist(), rel=1e-4)

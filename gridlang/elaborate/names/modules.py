@@ -48,6 +48,10 @@ class Library:
     def module_at(self, span: Span) -> Module:
         return self._by_file.get(span.file, self.root)
 
+    def has(self, dotted: Expression) -> bool:
+        """Whether this module of the standard library is loaded."""
+        return _in_stdlib(dotted).resolve() in self.by_path
+
     def load(self, use: Use) -> Module | None:
         """The module, unless it is loaded already."""
         user = self.module_at(use.span)

@@ -16,11 +16,13 @@ from gridlang.elaborate.statements.absence import when_present
 from gridlang.elaborate.statements.presence import gate_of
 from gridlang.elaborate.statements.variables import declared_axes, declared_unit
 from gridlang.errors import did_you_mean, fault, note
-from gridlang.model.axes import size_of
+from gridlang.model.arrays import Flags, Ints
+from gridlang.model.axes import Axis, size_of
 from gridlang.syntax import statements as st
 from gridlang.syntax.expressions import Attribute, Name
 
 Share = tuple[Scope, st.Contribution, Value]
+Addends = tuple[Value, Flags, dict[Axis, Ints]]
 
 
 def all_scopes(study: Study) -> list[Scope]:
@@ -44,12 +46,22 @@ def shares(symbol: Symbol) -> list[Share]:
             for statement in scope.stated(st.Contribution):
                 # A faulty share is reported, and the others are still checked.
                 with study.collecting(scope, statement.span):
-                    if _target_name(statement).text == symbol.name and symbol in targets(scope, statement):
+                    if _adds_to(scope, statement, symbol):
                         yield scope, statement, _share(scope, statement, symbol)
 
     if isinstance(symbol.scope, MemberScope):
         return list(each())
     return symbol.scope.study.once((symbol, "shares"), symbol.span, symbol.qualified, lambda: list(each()))
+
+
+def contributions(total: Symbol) -> Iterator[tuple[Scope, st.Contribution]]:
+    """The statements that add to a total of a study that has no faults."""
+    for scope in all_scopes(total.scope.study):
+        yield from ((scope, each) for each in scope.stated(st.Contribution) if _adds_to(scope, each, total))
+
+
+def _adds_to(scope: Scope, statement: st.Contribution, total: Symbol) -> bool:
+    return _target_name(statement).text == total.name and total in targets(scope, statement)
 
 
 def _target_name(statement: st.Contribution) -> Name:
@@ -89,7 +101,18 @@ def targets(scope: Scope, statement: st.Contribution) -> list[Symbol]:
     return found
 
 
-def _share(scope: Scope, statement: st.Contribution, total: Symbol) -> Value:
+def addends(scope: Scope, statement: st.Contribution, total: Symbol) -> Addends:
+    """What a statement adds before it is summed, which entries count, and the member that each is added to."""
+    study = scope.study
+    if not study.stated(st.Statistics):
+        return _addends(scope, statement, total)
+    # Statistics read them again, and must find the same nodes.
+    return study.once(
+        (scope, statement, total), statement.span, total.qualified, lambda: _addends(scope, statement, total)
+    )
+
+
+def _addends(scope: Scope, statement: st.Contribution, total: Symbol) -> Addends:
     span, axes = statement.value.span, declared_axes(total)
     value = scope.evaluate(statement.value).numeric(span)
     common_unit(statement.span, declared_unit(total), value.unit)
@@ -106,5 +129,11 @@ def _share(scope: Scope, statement: st.Contribution, total: Symbol) -> Value:
     if owner is not None and owner.target is not None:
         chosen[axes[0]] = translation(owner.target, axes[0])[owner.to(everywhere).array]
         kept &= (chosen[axes[0]] >= 0) & owner.to(everywhere).is_defined
+    return value, kept, chosen
+
+
+def _share(scope: Scope, statement: st.Contribution, total: Symbol) -> Value:
+    value, kept, chosen = addends(scope, statement, total)
+    axes, everywhere = declared_axes(total), value.axes
     summed = value.sum_into(points_in(axes, everywhere, chosen), axes, kept)
     return arithmetic.negated(summed) if statement.operator == "-=" else summed

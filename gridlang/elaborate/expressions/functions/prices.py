@@ -73,7 +73,16 @@ def _of_requirement(call: Call, scope: Scope, figure: Callable[[Origin], Value])
     raise fault(call.arguments[0].span, f"`{function}` takes the name of a requirement", hint)
 
 
+def _account(call: Call, scope: Scope) -> Value:
+    """It rests on the whole model, so the statement `statistics` works it out beforehand."""
+    if call not in scope.study.evaluated:
+        raise fault(call.span, f"`{call.function.text}` can only stand in the figures of `statistics`")
+    return scope.study.evaluated[call]
+
+
 FUNCTIONS: Functions = {
+    "contribution": (_account, Signature("contribution(total)")),
+    "earnings": (_account, Signature("earnings(requirement)", 0, 1)),
     "dual": (_dual, Signature("dual(requirement)")),
     "marginal": (_marginal, Signature("marginal(requirement)")),
 }

@@ -18,7 +18,7 @@ from gridlang.model.arrays import Ints
 from gridlang.model.axes import size_of
 from gridlang.model.columns import Op
 from gridlang.model.graphs import forest
-from gridlang.syntax.expressions import Call, Keyword, Name
+from gridlang.syntax.expressions import Attribute, Call, Keyword, Name, walk
 
 
 def _position(call: Call, scope: Scope) -> Value:
@@ -99,7 +99,16 @@ def _edges(call: Call, scope: Scope) -> list[Value]:
     return [mask, one, other, *rest]
 
 
+def _used(call: Call, scope: Scope) -> Value:
+    """Whether the study uses a module of the standard library, itself or through another."""
+    module = call.arguments[0]
+    if not all(isinstance(part, Name | Attribute) for part in walk(module)):
+        raise fault(module.span, "`used` takes a module of the standard library", "write `used(power.dc)`")
+    return Value.of(scope.study.library.has(module), kind="flag")
+
+
 FUNCTIONS: Functions = {
+    "used": (_used, Signature("used(power.dc)")),
     "position": (_position, Signature("position(axis)")),
     "rank": (_rank, Signature("rank(x over axis)", clauses=("over",))),
     "leader": (_leader, Signature("leader(key, key by merit)", 1, MANY, ("by",))),
