@@ -11,6 +11,7 @@ from gridlang.elaborate.expressions import arithmetic
 from gridlang.elaborate.expressions.indexing import Axes, points_in, translation, union
 from gridlang.elaborate.expressions.lookups import no_such_attribute, owner_of
 from gridlang.elaborate.expressions.values import Value, common_unit
+from gridlang.elaborate.expressions.windows import traceable
 from gridlang.elaborate.names.scopes import MemberScope, Scope, Study, Symbol
 from gridlang.elaborate.statements.absence import when_present
 from gridlang.elaborate.statements.presence import gate_of
@@ -135,5 +136,5 @@ def _addends(scope: Scope, statement: st.Contribution, total: Symbol) -> Addends
 def _share(scope: Scope, statement: st.Contribution, total: Symbol) -> Value:
     value, kept, chosen = addends(scope, statement, total)
     axes, everywhere = declared_axes(total), value.axes
-    summed = value.sum_into(points_in(axes, everywhere, chosen), axes, kept)
+    summed = traceable(scope, value, axes, statement.value.span).sum_into(points_in(axes, everywhere, chosen), axes, kept)
     return arithmetic.negated(summed) if statement.operator == "-=" else summed
