@@ -60,6 +60,7 @@ class StudyWriter:
         lines = [
             f"# Imported from PyPSA: {source}. Its optimum is PyPSA's `objective + objective_constant`.",
             "use pypsa.network",
+            "use pypsa.statistics",
         ]
         currency = f"unit {self._currency} = 1 USD   # PyPSA names no currency. This names it, and converts nothing."
         return lines + [currency] * (self._currency != "USD")

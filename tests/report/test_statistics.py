@@ -205,7 +205,7 @@ def test_a_mistake_is_explained(more, message):
 
 
 PLAN = """
-use power.resources; use power.dc; use power.widening
+use power.resources; use power.dc; use power.widening; use power.statistics
 axis stage = [2030, 2040]; axis period = 1..2; axis hour = 1..3
 param years = 10; param discount_rate = 5%; param weight = 1460
 param shape[period, hour] = [[0.6, 1, 0.8], [0.5, 0.7, 0.9]]
