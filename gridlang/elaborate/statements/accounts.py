@@ -17,7 +17,7 @@ from gridlang.elaborate.expressions.indexing import points_in
 from gridlang.elaborate.names.scopes import Study, Symbol
 from gridlang.elaborate.statements.totals import addends, all_scopes, contributions
 from gridlang.model.affine import MANY_TERMS, Affine
-from gridlang.model.arrays import Flags, Floats, Ints, group_max
+from gridlang.model.arrays import Flags, Floats, Ints, group_max, group_sum
 from gridlang.model.axes import Axis, Origin, size_of
 from gridlang.model.columns import BLIND, STATISTICS, Node, Op, Variables
 from gridlang.model.information import column_steps, with_dependents
@@ -67,9 +67,10 @@ class Accounts:
     def rest_of_objective(self, counted: Affine) -> tuple[Affine, bool]:
         """The members' terms in the objective beyond those `counted`, and whether any term joins several members."""
         whole = self._written_out(self._model.objective.cost)
-        rest = whole - counted.total()
+        counted = gathered(counted, np.zeros(len(counted), np.int64), 1)
+        rest = whole - counted
         _, columns, coefficients = rest.terms()
-        sizes = Affine.pattern(whole, counted.total()).matrix.toarray()[0]
+        sizes = Affine.pattern(whole, counted).matrix.toarray()[0]
         rest = rest.keep_terms(np.abs(coefficients) > _CANCELS * sizes[columns])
         owned, others = rest.split(np.pad(self._owner >= 0, (0, max(rest.width - len(self._owner), 0))))
         entries = self._by_owner(owned, self._model.objective.origin)
@@ -98,8 +99,8 @@ class Accounts:
     def _earned(self, rows: Rows, siblings: list[Rows], requirement: Symbol | None) -> Affine:
         origin, body, holders = rows.origin, self._written_out(rows.body), self._member_of(rows.origin)
         added = list(self._added_outright(requirement, origin)) if requirement and len(siblings) == 1 else []
-        for entries in added:
-            body -= entries.amounts.sum_into(entries.rows, len(rows))
+        for entries in (each for each in added if len(each.rows)):
+            body -= gathered(entries.amounts, entries.rows, len(rows))
         # A row that concerns only the member that holds it is one of its own limits.
         row, column, _ = body.terms()
         is_foreign = (self._owner[column] != holders[row]) & (self._owner[column] != _NO_DECISION)
@@ -190,7 +191,7 @@ class Accounts:
         return _Entries(amounts.take(rows), rows, holders[rows], self._stages(origin)[rows])
 
     def _booked(self, amounts: Affine, entries: _Entries) -> Affine:
-        return amounts.sum_into(entries.members * len(self._stage) + entries.stages, self.size)
+        return gathered(amounts, entries.members * len(self._stage) + entries.stages, self.size)
 
     def _stages(self, origin: Origin) -> Ints:
         return origin.positions(self._stage) if self._stage in origin.axes else np.zeros(len(origin), np.int64)
@@ -231,6 +232,12 @@ class Accounts:
                 weights = expression.widened(self._model.width)[:, node.place]
                 expression += (node.operands[0] - Affine.of_columns(node.columns)).combined(weights)
         return expression
+
+
+def gathered(amounts: Affine, targets: Ints, size: int) -> Affine:
+    """As `sum_into`, but with sorted terms. Neither this nor a later addition then takes memory for every column."""
+    rows, columns, coefficients = amounts.terms()
+    return Affine.of_terms(targets[rows], columns, coefficients, group_sum(amounts.constant, targets, size))
 
 
 def _highest(node: Node, per_column: Floats) -> Floats:

@@ -12,7 +12,7 @@ from gridlang.elaborate.expressions.declared_types import axes_beyond
 from gridlang.elaborate.expressions.indexing import points_in, spelled, union
 from gridlang.elaborate.expressions.values import Value, common_unit
 from gridlang.elaborate.names.scopes import MemberScope, Study
-from gridlang.elaborate.statements.accounts import Accounts
+from gridlang.elaborate.statements.accounts import Accounts, gathered
 from gridlang.errors import GridError, attempted, fault
 from gridlang.model.affine import Affine
 from gridlang.model.arrays import Flags, group_max
@@ -31,7 +31,7 @@ _Line = st.Assignment | st.Contribution
 def ledger_of(study: Study) -> Ledger | None:
     """Called once the model is finished, so the nodes that it adds to the draft are no part of that."""
     lines = _lines_by_set(study)
-    if not lines:
+    if not lines or study.window is not None:  # A window of a replay has no result of its own.
         return None
     labels = _Labels(study, lines)
     figures = {scope: own for scope, each in lines.items() if (own := [x for x in each if x not in labels.lines])}
@@ -172,7 +172,7 @@ class _Figures:
             Figure(
                 name,
                 (self._columns[name].unit or PURE).coherent,
-                expression.sum_into(row_of, len(groups) * stages),
+                gathered(expression, row_of, len(groups) * stages).compact,
                 group_max(is_stated, row_of, len(groups) * stages, False),
                 bool(expression.mentions(is_priced).any()),
             )
