@@ -57,6 +57,7 @@ class SavedTable:
     base_unit: str = ""
     target: SavedAxis | None = None  # For a ref: the axis that the values are positions on.
     is_price: bool = False  # Whether it is worked out from duals.
+    duals: tuple[str, ...] = ()  # The requirements whose duals those are. Earlier releases did not save them.
 
     @property
     def own_name(self) -> str:
@@ -177,6 +178,7 @@ def write_arrays(result: SavedResult, path: Path) -> None:
         is_complete = np.array_equal(table.points, np.arange(math.prod(table.shape)))
         return {
             **{name: getattr(table, name) for name in _PLAIN_FIELDS},
+            "duals": table.duals,
             "axes": [axes.setdefault(axis, len(axes)) for axis in table.axes],
             "target": None if table.target is None else axes.setdefault(table.target, len(axes)),
             "points": None if is_complete else stored(table.points),
@@ -256,6 +258,7 @@ def _unpacked(summary: dict[str, Any], arrays: Mapping[str, NDArray]) -> SavedRe
         values = fetched(entry["values"])
         return SavedTable(
             **{name: entry[name] for name in _PLAIN_FIELDS if name in entry},
+            duals=tuple(entry.get("duals", ())),
             axes=tuple(axes[number] for number in entry["axes"]),
             target=None if entry["target"] is None else axes[entry["target"]],
             points=np.arange(len(values)) if entry["points"] is None else fetched(entry["points"]),

@@ -102,14 +102,16 @@ def _plan_tables(solution: Solution, loading: Floats) -> Iterator[SavedTable]:
     if solution.values is None:
         return
     model, values = solution.model, solution.values
-    is_dual = np.zeros(model.width, bool)
-    for node in model.of_kind(Node):
-        is_dual[node.place] = node.op is Op.DUAL
+    duals, dual_of = [node for node in model.of_kind(Node) if node.op is Op.DUAL], np.full(model.width, -1)
+    for number, node in enumerate(duals):
+        dual_of[node.place] = number
     for output in model.outputs:
         origin, expression = output.origin, output.expression
         if output.role != "part" and output.role != "warning":
             table = saved_table(origin, output.role, expression.at(values))
-            yield replace(table, is_price=bool(is_dual[expression.matrix.indices].any()))
+            numbers = dual_of[expression.matrix.indices]
+            names = tuple(dict.fromkeys(duals[at].detail for at in np.unique(numbers[numbers >= 0])))
+            yield replace(table, is_price=bool(names), duals=names)
         if output.role == "variable" and origin.unit.dimension:
             shares = np.where(expression.term_counts == 1, expression.largest_of(loading, -np.inf), np.nan)
             if np.isfinite(shares).any():

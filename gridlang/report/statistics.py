@@ -196,11 +196,10 @@ def rolled_up(result: SavedResult) -> Columns:
     """By the first label alone: money over the whole study, and any other figure in its last stage."""
     table = result.extras[STATISTICS]
     first, *_ = headers = list(table)
-    groups, stages = np.array(table[first], object), np.array(table[STAGE], object)
-    is_last, money = stages == stages_of(result)[-1], [unit_in(each) for each in headers if name_in(each) in _MONEY]
+    groups = np.array(table[first], object)
     rolled: dict[str, list | Floats] = {first: list(dict.fromkeys(groups.tolist()))}
     for header in headers[headers.index(STAGE) + 1 :]:
-        counts, figures = is_last | (unit_in(header) in money), np.asarray(table[header], float)
+        counts, figures = counts_in_roll_up(result, header), np.asarray(table[header], float)
         parts = (figures[counts & (groups == group)] for group in rolled[first])
         rolled[header] = np.array([part.sum() if len(part) else np.nan for part in parts])
     if (factor := titled("capacity factor", "%")) in rolled:
@@ -209,6 +208,13 @@ def rolled_up(result: SavedResult) -> Columns:
     if profit := next((header for header in rolled if name_in(header) == "profit"), None):
         rolled[profit] = _without_noise(np.asarray(rolled[profit]), np.asarray(rolled[profit.replace("profit", COST)]))
     return rolled
+
+
+def counts_in_roll_up(result: SavedResult, header: str) -> Flags:
+    """All rows of a column of money, and those of the last stage of any other."""
+    table = result.extras[STATISTICS]
+    money = [unit_in(each) for each in table if name_in(each) in _MONEY]
+    return np.asarray((np.array(table[STAGE], object) == stages_of(result)[-1]) | (unit_in(header) in money))
 
 
 def stages_of(result: SavedResult) -> list[object]:

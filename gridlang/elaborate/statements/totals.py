@@ -136,5 +136,7 @@ def _addends(scope: Scope, statement: st.Contribution, total: Symbol) -> Addends
 def _share(scope: Scope, statement: st.Contribution, total: Symbol) -> Value:
     value, kept, chosen = addends(scope, statement, total)
     axes, everywhere = declared_axes(total), value.axes
-    summed = traceable(scope, value, axes, statement.value.span).sum_into(points_in(axes, everywhere, chosen), axes, kept)
+    summed = traceable(scope, value, axes, statement.value.span).sum_into(
+        points_in(axes, everywhere, chosen), axes, kept
+    )
     return arithmetic.negated(summed) if statement.operator == "-=" else summed

@@ -6,7 +6,17 @@ from collections.abc import Callable, Iterable
 from pathlib import PurePath
 
 from gridlang.data.saved import SavedResult
-from gridlang.report.page import builds, network, operation, overview, uncertainty, workings
+from gridlang.report.page import (
+    builds,
+    durations,
+    network,
+    operation,
+    overview,
+    statistics,
+    storage,
+    uncertainty,
+    workings,
+)
 from gridlang.report.page.markup import Content, document, table
 from gridlang.report.summary import heading, other_tables
 
@@ -17,8 +27,11 @@ _FINDINGS: _Sections = {
     "What is built": builds.built,
     "Decision tree": builds.tree,
     "Out of sample": uncertainty.evaluation,
+    "Statistics": statistics.statistics,
     "Dispatch": operation.dispatch,
     "Prices": operation.prices,
+    "Duration curves": durations.duration_curves,
+    "Storage": storage.levels,
     "Network": network.networks,
     "Response to uncertainty": uncertainty.bands,
     "Reports": operation.reports,

@@ -9,6 +9,7 @@ from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.report.page.charts import stacks
 from gridlang.report.page.markup import Content, note, table, tabs, tag
 from gridlang.report.page.series import stacked
+from gridlang.report.page.technologies import palette_of
 from gridlang.report.plan import TreeNode, are_means, branches, built_tables, decision_tree, traces
 from gridlang.report.snapshot import additions
 from gridlang.report.text import percent, titled
@@ -43,7 +44,9 @@ def _along(table: SavedTable) -> tuple:
 def _chart(result: SavedResult, tables: list[SavedTable]) -> tuple[str, Element]:
     along, unit = _along(tables[0]), tables[0].unit
     sizes = dict.fromkeys(each.own_name.removesuffix(".added").replace("present", "whole members") for each in tables)
-    return titled(", ".join(sizes), unit), stacks(stacked(result, tables, along), titled("added", unit))
+    return titled(", ".join(sizes), unit), stacks(
+        stacked(result, tables, along), titled("added", unit), palette_of(result)
+    )
 
 
 def tree(result: SavedResult) -> Iterator[Content]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import warnings
 from xml.etree.ElementTree import Element
@@ -12,13 +11,14 @@ import numpy as np
 from gridlang.data.saved import SavedTable
 from gridlang.model.arrays import Floats
 from gridlang.report.balances import MOST_FIGURES
+from gridlang.report.page.colours import Palette
 from gridlang.report.page.markup import bars, cut_short, legend, note, tag
-from gridlang.report.page.plot import Plot, colour, extent, round_ticks
+from gridlang.report.page.plot import Plot, extent, round_ticks
 from gridlang.report.page.series import NOISE, Series
 from gridlang.report.page.timeline import MOST_PANES, Timeline, panes
 from gridlang.report.text import figure, quantity, titled
 
-_MOST_LINES = 8
+MOST_LINES = 8
 _MOST_BARS, _HIGHEST = 16, 5
 _MOST_SWITCHES = 80
 _FEW_POINTS = 5
@@ -26,7 +26,7 @@ _SPIKY = 8
 _MOST_COLUMNS = 36  # With gaps between them.
 
 
-def chart_of(table: SavedTable, most_panes: int = MOST_PANES) -> Element:
+def chart_of(table: SavedTable, palette: Palette, most_panes: int = MOST_PANES) -> Element:
     if math.prod(table.shape) > MOST_FIGURES:
         return tag("div", note(f"`{table.name}` is too large to draw. Its saved table holds it."))
     series = Series.of(table)
@@ -39,23 +39,29 @@ def chart_of(table: SavedTable, most_panes: int = MOST_PANES) -> Element:
         return _ranking(series, title, table.unit)
     if len(series.names) > 1 and not table.unit and set(np.unique(np.nan_to_num(values).round(6))) in ({1}, {0, 1}):
         return _switches(series, title, most_panes)
-    draw = _spread if len(series.names) > _MOST_LINES else _columns if values.shape[1] <= _FEW_POINTS else _lines
-    low, high = _range(values)
-    is_cut = draw is not _columns and (extent(values)[0] < low or extent(values)[1] > high)
+    has_columns = len(series.names) <= MOST_LINES and values.shape[1] <= _FEW_POINTS
+    if len(series.names) > MOST_LINES:
+        chart = _spread(series, title, most_panes)
+    else:
+        colours = palette.of(series.names) if any(name != table.name for name in series.names) else ["c0"]
+        chart = (_columns if has_columns else _lines)(series, title, colours, most_panes)
+    low, high = usual_range(values)
+    is_cut = not has_columns and (extent(values)[0] < low or extent(values)[1] > high)
     reach = f"Rare peaks are cut off. The figures run from {figure(np.nanmin(values))} to {figure(np.nanmax(values))}."
-    return tag("div", draw(series, title, most_panes), note(reach * is_cut))
+    return tag("div", chart, note(reach * is_cut))
 
 
-def stacks(series: Series, title: str, line: tuple[str, Floats] | None = None) -> Element:
+def stacks(series: Series, title: str, palette: Palette, line: tuple[str, Floats] | None = None) -> Element:
     """What is negative hangs below the axis."""
+    own = iter(palette.of(name for name in series.names if name not in series.rests))
+    colours = ["rest" if name in series.rests else next(own) for name in series.names]
     if series.values.shape[1] == 1:
-        rows = [*zip(series.names, series.values[:, 0].tolist(), strict=True)]
-        shown = bars((name, value, figure(value, 5)) for name, value in sorted(rows, key=lambda row: -row[1]))
+        rows = sorted(zip(series.names, series.values[:, 0].tolist(), colours, strict=True), key=lambda row: -row[1])
+        shown = bars(((name, value, figure(value, 5)) for name, value, _ in rows), [colour for *_, colour in rows])
         return tag("div", tag("p.caption", title), shown, line and note(f"In all {figure(line[1][0])}, the {line[0]}."))
     signed = [np.maximum(series.values, 0), np.minimum(series.values, 0)]
     levels = [np.cumsum(np.pad(each, ((1, 0), (0, 0))), axis=0) for each in signed]
-    numbers = itertools.count()
-    looks = ["area.rest" if name in series.rests else f"area.{colour(next(numbers))}" for name in series.names]
+    looks = [f"area.{colour}" for colour in colours]
     names, figures = series.names, series.values
     if line:
         names, figures = [*names, line[0]], np.vstack([figures, line[1]])
@@ -77,13 +83,13 @@ def stacks(series: Series, title: str, line: tuple[str, Floats] | None = None) -
     return tag("div", panes(series.along, draw), legend(zip(names, [*looks, "line.ink"], strict=False)))
 
 
-def _lines(series: Series, title: str, most_panes: int) -> Element:
+def _lines(series: Series, title: str, colours: list[str], most_panes: int) -> Element:
     """Earlier lines are wider, so that those which coincide all show."""
     count = len(series.names)
-    looks = [f"line.{colour(number)}" + (".wide" if number < count // 2 else "") for number in range(count)]
+    looks = [f"line.{colour}" + (".wide" if number < count // 2 else "") for number, colour in enumerate(colours)]
 
     def draw(timeline: Timeline) -> Element:
-        plot, values = timeline.plot(title, _range(series.values)), series.values[:, timeline.place]
+        plot, values = timeline.plot(title, usual_range(series.values)), series.values[:, timeline.place]
         for name, look, row in zip(series.names, looks, values, strict=True):
             plot.steps(look, timeline.edges, row, name)
         timeline.hint(plot, series.names, values)
@@ -93,8 +99,8 @@ def _lines(series: Series, title: str, most_panes: int) -> Element:
     return tag("div", panes(series.along, draw, most_panes), key)
 
 
-def _columns(series: Series, title: str, most_panes: int) -> Element:
-    looks = [f"area.{colour(number)}" for number in range(len(series.names))]
+def _columns(series: Series, title: str, colours: list[str], most_panes: int) -> Element:
+    looks = [f"area.{colour}" for colour in colours]
     width = min(0.8 / len(looks), series.values.shape[1] / 14)
 
     def draw(timeline: Timeline) -> Element:
@@ -130,7 +136,7 @@ def _spread(series: Series, title: str, most_panes: int) -> Element:
     def draw(timeline: Timeline) -> Element:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of points with no figure at all.
             levels = np.nanpercentile(series.values[:, timeline.place], [100, 75, 50, 25, 0], axis=0)
-        plot = timeline.plot(title, _range(series.values))
+        plot = timeline.plot(title, usual_range(series.values))
         plot.between("band.faint.c0", timeline.edges, levels[4], levels[0])
         plot.between("band.c0", timeline.edges, levels[3], levels[1])
         plot.steps("line.c0", timeline.edges, levels[2])
@@ -159,7 +165,7 @@ def _ranking(series: Series, title: str, unit: str) -> Element:
     return tag("div", head, rows, cut_short(len(shown), len(known), "highest"))
 
 
-def _range(values: Floats) -> tuple[float, float]:
+def usual_range(values: Floats) -> tuple[float, float]:
     """From zero, unless that would flatten the figures, as it would voltages. Nor may rare peaks, as prices have."""
     low, high = extent(values)
     bottom, top = np.nanpercentile(values, [2, 98]).tolist()

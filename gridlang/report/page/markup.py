@@ -103,17 +103,21 @@ def cut_short(shown: int, count: int, which: str = "first") -> Element | None:
     )
 
 
-def bars(rows: Iterable[tuple[str, float, str]]) -> Element:
-    """A name, a length and its caption for each bar. Negative ones run to the left."""
+def bars(rows: Iterable[tuple[str, float, str]], colours: Sequence[str] = ()) -> Element:
+    """A name, a length and its caption for each bar, and perhaps a colour. Negative ones run to the left."""
     rows = [(name, float(length), caption) for name, length, caption in rows]
     left, right = (max([0.0, *(sign * length for _, length, _ in rows)]) for sign in (-1, 1))
     percent = 100 / (left + right or 1)
 
-    def bar(length: float) -> Element:
+    def bar(at: int, length: float) -> Element:
         style = f"margin-left:{(left + min(length, 0)) * percent:.2f}%;width:{abs(length) * percent:.2f}%"
-        return tag("td.track", tag("div.bar" + (".negative" if length < 0 else ""), style=style))
+        look = f".{colours[at]}" if colours else ".negative" if length < 0 else ""
+        return tag("td.track", tag(f"div.bar{look}", style=style))
 
-    lines = (tag("tr", tag("td", name), bar(length), tag("td.number", caption)) for name, length, caption in rows)
+    lines = (
+        tag("tr", tag("td", name), bar(at, length), tag("td.number", caption))
+        for at, (name, length, caption) in enumerate(rows)
+    )
     return tag("table.bars", *lines)
 
 

@@ -14,7 +14,7 @@ from gridlang.report.page.markup import tag
 from gridlang.report.text import figure
 
 WIDE, NARROW = (960, 320), (470, 230)
-COLOURS = 12  # The style sheet has the classes c0 to c11.
+COLOURS = 12  # Those that are easy to tell apart: the style sheet's classes c0 to c11.
 LETTER_WIDTH = 7
 _TOP, _RIGHT, _BOTTOM, _ROW = 26, 16, 46, 18
 _LONGEST_TICK = 24

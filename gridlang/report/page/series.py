@@ -12,9 +12,11 @@ import numpy as np
 from gridlang.data.saved import SavedAxis, SavedResult, SavedTable
 from gridlang.model.arrays import Floats
 from gridlang.report.page.plot import COLOURS
+from gridlang.report.page.technologies import technologies_of
 from gridlang.report.page.timeline import point_name
 
 NOISE = 1e-6  # Of the largest figure in a chart.
+_MOST_TECHNOLOGIES = 20
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def laid_out(table: SavedTable, axes: Sequence[SavedAxis]) -> Floats:
 
 
 def stacked(result: SavedResult, tables: Sequence[SavedTable], along: Sequence[SavedAxis]) -> Series:
-    """Series that add up, as few enough to tell apart: by member, else by kind, and the smallest of them together.
+    """Series that add up, as few enough to tell apart: by technology, member or kind, and the smallest together.
 
     Each table's first axis holds its members.
     """
@@ -67,12 +69,29 @@ def stacked(result: SavedResult, tables: Sequence[SavedTable], along: Sequence[S
     names = [point_name([owner], at) for owner in whole for at in range(len(owner))]
     repeats = Counter(np.array(names, object)[used].tolist())
     names = [f"{owner} {name}" if repeats[name] > 1 else name for owner, name in zip(owners, names, strict=True)]
-    kinds = [kind for owner in whole for kind in _kinds(result, owner, used.sum() > COLOURS) or [""] * len(owner)]
+    technologies = {owner: technologies_of(result, owner) for owner in whole}
+    kinds = [
+        kind
+        for owner in whole
+        for kind in technologies[owner] or _kinds(result, owner, used.sum() > COLOURS) or [""] * len(owner)
+    ]
     names = [kind or name for kind, name in zip(kinds, names, strict=True)]
     named = [(names[at], owners[at], sizes[at]) for at in np.flatnonzero(used)]
-    few = _few(named)
+    few = _few(named, _MOST_TECHNOLOGIES if any(technologies.values()) else COLOURS)
     rests = frozenset([name for name in few if name not in names and name not in owners][:1])
     return replace(_summed(few, values[used], tuple(along)), rests=rests)
+
+
+def by_technology(result: SavedResult, table: SavedTable) -> SavedTable | None:
+    """Summed over the members of each technology, if they have several."""
+    found = technologies_of(result, table.axes[0]) if table.axes else None
+    if not found or len(numbers := {name: at for at, name in enumerate(dict.fromkeys(found))}) < 2:
+        return None
+    size = math.prod(table.shape[1:])
+    member, rest = np.divmod(table.points, size)
+    points, sums = np.unique(np.array([numbers[name] for name in found])[member] * size + rest, return_inverse=True)
+    axes = (replace(table.axes[0], labels=tuple(numbers)), *table.axes[1:])
+    return replace(table, axes=axes, points=points, values=np.bincount(sums, table.values, len(points)))
 
 
 def with_kinds(result: SavedResult, table: SavedTable) -> SavedTable:
@@ -102,12 +121,12 @@ def _kinds(result: SavedResult, members: SavedAxis, are_many: bool) -> list[str]
     return next(iter(few or found * are_numbered), None)
 
 
-def _few(named: list[tuple[str, str, float]]) -> list[str]:
+def _few(named: list[tuple[str, str, float]], most: int) -> list[str]:
     """`named` holds each row's name, set and size. All but the largest names give way to their set's."""
     sizes: Counter[str] = Counter()
     for name, _, size in named:
         sizes[name] += size  # type: ignore[assignment]
-    room = COLOURS if len(sizes) <= COLOURS else max(COLOURS - len({owner for _, owner, _ in named}), 0)
+    room = most if len(sizes) <= most else max(most - len({owner for _, owner, _ in named}), 0)
     kept = dict(sizes.most_common(room))
     split = {owner for name, owner, _ in named if name in kept}
     return [name if name in kept else ("other " if owner in split else "") + owner for name, owner, _ in named]
