@@ -212,9 +212,12 @@ def rolled_up(result: SavedResult) -> Columns:
 
 def counts_in_roll_up(result: SavedResult, header: str) -> Flags:
     """All rows of a column of money, and those of the last stage of any other."""
-    table = result.extras[STATISTICS]
-    money = [unit_in(each) for each in table if name_in(each) in _MONEY]
-    return np.asarray((np.array(table[STAGE], object) == stages_of(result)[-1]) | (unit_in(header) in money))
+    is_last = np.array(result.extras[STATISTICS][STAGE], object) == stages_of(result)[-1]
+    return np.asarray(is_last | is_money(result, header))
+
+
+def is_money(result: SavedResult, header: str) -> bool:
+    return unit_in(header) in [unit_in(each) for each in result.extras[STATISTICS] if name_in(each) in _MONEY]
 
 
 def stages_of(result: SavedResult) -> list[object]:

@@ -47,7 +47,7 @@ _DETAILS: _Sections = {
 def page_html(result: SavedResult) -> str:
     study = PurePath(result.summary["study"]["path"] or "study")
     title = study.stem if study.stem != "study" else study.parent.name or "Study"
-    sections = {name: draw(result) for name, draw in _FINDINGS.items()}
+    sections = {name: list(draw(result)) for name, draw in _FINDINGS.items()}
     for name, columns in other_tables(result).items():
         if any(map(len, columns.values())):
             sections[heading(name)] = [*sections.get(heading(name), ()), table(columns)]

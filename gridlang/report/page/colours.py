@@ -6,8 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-# The style sheet has the classes c0 to c23. A technology takes the first free colour of the first pattern in its name.
-_ALL = range(24)
+# The style sheet's classes c0 to c23, with the pale and the grey ones last.
+_ALL = (0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 18, 21, 14, 16, 20, 17, 9, 10, 15, 22, 19, 11, 13, 23)
+# A technology takes the first free colour of the first pattern that its name holds.
 _CUSTOMARY = {
     r"hydrogen|\bh2|electroly|fuel cell|cavern": (8, 21, 4),
     r"batter": (2, 9, 17),

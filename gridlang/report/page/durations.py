@@ -38,7 +38,8 @@ def duration_curves(result: SavedResult) -> Iterator[Content]:
     for price in (each for each in prices_of_balances(result) if math.prod(each.shape) <= MOST_FIGURES):
         # A raw dual grows with its step's weight, so it has no meaningful order.
         if price.role != "dual" or _counts_alike(result, price):
-            charts.append((price.name, _chart(result, _by_place(price), titled(price.name, price.unit), is_price=True)))
+            name = "dual of " * (price.role == "dual") + price.name
+            charts.append((name, _chart(result, _by_place(price), titled(name, price.unit), is_price=True)))
     if drawn := [(name, chart) for name, chart in charts if chart is not None]:
         yield tabs(drawn)
         yield note("Each curve is sorted by itself, so figures above one another need not occur together.")
@@ -61,10 +62,10 @@ def _counts_alike(result: SavedResult, table: SavedTable) -> bool:
 
 
 def _by_place(price: SavedTable) -> Series:
-    series = Series.of(price) if any(axis.components for axis in price.axes) else None
-    if series is None:
+    if not any(axis.components for axis in price.axes):
         axes = price.by_outcome().axes
         return Series([price.name], axes, laid_out(price, axes).reshape(1, -1))
+    series = Series.of(price)
     if len(series.names) <= MOST_LINES:
         return series
     # A place whose price is missing at a step does not count there.
@@ -90,7 +91,7 @@ def _chart(
         return None
     weights = np.ones(values.shape[1:]) if hours is None else hours.reshape(-1, count)
     across = f"steps of {steps[0].name}, each counted once" if hours is None else "hours of a year"
-    colours = palette_of(result).of(series.names[: len(series.names) - has_demand]) + ["ink"] * has_demand
+    colours = palette_of(result).of(series.names[: len(series.names) - has_demand]) + ["ink.dashed"] * has_demand
     looks = [f"line.{colour}" for colour in colours]
 
     def draw(year: int) -> Element:

@@ -14,7 +14,7 @@ from gridlang.report.page.colours import Palette
 from gridlang.report.page.markup import Content, bars, cut_short, note, table, tabs, tag
 from gridlang.report.page.series import Series
 from gridlang.report.page.technologies import palette_of
-from gridlang.report.statistics import STATISTICS, counts_in_roll_up, name_in, rolled_up, stages_of
+from gridlang.report.statistics import STATISTICS, counts_in_roll_up, is_money, name_in, rolled_up, stages_of
 from gridlang.report.text import figure
 
 _MOST_BARS, _MOST_COLUMNS = 24, 36
@@ -34,7 +34,7 @@ def statistics(result: SavedResult) -> Iterator[Content]:
     if drawn := [(name_in(each), _charts(result, rolled, each)) for each in headers if _is_drawn(result, each)]:
         yield tabs(drawn)
     whole = result.extras[STATISTICS]
-    tables = [(f"By {label}", table(_rounded(rolled))), ("All rows", table(_rounded(whole)))]
+    tables = [(f"By {label}", _tables(result, rolled)), ("All rows", _tables(result, whole))]
     yield tag("div", tabs(tables if len(whole[label]) > len(rolled[label]) else tables[:1]))
 
 
@@ -42,11 +42,14 @@ def _is_drawn(result: SavedResult, header: str) -> bool:
     return bool(np.nan_to_num(np.asarray(result.extras[STATISTICS][header], float)).any())
 
 
-def _rounded(columns: Columns) -> Columns:
-    """To five digits, and without the columns that have no figure but zero."""
-    labels = {name: each for name, each in columns.items() if name == STAGE or np.asarray(each).dtype.kind != "f"}
-    figures = {name: each for name, each in columns.items() if name not in labels and np.nan_to_num(each).any()}
-    return labels | {name: [float(f"{value:.5g}") for value in each] for name, each in figures.items()}
+def _tables(result: SavedResult, columns: Columns) -> Element:
+    """Quantities and money apart, to five digits, and without the columns that have no figure but zero."""
+    headers = list(result.extras[STATISTICS])
+    labels = {name: columns[name] for name in headers[: headers.index(STAGE) + 1] if name in columns}
+    parts: dict[bool, dict[str, list[float]]] = {}
+    for name in (name for name in columns if name not in labels and np.nan_to_num(columns[name]).any()):
+        parts.setdefault(is_money(result, name), {})[name] = [float(f"{value:.5g}") for value in columns[name]]
+    return tag("div", *(table({**labels, **figures}) for figures in parts.values()))
 
 
 def _charts(result: SavedResult, rolled: Columns, header: str) -> Element:

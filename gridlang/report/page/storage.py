@@ -60,15 +60,14 @@ def _charts(result: SavedResult, tables: list[SavedTable], years: Axes, steps: A
     stride = _stride(steps)
 
     def draw(year: int) -> Element:
-        plots = []
-        for at in largest:
-            title = titled(series.names[at], tables[0].unit)
-            plots.append(_plot(title, colours[at], values[at, year], extent(values[at], 0), ends, noun, stride))
-        return tag("div", *plots)
+        used = [at for at in largest if np.abs(values[at, year]).max() > NOISE * np.abs(values).max()]
+        titles = [titled(name, tables[0].unit) for name in series.names]
+        plots = [_plot(titles[at], colours[at], values[at, year], ends, noun, stride) for at in used]
+        return tag("div", *plots, note("Nothing is stored." * (not plots)))
 
     remarks = {
-        "The level at the end of each step, summed over the stores.": stride == 1,
-        f"The level, summed over the stores. The band is its range over each {stride:,} steps.": stride > 1,
+        "What is held at the end of each step.": stride == 1,
+        f"The line is the mean of what is held over each {stride:,} steps, and the band is its range.": stride > 1,
         "The periods stand side by side, and do not follow one another.": _are_apart(result, steps),
     }
     about = note(" ".join(remark for remark, is_due in remarks.items() if is_due))
@@ -99,18 +98,14 @@ def _ends(result: SavedResult, steps: Axes) -> tuple[Floats, str]:
     return (ends / 24, "day") if ends[-1] > 72 else (ends, "hour")
 
 
-def _plot(
-    title: str, colour: str, values: Floats, up: tuple[float, float], ends: Floats, noun: str, stride: int
-) -> Element:
+def _plot(title: str, colour: str, values: Floats, ends: Floats, noun: str, stride: int) -> Element:
+    up = extent(values, 0)
     plot, ticks = Plot.of_figures(title, (0, ends[-1]), up, _SIZE), round_ticks(0, ends[-1], 10)
     plot.number_across(ticks[ticks <= ends[-1]], f"{noun}s from the start")
     edges, low, high = _stretches(values, ends, stride)
-    if stride == 1:
-        plot.between(f"band.{colour}", edges, np.zeros(len(high)), high)
-        plot.steps(f"line.{colour}", edges, high)
-    else:
-        plot.between(f"band.faint.{colour}", edges, np.zeros(len(low)), low)
-        plot.between(f"area.outlined.{colour}", edges, low, high)
+    starts = np.arange(0, len(values), stride)
+    plot.between(f"band.{colour}", edges, low if stride > 1 else np.zeros(len(low)), high)
+    plot.steps(f"line.{colour}", edges, np.add.reduceat(values, starts) / np.diff(starts, append=len(values)))
     values = np.where(np.abs(values) < NOISE * max(map(abs, up)), 0, values)
     edges, low, high = _stretches(values, ends, stride * math.ceil(len(values) / stride / _MOST_HINTS))
     plot.hints(
