@@ -1,6 +1,7 @@
 """The table `statistics`, against figures worked out by hand, and against what duality says of a linear study."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -174,6 +175,37 @@ def test_a_study_without_a_plan_has_no_statistics():
     assert result.status == "infeasible" and "statistics" not in result.tables
 
 
+@pytest.mark.parametrize("word", ["statistics", "earnings", "contribution", "used"])
+def test_the_new_words_are_still_good_names(word):
+    text = """
+    axis W = 1..2; total W: MW; W += 3 MW; unit W; var x[W]: W in 1 .. 2
+    component C { param W = 2; let either = W if W > 1 else 3 }; set c: C = [1]
+    require W: sum(x over W) >= c.either * 1 W; report W = W in MW; minimize sum(x) in W
+    """
+    assert solved(text.replace("MW", "kw").replace("W", word).replace("kw", "MW")).objective == near(2)
+
+
+@pytest.mark.parametrize("module", ["power.resources", "pypsa.network"])
+def test_a_study_that_does_not_ask_for_statistics_keeps_the_name_technology(module):
+    model = elaborate_text(
+        one_per_line(
+            f'use {module}; set buses: Bus = ["a"]; component Kind {{ param cost = 3 }}; set kinds: Kind = ["gas"]',
+            'set g: Generator = buses { p_max = 1; ref technology: Kind = "gas"; price = technology.cost }',
+            "minimize operating_cost",
+        )
+    )
+    assert model.ledger is None
+
+
+def test_a_store_s_energy_is_net_of_what_it_takes_back_at_once():
+    """It is paid to discharge, so it burns spare wind in the first hour. Only the second hour's output is of use."""
+    store = (
+        'set cells: Storage = ["cell"] { bus = "north"; power = 10; energy = 2; charge_efficiency = 0.5; price = -1 }'
+    )
+    result = solved("use power.storage", TOWN, CERTAIN, store)
+    assert result["cells.discharge"].sum() > 3 and by_technology(result).energy["cells"] == near(20)
+
+
 def test_a_study_s_own_components_can_have_statistics():
     result = solved(
         "total bill: USD; total supply: MW; require meet: supply == 70 MW; minimize bill",
@@ -299,3 +331,30 @@ def test_the_profit_of_what_is_there_is_what_more_of_it_would_save(name, param, 
 
     saving = (study(0.999).objective - study(1.001).objective) / 0.002
     assert saving > 1e5 and by_technology(study(1)).profit[name] == pytest.approx(saving, rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("days", [3, 8])
+def test_the_sample_year_makes_no_profit_on_what_it_builds(days, tmp_path):
+    """On three typical days with seasonal storage, and on every hour of eight. The tables are made up."""
+    random, hours = np.random.default_rng(0), np.arange(8 * 24)
+    wind, sun = np.repeat(random.uniform(0, 0.9, 8), 24), np.maximum(-np.cos(hours * np.pi / 12), 0).round(3)
+    tables = {
+        "buses": ["name,swing", "a,0", "b,inf"],
+        "lines": ["name,from,to,x,rating", "ab,a,b,0.1,60"],
+        "circuits": ["name,from,to,x,rating,cost", "more,a,b,0.1,60,1e6"],
+        "fleet": ["name,bus,size,price,rate", "cc,b,70,50,0.4"],
+        "farms": ["name,bus,capex", "ridge,a,130000", "roof,b,60000"],
+        "stores": ["name,bus,hours,eta_in,eta_out,capex", "cell,b,4,0.95,0.95,6e4", "cave,a,100,0.7,0.6,9e4"],
+        "policy": ["cap", "40000"],
+        "load": ["a,b", *(f"20,{each}" for each in random.uniform(60, 100, len(hours)))],
+        "weather": ["ridge,roof", *map("{},{}".format, wind, sun)],
+    }
+    for name, lines in tables.items():
+        (tmp_path / f"{name}.csv").write_text("\n".join(lines))
+    sample = Path(__file__).resolve().parents[2] / "samples" / "year.grid"
+    result = gridlang.compile(sample, {"data": tmp_path, "days": days}).solve(gap=1e-8)
+    found = by_technology(result)
+    new = found.loc[["Wind", "Solar", "Battery", "Hydrogen"]]
+    assert (new.capacity > 1).all() and new.profit.tolist() == pytest.approx([0] * 4, abs=1e-5 * result.objective)
+    assert found.cost.sum() == near(result.objective) and found.emissions.sum() == near(40_000)

@@ -17,7 +17,7 @@ from gridlang.report.page.markup import Content, legend, note, tabs, tag
 from gridlang.report.page.operation import DEMAND, supply
 from gridlang.report.page.plot import Plot, extent, round_ticks
 from gridlang.report.page.prices import prices_of_balances
-from gridlang.report.page.series import Series, laid_out
+from gridlang.report.page.series import NOISE, Series, laid_out
 from gridlang.report.page.steps import for_each_year, hours_along, years_and_steps
 from gridlang.report.page.technologies import palette_of
 from gridlang.report.text import figure, titled
@@ -86,13 +86,15 @@ def _chart(
     values = (
         series.values.reshape(-1, *map(len, series.along)).transpose(0, *order).reshape(len(series.names), -1, count)
     )
+    values = np.where(np.abs(values) < NOISE**1.5 * max(map(abs, extent(values))), 0, values)
     hours = hours_along(result.find("yearly_hours", "param"), (*years, *steps))
     if hours is None and len(steps) > 1:  # Periods are seldom alike in weight, and theirs is not known.
         return None
     weights = np.ones(values.shape[1:]) if hours is None else hours.reshape(-1, count)
     across = f"steps of {steps[0].name}, each counted once" if hours is None else "hours of a year"
     colours = palette_of(result).of(series.names[: len(series.names) - has_demand]) + ["ink.dashed"] * has_demand
-    looks = [f"line.{colour}" for colour in colours]
+    # Prices often coincide, so earlier lines are wider.
+    looks = [f"line.{colour}" + ".wide" * (is_price and at < len(colours) // 2) for at, colour in enumerate(colours)]
 
     def draw(year: int) -> Element:
         if not (whole := float(weights[year].sum())):
@@ -106,7 +108,6 @@ def _chart(
             plot.steps(look, np.linspace(0, whole, _MOST_POINTS + 1), curve, name)
         middles = (coarse[:-1] + coarse[1:]) / 2
         figures = np.array([at_least(row, weights[year], middles) for row in values[:, year]])
-        figures[np.abs(figures) < 1e-6 * max(abs(low), abs(high))] = 0
         unit = "steps" if hours is None else "h"
         plot.hints(
             coarse,

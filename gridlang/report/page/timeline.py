@@ -93,19 +93,22 @@ def timelines(axes: tuple[SavedAxis, ...], longest: int = _MOST_POINTS) -> tuple
     cut = sum(bool(axis.outcomes) for axis in axes)
     while cut < len(axes) - 1 and math.prod(map(len, axes[cut:])) > longest:
         cut += 1
+    # Many short periods share a pane, or a year of days would end in January.
+    if cut and not axes[cut - 1].outcomes and len(axes[cut - 1]) > MOST_PANES:
+        cut -= 2 * math.prod(map(len, axes[cut:])) <= longest
     outer, inner = axes[:cut], axes[cut:]
-    size = math.prod(map(len, inner))
-    pieces = math.ceil(size / longest)
-    length = math.ceil(size / pieces)
+    size, stride = math.prod(map(len, inner)), math.prod(map(len, inner[1:]))
+    pieces = math.ceil(size / (longest - longest % stride))
+    length = math.ceil(size / stride / pieces)
 
     def timeline(number: int) -> Timeline:
         group, piece = divmod(number, pieces)
-        title, start = point_name(outer, group), group * size + piece * length
+        title, start = point_name(outer, group), group * size + piece * length * stride
         if pieces == 1:
             return Timeline(inner, slice(start, start + size), title)
         axis = replace(inner[0], labels=inner[0].labels[piece * length :][:length])
         title = ", ".join(filter(None, [title, f"{axis.name} {axis.labels[0]} to {axis.labels[-1]}"]))
-        return Timeline((axis,), slice(start, start + len(axis)), title)
+        return Timeline((axis, *inner[1:]), slice(start, start + len(axis) * stride), title)
 
     return math.prod(map(len, outer)) * pieces, timeline
 
