@@ -122,7 +122,7 @@ def test_each_scenario_has_its_own_curves_and_levels():
 @pytest.mark.slow
 def test_an_hourly_year_keeps_its_extremes_on_a_small_page():
     text = """
-    axis hour = 1..8760; param load[hour]: MW = 900 if hour == 4000 else 50 + mod(hour * 37, 41)
+    axis hour = 1..8760; let load = 1 MW * (900 if hour == 4000 else 50 + mod(hour * 37, 41))
     total supply[hour]: MW; require meet: supply == load
     component Tank { var output[hour]: MW; var level[hour]: MWh in load * 1 h .. inf; supply += output }
     set tanks: Tank = ["tank"]; minimize sum(tanks.level)
