@@ -124,7 +124,7 @@ def test_its_statistics_add_up_under_scenarios(name):
     result = gridlang.compile_text(one_per_line(SYSTEM, beside, member, scenarios, goal)).solve(gap=1e-8)
     table = result.tables["statistics"].set_index("technology")
     # Only the reserve that is lacking is no asset's cost.
-    lacking = result.summary["parts"]["operating_cost: needs"]
+    lacking = result.parts["operating_cost: needs"]
     assert table["cost (USD)"].drop("(other costs)", errors="ignore").sum() == near(result.objective - lacking)
     assert table["energy revenue (USD)"].sum() == pytest.approx(0, abs=1e-2)
     assert not [each for each in result.notes if "statistic" in each]

@@ -189,7 +189,8 @@ def test_the_new_words_are_still_good_names(word):
 def test_a_study_that_does_not_ask_for_statistics_keeps_the_name_technology(module):
     model = elaborate_text(
         one_per_line(
-            f'use {module}; set buses: Bus = ["a"]; component Kind {{ param cost: USD/MWh = 3 }}; set kinds: Kind = ["gas"]',
+            f'use {module}; set buses: Bus = ["a"]',
+            'component Kind { param cost: USD/MWh = 3 }; set kinds: Kind = ["gas"]',
             'set g: Generator = buses { p_max = 1; ref technology: Kind = "gas"; price = technology.cost }',
             "minimize operating_cost",
         )
