@@ -23,6 +23,7 @@ from gridlang.solvers.optional import optional
 
 STATISTICS, REMAINDER = "statistics", "(other costs)"
 _NOISE = 1e-7  # Of a column's largest figure.
+_ROUNDING = 1e-11  # Of the largest figure in the same unit.
 # The library's figures come in this order, and a study's own after them.
 _PHYSICAL = ("capacity", "storage capacity", "energy", "capacity factor", "curtailment", "unserved energy", "emissions")
 _MONEY = ("investment", "operating cost", "cost", "energy revenue", "revenue", "profit", "congestion rent")
@@ -95,6 +96,11 @@ class _Table:
                 )
             figures = np.where(is_known & np.isfinite(mean), mean, np.nan) / self._units[name].scale
             self._figures[name] = _without_noise(figures, figures)
+        for name, figures in self._figures.items():  # A column may hold nothing but rounding errors.
+            alike = np.concatenate(
+                [each for other, each in self._figures.items() if self._units[other] == self._units[name]]
+            )
+            self._figures[name] = _without_noise(figures, _ROUNDING / _NOISE * alike)
         if ledger.has_undivided_costs and not unpriced:
             self.notes.append(
                 "The statistics have no profit, since a term of the objective joins the decisions of several members. "
