@@ -24,13 +24,13 @@ Axes = tuple[SavedAxis, ...]
 def years_and_steps(axes: Sequence[SavedAxis]) -> tuple[Axes, Axes]:
     """The axes that tell years apart, such as outcomes and stages, and those that run through one.
 
-    If none has a name that the standard library uses, the longest axis of numbers is taken for the steps.
+    If there is no `hour`, the longest other axis of numbers takes its place.
     """
     times = [axis for axis in axes if not axis.outcomes and not axis.components]
     steps = [axis for name in _WITHIN_A_YEAR for axis in times if axis.name == name]
-    if not steps:
-        numbered = [axis for axis in times if axis.name != "stage" and not isinstance(axis.labels[0], str)]
-        steps = sorted(numbered, key=len)[-1:]
+    if all(axis.name != "hour" for axis in steps):
+        others = [axis for axis in times if axis.name != "stage" and axis not in steps]
+        steps += sorted((axis for axis in others if not isinstance(axis.labels[0], str)), key=len)[-1:]
     return tuple(sorted((axis for axis in axes if axis not in steps), key=lambda axis: not axis.outcomes)), tuple(steps)
 
 
