@@ -27,7 +27,9 @@ COMMANDS = (
     "solve",
     "evaluate",
     "report",
+    "compare",
     "sweep",
+    "alternatives",
 )
 _MODULES = {"import": "importing"}  # A module cannot have the name of a keyword.
 

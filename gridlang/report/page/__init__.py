@@ -12,6 +12,7 @@ from gridlang.report.page import (
     network,
     operation,
     overview,
+    replay,
     statistics,
     storage,
     uncertainty,
@@ -23,6 +24,7 @@ from gridlang.report.summary import heading, other_tables
 _Sections = dict[str, Callable[[SavedResult], Iterable[Content]]]
 
 _FINDINGS: _Sections = {
+    "On the whole series": replay.replayed,
     "Objective by part": overview.parts,
     "What is built": builds.built,
     "Decision tree": builds.tree,
