@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterable
 from pathlib import PurePath
 
 from gridlang.data.saved import SavedResult
-from gridlang.report.page import builds, network, operation, overview, replay, uncertainty, workings
+from gridlang.report.page import (
+    builds,
+    durations,
+    network,
+    operation,
+    overview,
+    replay,
+    statistics,
+    storage,
+    uncertainty,
+    workings,
+)
 from gridlang.report.page.markup import Content, document, table
 from gridlang.report.summary import heading, other_tables
 
@@ -18,8 +29,11 @@ _FINDINGS: _Sections = {
     "What is built": builds.built,
     "Decision tree": builds.tree,
     "Out of sample": uncertainty.evaluation,
+    "Statistics": statistics.statistics,
     "Dispatch": operation.dispatch,
     "Prices": operation.prices,
+    "Duration curves": durations.duration_curves,
+    "Storage": storage.levels,
     "Network": network.networks,
     "Response to uncertainty": uncertainty.bands,
     "Reports": operation.reports,
@@ -35,7 +49,7 @@ _DETAILS: _Sections = {
 def page_html(result: SavedResult) -> str:
     study = PurePath(result.summary["study"]["path"] or "study")
     title = study.stem if study.stem != "study" else study.parent.name or "Study"
-    sections = {name: draw(result) for name, draw in _FINDINGS.items()}
+    sections = {name: list(draw(result)) for name, draw in _FINDINGS.items()}
     for name, columns in other_tables(result).items():
         if any(map(len, columns.values())):
             sections[heading(name)] = [*sections.get(heading(name), ()), table(columns)]
