@@ -37,6 +37,7 @@ def refinement_record(refinement: Refinement) -> dict[str, Any]:
 def round_line(each: Round) -> str:
     objective, found = each.subject.model.objective, each.figures
     head = f"Round {each.number}, {each.seconds:,.0f} s: {counted(each.periods, 'period')}"
+    head += "" if each.challenge is None else f" with more `{each.challenge.place}`"
     if found is None:
         return f"{head}, no plan ({each.solution.status})"
     head += f", planned {figure(users_figure(objective, each.solution.objective))}"
@@ -58,6 +59,7 @@ def _table(refinement: Refinement) -> Columns:
             "round": each.number,
             "periods": each.periods,
             "cuts": each.cuts,
+            "with more": "" if each.challenge is None else each.challenge.place,
             titled("planned", unit): users_figure(objective, each.solution.objective),
             titled("replayed", unit): found and found.objective,
             "difference (%)": difference and round(100 * difference, 3),
@@ -72,7 +74,7 @@ def _table(refinement: Refinement) -> Columns:
 
 
 def _verdict(refinement: Refinement) -> list[str]:
-    best, last, within = refinement.best, refinement.rounds[-1], percent(refinement.tolerance)
+    best, last, within = refinement.best, refinement.last_planned, percent(refinement.tolerance)
     if (found := best.figures) is None:
         return []
     if refinement.has_agreed:
@@ -80,6 +82,8 @@ def _verdict(refinement: Refinement) -> list[str]:
         notes += (
             [] if best is last else [f"The plan of round {best.number} did better on the whole series, and is kept."]
         )
+    elif last.agrees(refinement.tolerance):
+        notes = [f"The search was stopped, though the plan of round {best.number} shows that typical periods mislead."]
     else:
         notes = [f"The planned and the replayed cost did not come to agree within {within}: {_why_it_ended(last)}."]
     if found.objective is None:
@@ -89,12 +93,21 @@ def _verdict(refinement: Refinement) -> list[str]:
         notes.append(f"Proved: on the whole series this plan has a dispatch that meets every requirement, at {true}.")
     else:
         notes.append("On the whole series this plan does not meet every requirement.")
+    if any(each.overstates_cost(refinement.tolerance) for each in refinement.rounds if each.challenge is None):
+        notes.append(
+            "Some plans did better in the replay than planned. Storage may gain by carrying energy from one period "
+            "into the next, which on typical periods only a `SeasonalStore` can."
+        )
     if best.is_unreduced:
         return [*notes, "It was planned on every period, so its bound holds for the whole series."]
     notes.append(
         "Not proved: that no other plan does better there. Typical periods give an estimate of the best cost, "
         "and no bound."
     )
+    if best.challenge is not None:
+        notes.append(
+            f"The plan has more `{best.challenge.place}` than typical periods call for, as that pays in truth."
+        )
     if best.cuts:
         notes.append(
             f"The plan also heeds {counted(best.cuts, 'cut')} from earlier replays. What is built for their sake "

@@ -62,6 +62,15 @@ def test_what_it_reports_is_the_true_cost_of_its_plan_and_the_best_that_it_saw(t
     assert (plan.status, plan.bound is None) == (("optimal", False) if is_unreduced else ("feasible", True))
 
 
+def test_costs_that_agree_do_not_end_it_while_typical_days_hide_what_storage_is_worth(tmp_path):
+    write_series(tmp_path, days=30, seed=672)
+    plan = program(tmp_path, SHEDDING, BATTERY).solve(refine=0.02)
+    best, rounds = step_by_step(tmp_path, SHEDDING, BATTERY).objective, plan.tables["rounds"]
+    assert abs(rounds["difference (%)"][1]) < 2 and rounds["replayed (USD)"][1] > 2 * best
+    assert rounds["with more"][2] == "stores.energy[town]" and true_cost(plan) <= 1.02 * best
+    assert any("only a `SeasonalStore` can" in note for note in plan.notes)
+
+
 def test_the_command_shows_each_round_and_saves_a_plan_that_replays_alike(tmp_path):
     write_series(tmp_path, days=40)
     ran = command(

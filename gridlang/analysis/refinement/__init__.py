@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 from gridlang.algorithms import solve_model
 from gridlang.analysis.evaluate.trial import EvaluationRecord, ReplayFigures, Trial
+from gridlang.analysis.refinement.challenge import Challenge
 from gridlang.analysis.refinement.cuts import Cuts
 from gridlang.analysis.refinement.grouping import Grouping
-from gridlang.analysis.replay import replay
+from gridlang.analysis.replay import Replay, replay
 from gridlang.analysis.replay.sensitivity import Sensitivity
 from gridlang.analysis.replay.setting import Subject
 from gridlang.data.saved import SavedResult
@@ -31,6 +32,7 @@ class Round:
     subject: Subject
     solution: Solution
     cuts: int
+    challenge: Challenge | None
     seconds: float  # From the start of the first round to the end of this one.
     replay: EvaluationRecord | None = None  # None: there was no plan to replay.
     drift: tuple[float, float] | None = None  # As in the replay's `Outcome`.
@@ -55,6 +57,15 @@ class Round:
         cost = self.subject.model.objective.sense * found.objective
         return (0.0, 0.0, cost) if found.is_fully_priced else (1.0 + (found.energy_shed or 0), -self.number, cost)
 
+    def is_beaten_by(self, other: Round, share: float) -> bool:
+        """Whether both meet every requirement, and the other's true cost is lower by more than this share."""
+        (*faults, cost), (*other_faults, other_cost) = self.rank, other.rank
+        return not any((*faults, *other_faults)) and other_cost < cost - max(share, _SAME) * abs(cost)
+
+    def overstates_cost(self, tolerance: float) -> bool:
+        found, sense = self.figures, self.subject.model.objective.sense
+        return found is not None and found.is_fully_priced and sense * (found.difference or 0) < -max(tolerance, _SAME)
+
     def agrees(self, tolerance: float) -> bool:
         found = self.figures
         if found is None or found.difference is None:
@@ -77,8 +88,15 @@ class Refinement:
         return min(self.rounds, key=lambda each: each.rank)
 
     @property
+    def last_planned(self) -> Round:
+        """The last round that was no challenge."""
+        return next(each for each in reversed(self.rounds) if each.challenge is None)
+
+    @property
     def has_agreed(self) -> bool:
-        return self.rounds[-1].agrees(self.tolerance)
+        """Costs that agree are no reason to stop while a much better plan is known."""
+        last = self.last_planned
+        return last.agrees(self.tolerance) and not last.is_beaten_by(self.best, self.tolerance / 2)
 
 
 def refined(
@@ -94,22 +112,34 @@ def refined(
     grouping, subject = Grouping(periods.aggregation), first
     rounds: list[Round] = []
     sensitivities: list[Sensitivity] = []
-    trial, at, planned_cost = replace(trial, replay=True), Span("--refine"), 0.0
+    trial, planned_cost = replace(trial, replay=True), 0.0
+
+    def play(cuts: Cuts, challenge: Challenge | None = None) -> Replay | None:
+        model = cuts.model if challenge is None else challenge.imposed_on(cuts.model)
+        solution, found = cuts.as_stated(solve_model(model, _left(deadline)), sensitivities), None
+        if solution.objective is not None:
+            saved = as_saved(subject, solution)
+            found = replay(first, saved, trial, _left(deadline), Span("--refine"), with_marginals=True)
+        of_replay = () if found is None else (found.record, found.outcome.drift)
+        rounds.append(
+            Round(len(rounds) + 1, subject, solution, len(sensitivities), challenge, deadline.seconds, *of_replay)
+        )
+        listener(rounds[-1])
+        return found
+
+    def so_far() -> Refinement:
+        return Refinement(tuple(rounds), tolerance)
+
     with interruptible(options.with_default_gap(first.model.objective.gap)) as deadline:
-        while True:
-            cuts = Cuts.of(subject.model, sensitivities, planned_cost)
-            solution = cuts.as_stated(solve_model(cuts.model, _left(deadline)), sensitivities)
-            found = None
-            if solution.objective is not None:
-                found = replay(first, as_saved(subject, solution), trial, _left(deadline), at, with_marginals=True)
-            of_replay = () if found is None else (found.record, found.outcome.drift)
-            rounds.append(Round(len(rounds) + 1, subject, solution, len(sensitivities), deadline.seconds, *of_replay))
-            listener(rounds[-1])
-            is_last = rounds[-1].agrees(tolerance) or grouping.is_unreduced
-            if is_last or found is None or solution.objective is None or deadline.is_over:
-                return Refinement(tuple(rounds), tolerance)
+        while (found := play(cuts := Cuts.of(subject.model, sensitivities, planned_cost))) is not None:
+            planned_cost, latest = rounds[-1].solution.objective or 0.0, found.outcome.sensitivity
+            if grouping.is_unreduced or deadline.is_over:
+                break
+            if so_far().has_agreed and (doubt := Challenge.of(subject.model, latest, tolerance * abs(planned_cost))):
+                play(cuts, doubt)
+            if so_far().has_agreed or deadline.is_over:
+                break
             grouping.refine(found.outcome.ledger.worst_periods(), found.outcome.ledger.prices())
-            planned_cost, latest = solution.objective, found.outcome.sensitivity
             if grouping.is_unreduced or latest is None:
                 sensitivities = []
             else:
@@ -117,6 +147,7 @@ def refined(
             choice = PeriodChoice.of(periods, grouping.sequence, consecutive=grouping.is_unreduced)
             inputs = replace(first.inputs, periods=choice)
             subject = Subject(first.study, inputs, first.study.elaborate(inputs))
+    return so_far()
 
 
 def _left(deadline: Deadline) -> Options:

@@ -1,0 +1,46 @@
+"""A second opinion on a plan whose two costs agree.
+
+Typical periods can hide what an investment is good for, as they do for a store that would carry energy through a calm
+week. A plan without it then costs just what was planned, and is far from the best. The replay's prices show that.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridlang.analysis.replay.sensitivity import Sensitivity
+from gridlang.model.columns import Variables
+from gridlang.model.model import Model
+from gridlang.reformulate.fixing import with_bounds
+
+_LEAST_RETURN = 1.5  # What one more unit must save on the whole series, as a multiple of its cost.
+
+
+@dataclass(frozen=True)
+class Challenge:
+    """The next plan must have at least so much of one investment."""
+
+    column: int
+    least: float
+    place: str  # Such as `stores.energy[town]`.
+
+    @staticmethod
+    def of(model: Model, sensitivity: Sensitivity | None, budget: float) -> Challenge | None:
+        """Spends up to the budget on the investment that promises to save most with it."""
+        if sensitivity is None or not sensitivity.is_cost:
+            return None
+        costs, gains, targets = model.objective.cost.widened(model.width).toarray()[0], *np.zeros((2, model.width))
+        for block in (each for each in model.of_kind(Variables) if each.origin.name in sensitivity.slopes):
+            name, cost = block.origin.name, costs[block.place]
+            size, slope = sensitivity.at[name], sensitivity.slopes[name]
+            pays = (cost > 0) & (cost - slope >= _LEAST_RETURN * cost)
+            step = np.where(pays, np.minimum(budget / np.where(pays, cost, 1), block.upper - size), 0)
+            gains[block.place], targets[block.place] = -slope * step, size + step
+        column = int(gains.argmax())
+        is_worth_a_round = gains[column] > (_LEAST_RETURN - 1) * budget
+        return Challenge(column, float(targets[column]), model.describe(column)) if is_worth_a_round else None
+
+    def imposed_on(self, model: Model) -> Model:
+        return with_bounds(model, np.array([self.column]), self.least, np.nan)
