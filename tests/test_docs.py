@@ -87,3 +87,24 @@ def test_every_page_can_be_reached_from_the_readme():
             reached.add(page)
             waiting += [page.parent / target for target in re.findall(r"\]\(([^)#:]*\.md)", page.read_text())]
     assert set(PAGES) <= reached
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [ROOT / "docs" / "tutorial.md"])
+def test_the_tutorials_commands_run_and_print_the_figures_that_it_quotes(page, users_folder):
+    lines = [line for each in examples("sh") if each.values[0] == page for line in each.values[1].splitlines()]
+    ran = {line: command(*line.split()[1:]) for line in lines}
+    assert {line: each.err for line, each in ran.items() if each.code} == {}
+    draft, refined = gridlang.load("draft"), gridlang.load("refined")
+    replay, rounds = command("evaluate", "draft", "--json").json, refined.tables["rounds"]
+    alternatives = ran["gridlang alternatives year/year.grid --within 3% --count 2"].lines
+    least_wind = float(next(line for line in alternatives if line.startswith("Wind")).split()[4].replace(",", ""))
+    for words in (
+        f"at {draft.objective:.0f} million",
+        f"sheds {replay['energy_shed'] / 1000:.0f} GWh of load and costs {replay['objective']:,.0f} million",
+        f"With {rounds.periods.max()} days",
+        f"true cost is {rounds['replayed (MUSD)'].min():.0f} million",
+        f"at least {least_wind:,.0f} MW of wind",
+    ):
+        assert words in " ".join(page.read_text().split())
+    assert refined["stores.charge_max"]["hydrogen"] > 2 * draft["stores.charge_max"]["hydrogen"]
