@@ -12,11 +12,12 @@ _GROWTH = 1.3
 _FARM_COSTS = {"WIND": 130_000, "PV": 65_000}  # USD a year for each MW.
 _STORES = {"battery": (4, 0.95, 0.95, 95_000), "hydrogen": (336, 0.7, 0.55, 210_000)}
 _CIRCUIT_COST = 12_000
+_MADE_UP = {"farms": "capex", "stores": "capex", "circuits": "cost", "policy": "cap"}
 _POUNDS_IN_A_TONNE = 2204.6
 
 
-def write_tables(source: Path, folder: Path, hours: int, by_zone: bool = False) -> Path:
-    """With all 73 buses, or `by_zone` with the three regions and their ties."""
+def write_tables(source: Path, folder: Path, hours: int, by_zone: bool = False, seed: int = 0) -> Path:
+    """With all 73 buses, or `by_zone` with the three regions. A seed moves each cost and the cap by up to 25%."""
 
     def read(name: str) -> pd.DataFrame:
         return pd.read_csv(next(source.rglob(f"{name}.csv")))
@@ -46,6 +47,9 @@ def write_tables(source: Path, folder: Path, hours: int, by_zone: bool = False) 
         "stores": pd.DataFrame(stores, columns=["name", "bus", "hours", "eta_in", "eta_out", "capex"]),
         "policy": pd.DataFrame({"cap": [round(tonnes_per_mwh * 8760 * load.sum(axis=1).mean())]}),
     }
+    draw = np.random.default_rng(seed)
+    for name, column in _MADE_UP.items() if seed else ():
+        tables[name][column] = (tables[name][column] * draw.uniform(0.75, 1.25, len(tables[name]))).round()
     folder.mkdir(parents=True)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)

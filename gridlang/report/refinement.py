@@ -90,7 +90,8 @@ def _verdict(refinement: Refinement) -> list[str]:
         return [*notes, "Nothing is proved of the whole series: no replay found a dispatch."]
     if found.is_fully_priced:
         true = quantity(found.objective, found.unit, 8)
-        notes.append(f"Proved: on the whole series this plan has a dispatch that meets every requirement, at {true}.")
+        shed = " That includes the price of the load that it sheds." if found.energy_shed else ""
+        notes.append(f"Proved: on the whole series this plan has a valid dispatch, at {true}.{shed}")
     else:
         notes.append("On the whole series this plan does not meet every requirement.")
     if any(each.overstates_cost(refinement.tolerance) for each in refinement.rounds if each.challenge is None):

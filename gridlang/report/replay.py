@@ -31,7 +31,7 @@ def replay_findings(found: Mapping[str, Any]) -> list[tuple[str, str]]:
         shed = f"{quantity(found['energy_shed'], found['shed_unit'])} in {quantity(found['hours_shed'], 'h')}"
         shed += f", at {found['shed_at']}, which sheds the most" if found["shed_at"] else ""
         lines.append(("Load shed", shed if found["energy_shed"] else "none"))
-        lines.append(("Exceeded", listing(found["exceeded"]) or "no cap, and no other requirement"))
+        lines.append(("Exceeded", listing(found["exceeded"]) or "nothing: every cap and limit holds"))
     if found["changed"]:
         lines.append(("Other inputs", f"the replay differs from the plan in {listing(found['changed'], most=4)}"))
     return lines

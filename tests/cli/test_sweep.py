@@ -110,3 +110,11 @@ def test_the_table_never_replaces_the_studys_data(tmp_path):
 def test_a_fault_in_the_first_run_spares_the_others(tmp_path):
     found = runs(written(tmp_path, ECHO), "--vary", "p=1 USD,2")
     assert [run["status"] for run in found] == ["fault", "optimal"]
+
+
+def test_a_study_that_replaces_a_param_of_a_file_beside_it_is_swept_by_a_relative_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    written(tmp_path, "param need = 1\nvar x in need .. 99", "base.grid")
+    written(tmp_path, 'use "base.grid"\nparam level = 2\nparam need = 3 * level\nminimize x')
+    runs = gridlang("sweep", "study.grid", "--vary", "level=1,2", "--json").json["runs"]
+    assert [each["objective"] for each in runs] == [3, 6]

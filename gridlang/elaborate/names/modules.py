@@ -75,6 +75,8 @@ class Library:
             self._parsed[path] = parse(read_text(path, use.module.span), file)
         module = known or Module(file, folder, self._parsed[path], user.depth + 1)
         self.by_path[path] = self._by_file[module.file] = module
+        # Statements that were parsed earlier may spell the file's path otherwise, as from another working folder.
+        self._by_file.update((each.span.file, module) for each in module.statements[:1])
         if module is not self.root:
             user.used.append(module)
         return None if known else module
