@@ -9,6 +9,8 @@ import pytest
 
 import gridlang
 from tests import commands
+from tests.report.pages import having, parsed, sections
+from tests.report.test_comparison_colours import legend_colours
 
 MANUAL = (Path(__file__).resolve().parents[2] / "docs" / "alternatives.md").read_text()
 
@@ -41,7 +43,7 @@ WIND = "<b>=wind</b>"
 # The best plan costs 1,030, so the slack is 51.5. One block takes 30 of it, and moving 40 MW to the south takes 40.
 # What is left moves the north's megawatts to `odd`, at 10 each.
 CASES = {
-    "technology": {WIND: 70 - (51.5 - 30) / 10, "farms[odd]": 0, "gas": 0},
+    "technology": {WIND: 70 - (51.5 - 30) / 10, "farms": 0, "gas": 0},
     "set": {"farms": 70, "blocks": 0},
     "candidate": {
         "farms[north]": 30 - (51.5 - 40) / 10,
@@ -64,6 +66,36 @@ def test_members_are_added_up_over_stages_and_by_group(by):
     ranges = gridlang.compile_text(FARMS).alternatives("5%", by=by, count=0).ranges
     assert ranges.least.droplevel("quantity").to_dict() == pytest.approx(CASES[by])
     assert set(ranges.index.get_level_values("quantity")) == {"p_max built"}  # Whole blocks too count by their size.
+
+
+WITH_STATISTICS = FARMS.replace('extend Asset { param technology: text = "" }', "use power.statistics")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_technologies", [True, False])
+def test_members_are_grouped_as_in_the_statistics(has_technologies):
+    text = WITH_STATISTICS.replace(f"north, {WIND}", "north, ")
+    if not has_technologies:
+        text = text.replace('technology = "gas"', "").replace("technology,", "remark,")
+    found = gridlang.compile_text(text).alternatives("5%", count=0)
+    table = found.plans["best"].tables["statistics"].reset_index()
+    standing = table[(table.stage == 2040) & (table.technology != "loads")].groupby("technology")["capacity (MW)"].sum()
+    expected = {"farms": 70, WIND: 30, "gas": 0} if has_technologies else {"farms": 100, "blocks": 0}
+    assert found.ranges.best.droplevel("quantity").to_dict() == pytest.approx(expected)
+    assert standing.to_dict() == pytest.approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("by", "wind", "gas"), [("technology", WIND, "gas"), ("candidate", "farms[south]", "blocks[one]")]
+)
+def test_a_range_has_the_colour_of_its_technology_in_the_report(by, wind, gas):
+    text = WITH_STATISTICS.replace("[60, 100]", "[60, 240]")  # Every kind is built, and so is in the report.
+    found = gridlang.compile_text(text).alternatives("5%", by=by, count=0)
+    rows = (row for row in sections(found.to_html())["Ranges"].iter("tr") if having(row, "band"))
+    drawn = {row.findtext("td"): having(row, "band")[0].get("class").split()[-1] for row in rows}
+    report = legend_colours(parsed(found.plans["best"].to_html()))
+    assert ({drawn[wind]}, {drawn[gas]}) == (report[WIND], report["gas"]) and drawn[wind] != drawn[gas]
 
 
 @pytest.mark.slow

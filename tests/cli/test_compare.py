@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 
@@ -194,13 +195,43 @@ def test_only_like_objectives_are_subtracted():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(("bound", "is_within"), [(99, True), (100.5, False), (None, True)])
+@pytest.mark.parametrize(("bound", "is_within"), [(99, True), (100.5, False), (None, None)])
 def test_a_difference_within_the_gaps_is_called_so(sign, bound, is_within):
     common = {"sense": "minimize" if sign > 0 else "maximize", "parts": {}}
     one = altered(farms(), objective=sign * 100, bound=sign * 90, **common)
     other = altered(farms(), objective=sign * 0.101, bound=bound and sign * bound / 1000, unit="kUSD", **common)
     for plans in ([one, other], [other, one]):
-        assert ("within their gaps" in compare(plans).notes[0]) == is_within
+        comparison = compare(plans)
+        assert ("within their gaps" in comparison.notes[0]) == bool(is_within)
+        assert (f"`plan {plans.index(other) + 1}` has no bound" in comparison.notes[0]) == (bound is None)
+        assert json.loads(comparison.to_json())["plans"][1]["within_gaps"] is is_within
+
+
+def test_the_better_plan_needs_no_bound():
+    cheap = altered(farms(), objective=100, bound=None)
+    near_it, far = (altered(farms(), objective=110, bound=bound) for bound in (99, 105))
+    assert "is within the gap of `plan 2`" in compare([cheap, near_it]).notes[0]
+    assert compare([cheap, far]).notes[0].endswith("above that of `plan 1`.")
+
+
+def test_beside_true_costs_the_planned_ones_get_a_word_only_if_it_matters():
+    def findings(objective, bound):
+        one = altered(farms(), objective=100, bound=100, evaluation={"objective": 200})
+        other = altered(farms(), objective=objective, bound=bound, evaluation={"objective": 300})
+        return json.loads(compare([one, other]).to_json())["findings"]
+
+    true = "On the whole series, the true cost of `plan 2` is 100 USD (50%) above that of `plan 1`."
+    assert findings(110, 110) == [true]
+    assert findings(90, 90) == [f"{true} Their planned costs rank the other way."]
+    assert findings(110, 90)[0].startswith(f"{true} The planned difference is within their gaps")
+
+
+def test_cautions_that_differ_only_in_their_place_are_said_once():
+    def warned(*places):
+        return altered(farms(), warnings=[{"message": f"it leaks (at hour = {each})"} for each in places])
+
+    assert compare([warned(1), warned(2)]).notes[1:] == ["Every plan: it leaks"]
+    assert compare([warned(), warned(1, 2)]).notes[1:] == [f"`plan 2`: it leaks (at hour = {n})" for n in (1, 2)]
 
 
 def test_the_true_cost_comes_first():
@@ -215,7 +246,7 @@ def test_the_true_cost_comes_first():
     assert list(found) == ["true cost", "planned cost", "true less planned", "energy shed", "hours shed"]
     assert found["true cost"] == [9, 4.5, None, None, -4.5, None, None]
     assert found["true less planned"][:2] == near([5.5, 0.5])
-    assert comparison.notes[0].endswith("the true cost of `many` is 4.5 kUSD (50%) below that of `few`.")
+    assert "the true cost of `many` is 4.5 kUSD (50%) below that of `few`." in comparison.notes[0]
     said = " ".join(comparison.notes)
     assert "`few`: On the whole series it exceeds `cap`." in said and "The replays are not alike" in said
     assert "`failed`: Its replay on the whole series gave no true cost." in said and "About draws" not in said
@@ -285,9 +316,27 @@ def test_statistics_line_up_and_ratios_are_not_summed():
         ("capacity", "wind"): near([300, 700, 400]),
         ("capacity", "gas"): [None, near(30), None],
     }
-    assert "capacity factor wind s 2030 % 40 45 +5 - -" in [
-        " ".join(x.split()) for x in str(compare(plans)).split("\n")
-    ]
+    assert "capacity factor wind s % 40 45 +5 - -" in [" ".join(x.split()) for x in str(compare(plans)).split("\n")]
+
+
+def test_the_terminal_shows_the_statistics_that_a_planner_wants_first():
+    def lines(stages):
+        names = [f"t{number}" for number in range(10)]
+        columns = {"technology": names, "zone": ["z"] * 10, "stage": stages, "emissions (t)": [7] + [0] * 9}
+        money = ("investment", "cost", "energy revenue", "revenue", "profit")
+        plans = [
+            columns | {name: np.arange(1, 11) * k for name in ("capacity (MW)", *(f"{each} (USD)" for each in money))}
+            for k in (1, 2)
+        ]
+        text = str(compare([altered(farms(), extras={"statistics": each}) for each in plans]))
+        return [" ".join(line.split()) for line in text.partition("Statistics by technology\n")[2].splitlines()]
+
+    header, *shown, left_out = lines([2030] * 10)
+    assert header == "technology unit plan 1 plan 2 vs plan 1"
+    assert Counter(line.split()[0] for line in shown) == {"capacity": 10, "emissions": 1, "cost": 8, "profit": 8}
+    assert {"capacity t0 MW 1 2 +1", "emissions t0 t 7 7 0", "cost t9 USD 10 20 +10"} <= set(shown)
+    assert left_out.startswith("Not shown: 4 rows with smaller differences, investment, energy revenue, revenue.")
+    assert "capacity t9 2040 MW 10 20 +10" in lines([2030] * 9 + [2040])
 
 
 def test_statistics_with_a_label_of_the_studys_own_lose_no_row():

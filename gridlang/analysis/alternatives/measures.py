@@ -79,8 +79,8 @@ def _groups(model: Model, table: _Amounts, by: Grouping) -> Iterator[tuple[str, 
     others = replace(origin, name=table.quantity, points=origin.points_on(axes := _without(origin, members)), axes=axes)
     for entry, member in enumerate(origin.positions(members)):
         quantity = others.describe(entry)
-        if technologies is not None and isinstance(technology := technologies.values[member], str) and technology:
-            yield technology, quantity, "technology"
+        if technologies is not None and isinstance(technology := technologies.values[member], str):
+            yield technology or members.name, quantity, "technology"  # A blank is the set, as in the statistics.
         elif by == "set":
             yield members.name, quantity, "set"
         else:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from gridlang.data.saved import SavedResult
 from gridlang.report.comparison import cost, decisions, params, sources, verdicts
+from gridlang.report.comparison.periods import DifferentPeriods
 from gridlang.report.comparison.rows import Rows, distinct
 from gridlang.report.comparison.statistics import by_technology, statistics
 
@@ -38,19 +39,21 @@ class SideBySide:
     findings: list[str]
     cautions: list[str]
     tables: dict[str, Rows]  # By the keys of `HEADINGS`.
+    has_same_periods: bool
 
     @staticmethod
     def of(titled: list[tuple[str, SavedResult]]) -> SideBySide:
         results = [result for _, result in titled]
         plans = dict(zip(distinct([title for title, _ in titled], taken=_OTHER_HEADERS), results, strict=True))
-        settings = params.settings(results)
-        stated, derived = params.differing(results, but={row.labels["name"] for row in settings})
+        periods = DifferentPeriods.of(results)
+        settings = params.settings(results, periods)
+        stated, derived = params.differing(results, periods, but={row.labels["name"] for row in settings})
         tables = {
             "cost": cost.objectives(results),
             "parts": cost.parts(results),
             "settings": settings,
             "files": sources.files(results),
-            "axes": sources.axes(results),
+            "axes": sources.axes(results, but=periods.axes("typical") if periods else ()),
             "params": stated,
             "built_in_all": decisions.built_in_all(results),
             "builds": decisions.builds(results),
@@ -60,7 +63,8 @@ class SideBySide:
             "statistics": statistics(results),
             "derived": derived,
         }
-        return SideBySide(plans, verdicts.findings(plans), verdicts.cautions(plans), tables)
+        findings = verdicts.findings(plans) + ([periods.finding(list(plans))] if periods else [])
+        return SideBySide(plans, findings, verdicts.cautions(plans), tables, has_same_periods=not periods)
 
     @property
     def titles(self) -> list[str]:
@@ -68,7 +72,7 @@ class SideBySide:
 
     @property
     def has_same_inputs(self) -> bool:
-        return not any(self.tables[name] for name in INPUTS)
+        return self.has_same_periods and not any(self.tables[name] for name in INPUTS)
 
     def filled_tables(self) -> Mapping[str, Rows]:
         return {name: rows for name, rows in self.tables.items() if rows}

@@ -13,6 +13,7 @@ from gridlang.report.comparison import HEADINGS, INPUTS, STATISTICS_TABLES, Side
 from gridlang.report.comparison.cost import replay_of
 from gridlang.report.comparison.rows import Row, Rows, as_columns, by_name, difference_headers
 from gridlang.report.comparison.sources import some_of
+from gridlang.report.comparison.statistics import without_sole_stage
 from gridlang.report.comparison.units import is_amount
 from gridlang.report.comparison.verdicts import is_within_gaps
 from gridlang.report.text import aligned, counted, figure, percent, printable, sections
@@ -21,7 +22,15 @@ SAME_INPUTS = "No input differs."
 
 _ALWAYS_WHOLE = ("cost", "parts", "built_in_all")
 _MOST_ROWS = 24
-_MOST_OF_A_STATISTIC = 3
+_MOST_OF_A_STATISTIC = 8  # But for capacity, which is the plan itself.
+# The terminal leaves these statistics out where it has the one that sums them up.
+_SUMMED_UP_BY = {
+    "investment": "cost",
+    "operating cost": "cost",
+    "energy revenue": "profit",
+    "revenue": "profit",
+    "congestion rent": "profit",
+}
 _LONGEST_CELL = 44
 _MOST_DECIMALS = 9
 _WIDTH = 120
@@ -31,8 +40,10 @@ _OF_A_PLAN = ("status", "objective", "bound", "gap", "unit", "sense", "solver", 
 def comparison_text(comparison: SideBySide) -> str:
     titles = comparison.titles
     tables = dict(comparison.tables)
-    if len(tables["statistics"]) > _MOST_ROWS:  # The amounts are shown by technology, which leaves the ratios.
-        tables["statistics"] = [row for row in tables["statistics"] if not is_amount(row.unit)]
+    ratios = [row for row in tables["statistics"] if not is_amount(row.unit)]
+    # The amounts are shown by technology. By zone they may be too many, or only the same figures again.
+    if len(tables["statistics"]) > _MOST_ROWS or len(tables["statistics"]) == len(ratios) + len(tables["technologies"]):
+        tables["statistics"] = ratios
     shown = {HEADINGS[name]: _section(name, rows, titles) for name, rows in tables.items()}
     if derived := [row.labels["name"] for row in tables["derived"]]:
         shown[HEADINGS["derived"]] = _sentences([f"These differ too: {some_of(derived)}. `--out` shows them."])
@@ -97,14 +108,27 @@ def _section(name: str, rows: Rows, titles: Sequence[str]) -> list[str]:
     """A long table keeps the rows that differ most."""
     if name in INPUTS:
         return _lines(rows[:_MOST_ROWS], titles) + _left_out(len(rows) - _MOST_ROWS, 0)
+    if name in STATISTICS_TABLES:
+        return _statistics(without_sole_stage(rows), titles)
     if name in _ALWAYS_WHOLE or len(rows) <= _MOST_ROWS:
         return _lines(rows, titles)
     changed = [row for row in rows if row.spread]
-    if name in STATISTICS_TABLES and len(changed) > _MOST_ROWS:
-        kept = [row for group in by_name(changed).values() for row in most_different(group, _MOST_OF_A_STATISTIC)]
-    else:
-        kept = most_different(changed, _MOST_ROWS)
+    kept = most_different(changed, _MOST_ROWS)
     return _lines(kept, titles) + _left_out(len(changed) - len(kept), len(rows) - len(changed))
+
+
+def _statistics(rows: Rows, titles: Sequence[str]) -> list[str]:
+    """What a planner looks at first, without the rows that are zero in every plan."""
+    names = dict.fromkeys(row.labels["name"] for row in rows)
+    details = [name for name in names if _SUMMED_UP_BY.get(name) in names]
+    wanted = [row for row in rows if row.labels["name"] not in details and any(row.rounded().values)]
+    kept = [
+        row
+        for (name, _), group in by_name(wanted).items()
+        for row in most_different(group, _MOST_ROWS if name == "capacity" else _MOST_OF_A_STATISTIC)
+    ]
+    left = [f"{counted(len(wanted) - len(kept), 'row')} with smaller differences"] * (len(kept) < len(wanted)) + details
+    return _lines(kept, titles) + _sentences([f"Not shown: {', '.join(left)}. `--out` saves them."] * bool(left))
 
 
 def most_different(rows: Rows, count: int) -> Rows:

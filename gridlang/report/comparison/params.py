@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gridlang.data.saved import SavedResult, SavedTable
 from gridlang.report.comparison.library import Provenance, provenances
+from gridlang.report.comparison.periods import DifferentPeriods
 from gridlang.report.comparison.rows import Row, Rows
 from gridlang.report.comparison.sources import saved_path, some_of
 from gridlang.report.comparison.units import factor
@@ -21,7 +22,7 @@ _LONGEST_SETTING = 200
 _SAME = 1e-12  # Relative. Converting a unit costs a few of the last digits.
 
 
-def settings(results: Sequence[SavedResult]) -> Rows:
+def settings(results: Sequence[SavedResult], periods: DifferentPeriods | None) -> Rows:
     """What was given with `--set` or from Python. A plan that was given nothing shows the study's own value."""
     plans = []
     for study in (result.summary["study"] for result in results):
@@ -34,6 +35,12 @@ def settings(results: Sequence[SavedResult]) -> Rows:
         table = result.find(name, "param")
         if table is None or not len(table.values):
             return None
+        if (
+            periods
+            and any(axis.name in periods.axes("typical") for axis in table.axes)
+            and not _is_uniform(table.values)
+        ):
+            return "(not set)"
         return f"{quantity(_described(_portable(table)), table.unit, 10)} (not set)"
 
     rows = []
@@ -44,7 +51,9 @@ def settings(results: Sequence[SavedResult]) -> Rows:
     return rows
 
 
-def differing(results: Sequence[SavedResult], but: Collection[str]) -> tuple[Rows, Rows]:
+def differing(
+    results: Sequence[SavedResult], periods: DifferentPeriods | None, but: Collection[str]
+) -> tuple[Rows, Rows]:
     """Those that studies state, their own before the library's; and those that the library derives from them."""
     plans = [
         {table.name: _portable(table) for table in result.with_role("param", "ref") if len(table.values)}
@@ -60,7 +69,9 @@ def differing(results: Sequence[SavedResult], but: Collection[str]) -> tuple[Row
         is_own = declared[name] is Provenance.STUDY
         # A module or a set that only some plans have brings all the library's defaults with it.
         rank = declared[name] if is_own or all(tables) else Provenance.DERIVED
-        found[rank] += _rows(name, tables, is_own)
+        tables, kind = periods.comparable(tables) if periods else (tables, "")
+        rows = _rows(name, tables, is_own) if tables else []
+        found[rank] += [replace(row, note="; ".join(filter(None, [kind, row.note]))) for row in rows]
     stated = _gathered(found[Provenance.STUDY]) + _gathered(found[Provenance.LIBRARY])
     return stated, _gathered(found[Provenance.DERIVED])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import PurePath, PureWindowsPath
 
 from gridlang.data.saved import SavedResult
@@ -15,16 +15,20 @@ _MOST_NAMED = 4
 
 
 def files(results: Sequence[SavedResult]) -> Rows:
+    return [*_studies(results), *data_files(results), *_libraries(results)]
+
+
+def data_files(results: Sequence[SavedResult]) -> Rows:
     """They go by their names alone: plans come from different folders, and those are their authors' business."""
     plans = list(map(_own_files, results))
-    rows = list(_studies(results))
+    rows = []
     for name in dict.fromkeys(name for plan in plans for name in plan):
         checksums = [plan.get(name) for plan in plans]
         known = set(filter(None, checksums))
         is_renamed = len(known) == 1 and all(known <= set(plan.values()) for plan in plans)
         if len(set(checksums)) > 1 and not is_renamed:
             rows.append(Row({"name": name}, "", tuple(each and each[:_CHECKSUM_LENGTH] for each in checksums)))
-    return [*rows, *_libraries(results)]
+    return rows
 
 
 def library_modules(result: SavedResult) -> dict[str, str]:
@@ -89,10 +93,10 @@ def _checksum(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
-def axes(results: Sequence[SavedResult]) -> Rows:
+def axes(results: Sequence[SavedResult], but: Collection[str]) -> Rows:
     plans = list(map(_labels_by_axis, results))
     rows = []
-    for name in dict.fromkeys(name for plan in plans for name in plan):
+    for name in dict.fromkeys(name for plan in plans for name in plan if name not in but):
         labels = [plan.get(name, ()) for plan in plans]
         # A result with no plan keeps only the axes of its params.
         known = [

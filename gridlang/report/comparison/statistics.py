@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from gridlang.data.saved import SavedResult
 from gridlang.report.comparison.rows import Figure, Rows, lined_up
@@ -31,6 +32,13 @@ def by_technology(results: Sequence[SavedResult]) -> Rows:
             yield dict(pairs), unit, None if None in values else sum(values)
 
     return lined_up([list(sums(result)) for result in results])
+
+
+def without_sole_stage(rows: Rows) -> Rows:
+    """If all rows are of one stage, its label tells a reader nothing."""
+    if len({row.labels[_STAGE] for row in rows} - {""}) > 1:
+        return rows
+    return [replace(row, labels={**row.labels, _STAGE: ""}) for row in rows]
 
 
 def _figures(result: SavedResult) -> Iterator[Figure]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -29,10 +30,18 @@ from gridlang.report.text import percent, quantity
 Plans = Mapping[str, SavedResult]
 
 _SAME = 1e-9  # Relative.
+# What a caution says of all plans that have it, where each has its own count or place.
+_GISTS = {
+    r"^The objective, the dispatch and the prices are those of .* typical period.*": (
+        "The planned cost, its parts, the reports and the statistics are those of typical periods. "
+        "The true cost is that of a replay on the whole series, as by `gridlang evaluate`."
+    ),
+    r" \(at .*\)$": "",
+}
 
 
 def findings(plans: Plans) -> list[str]:
-    """Each later plan against the first: by its true cost, if both have one, and then by its planned one."""
+    """Each later plan against the first: by its true cost, if both have one, or else by its planned one."""
     (base, first), *others = plans.items()
     true, planned = [], []
     noun = f"planned {noun_for(first)}" if are_estimates(plans.values()) else "objective"
@@ -45,16 +54,44 @@ def findings(plans: Plans) -> list[str]:
         if one is not None and two is not None and (scale := factor(other_unit, unit)):
             apart = _apart(one, two * scale, unit)
             sentence = f"On the whole series, the true {noun_for(first)} of `{title}` is {apart} that of `{base}`."
-            true.append(" ".join([sentence, *_doubts_about_replays(pair)]))
-        elif any(map(is_on_typical_periods, pair.values())):
-            remark = f" That rests on typical periods, and the true {noun_for(first)}s may rank the other way."
+            remarks = [*_doubts_about_replays(pair), *_beside_true_costs(pair, two * scale - one)]
+            true.append(" ".join([sentence, *remarks]))
+            continue
         if any(map(is_dispatch_of_a_replay, pair.values())):
             continue
+        if any(map(is_on_typical_periods, pair.values())):
+            remark = f" That rests on typical periods, and the true {noun_for(first)}s may rank the other way."
         one, two, unit = first.summary["objective"], _figure(other, "objective", first), first.summary["unit"]
-        if is_within_gaps(first, other) and not math.isclose(one, two, rel_tol=_SAME):
-            remark += " The difference is within their gaps, so it does not show which study has the better optimum."
-        planned.append(f"The {noun} of `{title}` is {_apart(one, two, unit)} that of `{base}`.{remark}")
+        sentence = f"The {noun} of `{title}` is {_apart(one, two, unit)} that of `{base}`.{remark}"
+        planned.append(" ".join([sentence, *_doubts_about_optima(pair, "The difference")]))
     return true + planned
+
+
+def _beside_true_costs(pair: Plans, true_difference: float) -> Iterator[str]:
+    """Planned costs get a word only where they point the other way, or where a gap may be all that is seen."""
+    first, other = pair.values()
+    if any(map(is_dispatch_of_a_replay, pair.values())):
+        return
+    one, two = first.summary["objective"], _figure(other, "objective", first)
+    if (two - one) * true_difference < 0 and not math.isclose(one, two, rel_tol=_SAME):
+        yield f"Their planned {noun_for(first)}s rank the other way."
+    if _time_steps(first) == _time_steps(other):
+        yield from _doubts_about_optima(pair, "The planned difference")
+
+
+def _doubts_about_optima(pair: Plans, difference: str) -> Iterator[str]:
+    first, other = pair.values()
+    is_within = is_within_gaps(first, other)
+    if is_within is False or math.isclose(
+        first.summary["objective"], _figure(other, "objective", first), rel_tol=_SAME
+    ):
+        return
+    worse = next(title for title, result in pair.items() if result is _worse_of(first, other))
+    if is_within is None:
+        yield f"`{worse}` has no bound, so it is not known which study has the better optimum."
+    else:
+        gaps = "their gaps" if None not in (first.summary["bound"], other.summary["bound"]) else f"the gap of `{worse}`"
+        yield f"{difference} is within {gaps}, so it does not show which study has the better optimum."
 
 
 def _doubts_about_replays(plans: Plans) -> Iterator[str]:
@@ -66,13 +103,22 @@ def _doubts_about_replays(plans: Plans) -> Iterator[str]:
 
 
 def is_within_gaps(first: SavedResult, other: SavedResult) -> bool | None:
-    """Each optimum lies between its plan's objective and its bound. Whether those two ranges meet."""
+    """Whether the worse plan's bound leaves room to match the better plan. None if it has no bound to tell by."""
     if not (has_plan(first) and has_plan(other) and are_alike(first, other)):
         return None
-    sign = 1 if first.summary["sense"] == "minimize" else -1
+    worse, sign = _worse_of(first, other), _sign(first)
+    if worse.summary["bound"] is None:
+        return None
     best = min(sign * _figure(each, "objective", first) for each in (first, other))
-    bounds = [sign * _figure(each, "bound", first) for each in (first, other) if each.summary["bound"] is not None]
-    return max(bounds, default=-math.inf) <= best + _SAME * abs(best)
+    return sign * _figure(worse, "bound", first) <= best + _SAME * abs(best)
+
+
+def _worse_of(first: SavedResult, other: SavedResult) -> SavedResult:
+    return max(first, other, key=lambda each: _sign(first) * _figure(each, "objective", first))
+
+
+def _sign(result: SavedResult) -> int:
+    return 1 if result.summary["sense"] == "minimize" else -1
 
 
 def _figure(result: SavedResult, key: str, in_unit_of: SavedResult) -> float:
@@ -91,16 +137,26 @@ def _apart(base: float, other: float, unit: str) -> str:
 
 
 def cautions(plans: Plans) -> list[str]:
-    """Each once, with the plans that it concerns."""
-    concerned: dict[str, list[str]] = {}
+    """Each once, with the plans that it concerns. Those of the most plans come first."""
+    alike: dict[str, dict[str, list[str]]] = {}  # By gist, and then by sentence: the titles.
     for title, result in plans.items():
         for sentence in dict.fromkeys(own_cautions(result)):
-            concerned.setdefault(sentence, []).append(f"`{title}`")
+            alike.setdefault(_gist(sentence), {}).setdefault(sentence, []).append(title)
+    concerned: dict[str, list[str]] = {}
+    for gist, sentences in alike.items():
+        titles = [title for title in plans if any(title in each for each in sentences.values())]
+        concerned |= sentences if all(each == titles for each in sentences.values()) else {gist: titles}
     own = [
-        f"{'Every plan' if len(titles) == len(plans) else ', '.join(titles)}: {sentence}"
-        for sentence, titles in concerned.items()
+        f"{'Every plan' if len(titles) == len(plans) else ', '.join(f'`{each}`' for each in titles)}: {sentence}"
+        for sentence, titles in sorted(concerned.items(), key=lambda each: -len(each[1]))
     ]
     return [*_of_the_comparison(plans), *own]
+
+
+def _gist(sentence: str) -> str:
+    for pattern, gist in _GISTS.items():
+        sentence = re.sub(pattern, gist, sentence)
+    return sentence
 
 
 def own_cautions(result: SavedResult) -> Iterator[str]:

@@ -35,6 +35,21 @@ class Palette:
         self._numbers: dict[str, int] = {}
         self.of(technologies)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._numbers
+
+    @staticmethod
+    def joined(palettes: Iterable[Palette]) -> Palette:
+        """A name has its colour from the first palette that knows it, unless an earlier one has used that colour."""
+        whole, displaced = Palette(), []
+        for palette in palettes:
+            taken = set(whole._numbers.values())
+            new = {name: number for name, number in palette._numbers.items() if name not in whole}
+            whole._numbers |= {name: number for name, number in new.items() if number not in taken}
+            displaced += [name for name in new if name not in whole]
+        whole.of(displaced)
+        return whole
+
     def of(self, names: Iterable[str]) -> list[str]:
         """The style sheet's class for each name of one chart, such as `c3`."""
         names = list(names)

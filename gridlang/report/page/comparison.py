@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 from gridlang.report.comparison import HEADINGS, INPUTS, STATISTICS_TABLES, SideBySide
 from gridlang.report.comparison.output import SAME_INPUTS, most_different, written
 from gridlang.report.comparison.rows import Rows, by_name
+from gridlang.report.comparison.statistics import without_sole_stage
 from gridlang.report.page.comparison_charts import MOST_CHARTS, comparison_charts
 from gridlang.report.page.markup import MOST_ROWS, Content, document, note, prose, tabs, tag
 from gridlang.report.text import percent, quantity, titled
@@ -23,7 +24,7 @@ def comparison_html(comparison: SideBySide) -> str:
     def section(name: str) -> Iterator[Content]:
         rows, panes = tables[name], charts.get(name, [])
         if rows and name in STATISTICS_TABLES:
-            yield _by_figure(rows, titles, dict(panes))
+            yield _by_figure(without_sole_stage(rows), titles, dict(panes))
             yield note(_NO_TOTAL * bool(panes))
         elif rows:
             yield from [chart for _, chart in panes] if name == "parts" or len(panes) < 2 else [tabs(panes)]

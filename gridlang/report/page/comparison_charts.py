@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from gridlang.data.saved import SavedResult
 from gridlang.model.arrays import Floats
 from gridlang.report.comparison import SideBySide
 from gridlang.report.comparison.cost import MAXIMIZED, is_dispatch_of_a_replay
 from gridlang.report.comparison.rows import Row, Rows, by_name, difference_headers
+from gridlang.report.comparison.statistics import without_sole_stage
 from gridlang.report.comparison.units import is_amount
+from gridlang.report.page.colours import Palette
 from gridlang.report.page.markup import legend, tag
-from gridlang.report.page.plot import COLOURS, WIDE, Plot, colour, round_ticks
+from gridlang.report.page.plot import COLOURS, WIDE, Plot, round_ticks
+from gridlang.report.page.technologies import palette_of, technologies_of
 from gridlang.report.text import quantity, titled
 
-_MOST_NAMES = COLOURS - 1  # The last colour is grey, too like that of the rest.
+_MOST_NAMES = COLOURS - 1  # With the rest, as many as are easy to tell apart.
 _MOST_BARS = 48
 MOST_CHARTS = 32  # In one section.
 _BAR, _MARGINS = 30, 72  # Heights.
@@ -43,13 +46,30 @@ def comparison_charts(comparison: SideBySide) -> dict[str, list[tuple[str, Eleme
     is_planned = not any(map(is_dispatch_of_a_replay, comparison.plans.values()))
     found: dict[str, Iterator[_Stacks]] = {
         "parts": _cost_charts(tables["parts"], titles, "objective as planned" if is_planned else "objective"),
-        "built_in_all": _build_charts(tables["builds"], titles),
+        "built_in_all": _build_charts(tables["builds"], comparison.plans),
         "decisions": _decision_charts(tables["decisions"], titles),
-        "technologies": _technology_charts(tables["technologies"], titles),
+        "technologies": _technology_charts(without_sole_stage(tables["technologies"]), titles),
     }
     charts = {name: list(islice(each, MOST_CHARTS)) for name, each in found.items()}
-    colours = _colours([chart for each in charts.values() for chart in each])
-    return {name: [(chart.title, _drawn(chart, colours)) for chart in each] for name, each in charts.items()}
+    palette = palette_of_reports(comparison.plans.values())
+    return {name: [(chart.title, _drawn(chart, palette)) for chart in each] for name, each in charts.items()}
+
+
+def palette_of_reports(results: Iterable[SavedResult]) -> Palette:
+    """The technologies' colours in the results' own reports. Where those disagree, an earlier result has its way."""
+    # A copy of a result has a fresh palette, without the other names that its report may have added.
+    return Palette.joined(palette_of(replace(result)) for result in results)
+
+
+def technologies_by_member(result: SavedResult) -> dict[tuple[str, str], str]:
+    """By the name of the set and the member's label."""
+    sets = dict.fromkeys(table.axes[0] for table in result.with_role("param", "ref") if table.axes)
+    return {
+        (members.name, str(label)): technology
+        for members in sets
+        if (technologies := technologies_of(result, members))
+        for label, technology in zip(members.labels, technologies, strict=True)
+    }
 
 
 def _cost_charts(parts: Rows, titles: Sequence[str], title: str) -> Iterator[_Stacks]:
@@ -69,8 +89,15 @@ def _cost_charts(parts: Rows, titles: Sequence[str], title: str) -> Iterator[_St
         yield from _stacks("difference", unit, changes, named)
 
 
-def _build_charts(builds: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
-    """One for each unit and scenario. What is retired lies below zero."""
+def _build_charts(builds: Rows, plans: Mapping[str, SavedResult]) -> Iterator[_Stacks]:
+    """One for each unit and scenario, by technology or else by set. What is retired lies below zero."""
+    technologies = list(map(technologies_by_member, plans.values()))
+
+    def by_technology(row: Row) -> Iterator[_Entry]:
+        owner = row.labels["name"].partition(".")[0]
+        for own, (bar, _, value) in zip(technologies, _entries(row, owner, list(plans)), strict=True):
+            yield bar, own.get((owner, str(row.labels["member"])), owner), value
+
     for unit in sorted(dict.fromkeys(row.unit for row in builds), key=lambda unit: not unit):
         alike = _by_stage([row for row in builds if row.unit == unit])
         signs = [-1 if row.labels["name"].endswith(".retired") else 1 for row in alike]
@@ -80,7 +107,7 @@ def _build_charts(builds: Rows, titles: Sequence[str]) -> Iterator[_Stacks]:
                 (bar, name, value and sign * value)
                 for row, sign in zip(alike, signs, strict=True)
                 if not row.scenarios or scenario in row.scenarios
-                for bar, name, value in _entries(row, row.labels["name"].partition(".")[0], titles)
+                for bar, name, value in by_technology(row)
             )
             yield from _stacks(title + f", scenario {scenario}" * bool(scenario), unit, entries)
 
@@ -141,17 +168,7 @@ def _stacks(title: str, unit: str, entries: Iterable[_Entry], named: set[str] | 
         yield _Stacks(titled(title, unit), unit, list(bars), names, values)
 
 
-def _colours(charts: list[_Stacks]) -> dict[str, str]:
-    """Each name takes the least used of the colours that are still free in all of its charts."""
-    numbers: dict[str, int] = {}
-    for name in dict.fromkeys(name for chart in charts for name in chart.names):
-        beside = {numbers.get(other) for chart in charts if name in chart.names for other in chart.names}
-        used = Counter(numbers.values())
-        numbers[name] = min(range(_MOST_NAMES), key=lambda number: (number in beside, used[number]))
-    return {name: f"area.{colour(number)}" for name, number in numbers.items()}
-
-
-def _drawn(chart: _Stacks, colours: dict[str, str]) -> Element:
+def _drawn(chart: _Stacks, palette: Palette) -> Element:
     """What is negative runs to the left of zero."""
     count, levels = len(chart.bars), np.cumsum(np.pad(chart.values, ((0, 0), (1, 0), (0, 0))), axis=1)
     ticks = round_ticks(levels.min(), levels.max(), 8)
@@ -160,7 +177,8 @@ def _drawn(chart: _Stacks, colours: dict[str, str]) -> Element:
     plot = Plot(chart.title, (ticks[0], ticks[-1]), (0, count), labels, (WIDE[0], _MARGINS + _BAR * count))
     plot.rules("grid", ticks)
     plot.number_across(ticks, chart.unit)
-    key = [*((name, colours[name]) for name in chart.names), (_REST, "area.rest")]
+    looks = [f"area.{colour}" for colour in (*palette.of(chart.names), "rest")]
+    key = list(zip([*chart.names, _REST], looks, strict=True))
     for side, number, bar in np.argwhere(chart.values).tolist():
         (name, look), (start, end) = key[number], levels[side, number : number + 2, bar : bar + 1]
         plot.boxes(look, start, end, middles[bar] - 0.36, middles[bar] + 0.36)
