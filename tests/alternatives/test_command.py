@@ -9,7 +9,7 @@ import pytest
 
 import gridlang
 from tests import commands
-from tests.report.pages import having, parsed, sections
+from tests.report.pages import parsed, sections
 from tests.report.test_comparison_colours import legend_colours
 
 MANUAL = (Path(__file__).resolve().parents[2] / "docs" / "alternatives.md").read_text()
@@ -92,8 +92,8 @@ def test_members_are_grouped_as_in_the_statistics(has_technologies):
 def test_a_range_has_the_colour_of_its_technology_in_the_report(by, wind, gas):
     text = WITH_STATISTICS.replace("[60, 100]", "[60, 240]")  # Every kind is built, and so is in the report.
     found = gridlang.compile_text(text).alternatives("5%", by=by, count=0)
-    rows = (row for row in sections(found.to_html())["Ranges"].iter("tr") if having(row, "band"))
-    drawn = {row.findtext("td"): having(row, "band")[0].get("class").split()[-1] for row in rows}
+    rows = (row for row in sections(found.to_html())["Ranges"].iter("tr") if list(row.iter("rect")))
+    drawn = {row.findtext("td"): row.find(".//rect").get("class").split()[-1] for row in rows}
     report = legend_colours(parsed(found.plans["best"].to_html()))
     assert ({drawn[wind]}, {drawn[gas]}) == (report[WIND], report["gas"]) and drawn[wind] != drawn[gas]
 
