@@ -111,6 +111,7 @@ class _Run:
                 return None
             if found.solution.values is None:
                 where = f"The replay ended at {self.horizon.noun} {self.horizon.labels[start]}."
+                where += " A wider `--gap` or a shorter `--window` is quicker." * (found.solution.status == "stopped")
                 return Outcome(found.solution.status, self.ledger, held.model, words, notes=(where,))
         notes, unit = [_LIMITED], held.model.objective.origin.unit
         if self.drift is not None and self.drift[0]:
