@@ -19,6 +19,7 @@ from gridlang.model.model import Model
 from gridlang.report.balances import with_shares
 from gridlang.report.snapshot import snapshot, users_progress
 from gridlang.report.statistics import with_statistics
+from gridlang.resources import is_in_stdlib
 from gridlang.solvers.interruption import CallersFailures, Flag, hearing_ctrl_c
 from gridlang.solvers.optional import optional
 from gridlang.solvers.options import Options
@@ -26,6 +27,15 @@ from gridlang.solvers.solution import Solution
 
 if TYPE_CHECKING:
     from gridlang.analysis.evaluate.trial import EvaluationRecord, Trial
+
+_ON_TYPICAL_PERIODS = (
+    "This tests the plan on its typical periods only. It may still shed load on the whole series: add `--replay`."
+)
+_GAVE_WAY = (
+    "Some requirements give way in this dispatch, at no price. So its prices show no scarcity, its violation is "
+    "measured against the loosened requirements, and it has no statistics. "
+    "For unserved demand, give the loads a `shed_price`."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +78,31 @@ class Run:
         from gridlang.analysis.replay.setting import Subject
 
         if not trial.replays(self.model):
-            return evaluate(self._on_periods_of(plan).model, plan, trial, options, at), None
+            model = self._on_periods_of(plan).model
+            record = evaluate(model, plan, trial, options, at)
+            is_reduced = any(each.named("typical") and each.aggregation.is_reduced for each in model.periods)
+            return replace(record, notes=(*[_ON_TYPICAL_PERIODS] * is_reduced, *record.notes)), None
         found = replay(Subject(self.study, self.inputs, self.model), plan, trial, options, at)
         record, solution = found.record, found.outcome.solution
         record = replace(record, replay=record.replay and replace(record.replay, changed=self._changes_since(plan)))
         if solution is None:
             return record, None
-        return record, partial(self.restated(found.setting.inputs, found.outcome.model).result_of, solution)
+        is_sound = not (found.outcome.has_shortfalls or found.outcome.ledger.exceeded)
+        whole = self.restated(found.setting.inputs, found.outcome.model)
+        return record, partial(whole.result_of if is_sound else whole._result_that_gave_way, solution)
+
+    def _result_that_gave_way(self, solution: Solution) -> SavedResult:
+        """Its statistics would count unserved demand as served."""
+        result = replace(self, model=replace(self.model, ledger=None)).result_of(solution)
+        return replace(result, summary={**result.summary, "caveats": [_GAVE_WAY, *result.summary["caveats"]]})
 
     def _changes_since(self, plan: SavedResult) -> tuple[str, ...]:
         """The names of the params that are set otherwise, or else of the files whose contents are new."""
         was, now = plan.summary["study"], plain(self.provenance)
         before, after = ({**each["settings"], **each["params"]} for each in (was, now))
         names = [name for name in {**before, **after} if before.get(name) != after.get(name)]
-        files = [Path(file).name for file, content in now["files"].items() if content not in was["files"].values()]
+        new = (Path(file) for file, content in now["files"].items() if content not in was["files"].values())
+        files = [file.name for file in new if not is_in_stdlib(file)]
         return tuple(names or files) + (("the study's text",) if was["text"] != now["text"] else ())
 
     def restated(self, inputs: Inputs, model: Model) -> Run:

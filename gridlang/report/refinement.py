@@ -7,6 +7,9 @@ from typing import Any
 
 from gridlang.analysis.refinement import Refinement, Round
 from gridlang.data.saved import Columns
+from gridlang.errors import listing
+from gridlang.model.columns import Variables
+from gridlang.model.model import Model
 from gridlang.report.snapshot import users_figure
 from gridlang.report.text import counted, figure, percent, quantity, titled
 from gridlang.solvers.solution import Solution
@@ -93,11 +96,11 @@ def _verdict(refinement: Refinement) -> list[str]:
         shed = " That includes the price of the load that it sheds." if found.energy_shed else ""
         notes.append(f"Proved: on the whole series this plan has a valid dispatch, at {true}.{shed}")
     else:
-        notes.append("On the whole series this plan does not meet every requirement.")
-    if any(each.overstates_cost(refinement.tolerance) for each in refinement.rounds if each.challenge is None):
+        notes.append("In the replay this plan does not meet every requirement.")
+    if not refinement.rounds[0].is_unreduced and (stores := _sized_within_periods(best.subject.model)):
         notes.append(
-            "Some plans did better in the replay than planned. Storage may gain by carrying energy from one period "
-            "into the next, which on typical periods only a `SeasonalStore` can."
+            f"On typical periods, {listing(stores)} can carry no energy from one period into the next, so far more "
+            "storage may pay than they show. A `SeasonalStore` can."
         )
     if best.is_unreduced:
         return [*notes, "It was planned on every period, so its bound holds for the whole series."]
@@ -115,6 +118,13 @@ def _verdict(refinement: Refinement) -> list[str]:
             "earns nothing at the prices of the typical periods."
         )
     return notes
+
+
+def _sized_within_periods(model: Model) -> list[str]:
+    """The candidates of the standard library's plain storage."""
+    axes = (axis for block in model.of_kind(Variables) if block.role == "plan" for axis in block.origin.axes)
+    plain = (axis for axis in axes if "Storage" in axis.components and "SeasonalStore" not in axis.components)
+    return list(dict.fromkeys(axis.name for axis in plain))
 
 
 def _why_it_ended(last: Round) -> str:

@@ -54,7 +54,8 @@ def _true_cost(found: Mapping[str, Any]) -> str:
         )
         text += f", where {figure(found['planned'], 8)} was planned{by}"
     if not found["is_fully_priced"]:
-        text += "; it holds no price for the requirements that fail"
+        lacking = "meet the requirements that fail" if found["exceeded"] else "serve the load that is shed"
+        text += f"; it leaves out what it would cost to {lacking}"
     return text + ("; a better dispatch may exist" if found["status"] == "feasible" else "")
 
 

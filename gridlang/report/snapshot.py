@@ -214,5 +214,5 @@ def _reductions(solution: Solution) -> Iterator[str]:
             yield (
                 f"The objective, the dispatch and the prices are those of {counted(each.count, 'typical period')}, "
                 f"which stand for {len(each.sequence):,}. The true cost is that of a replay on all of them, as by "
-                "`gridlang evaluate`."
+                "`gridlang evaluate --replay`."
             )

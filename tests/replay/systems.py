@@ -12,7 +12,7 @@ ON_TYPICAL_DAYS = """
 param days = 3
 let year = typical(data, days, length = 4)
 axis period = table(year); axis hour = table(year)
-param weight = table(year, "weights")
+param weight[period] = table(year, "weights")
 param load[period, hour]: MW = table(year); param breeze[period, hour] = table(year)
 """
 IN_SEQUENCE = 'axis original = table(year, "sequence"); param period_of = table(year, "sequence", value = "period")'

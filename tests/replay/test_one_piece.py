@@ -11,6 +11,7 @@ from tests.replay.systems import (
     BATTERY,
     CAVERN,
     COAL,
+    ON_TYPICAL_DAYS,
     SHEDDING,
     STEP_BY_STEP,
     STEPS,
@@ -19,7 +20,7 @@ from tests.replay.systems import (
     write_series,
     write_study,
 )
-from tests.studies import near
+from tests.studies import near, one_per_line
 
 pytestmark = pytest.mark.slow
 
@@ -54,7 +55,7 @@ def test_demand_that_has_no_price_falls_short_by_as_little_as_it_can(tmp_path):
     cost, lacking = by_merit_order(plan, series)
     assert lacking.sum() > 1
     assert (found.objective, found.energy_shed) == pytest.approx((cost, lacking.sum()), rel=1e-4)
-    assert "it holds no price for the requirements that fail" in str(found)
+    assert "it leaves out what it would cost to serve the load that is shed" in str(found)
 
 
 @pytest.mark.parametrize("name", EQUIPMENT)
@@ -128,6 +129,7 @@ def test_each_stage_runs_through_the_series_by_itself(tmp_path):
     found = study.evaluate(plan := study.solve())
     _, lacking = by_merit_order(plan, series.assign(load=series.load + 20))
     assert found.energy_shed == near(lacking.sum())
+    assert found.tables["periods"]["shed (MWh)"].sum() == near(found.energy_shed)
     assert "at stage = 2, which sheds the most" in str(found)
 
 
@@ -141,7 +143,7 @@ def test_under_scenarios_a_replay_costs_their_mean(tmp_path):
     ends = [by_merit_order(plan, series.assign(load=series.load + extra)) for extra in (0, 30)]
     low, high = (cost + 1000 * lacking.sum() for cost, lacking in ends)
     assert study.evaluate(plan, replay=True).objective == near(0.25 * low + 0.75 * high)
-    assert "Only --replay" not in str(drawn := study.evaluate(plan, draws=20)) and drawn.draws == 20
+    assert "add `--replay`" in study.evaluate(plan, draws=20).notes[0]
     with pytest.raises(gridlang.GridError, match="`extra` is uncertain"):
         study.evaluate(plan, window=3)
 
@@ -178,3 +180,42 @@ def test_what_cannot_be_replayed_is_refused(tmp_path, monkeypatch, part, flags, 
     ran = command("evaluate", "plan", *flags)
     assert ran.code == 1 and "error" in ran.err
     assert message in ran.err or (part and "this came up in the replay" in ran.err)
+
+
+def test_power_that_cannot_be_taken_is_a_surplus_and_not_shed_load(tmp_path):
+    series = write_series(tmp_path)
+    must_run = "set must: Generator = buses { p_min = 52; p_max = 52 }; require firm: gas.p_max >= 140 MW"
+    study = program(tmp_path, must_run).with_params({"days": 1})
+    found = study.evaluate(study.solve())
+    assert (found.energy_shed, found.exceeded) == (0, ["buses.balance.surplus"])
+    surplus = 52 - series.load[series.load < 52]
+    assert found.tables["exceeded"]["exceeded by"].sum() == pytest.approx(surplus.sum(), rel=1e-3)
+
+
+@pytest.mark.parametrize("balance", ["output == load", "load == output", "load - output == 0 MW"])
+def test_a_shortfall_counts_in_its_own_hours_whichever_way_the_balance_is_written(tmp_path, balance):
+    series = write_series(tmp_path, days=200)
+    own = f"""var size: MW in 0 .. inf; var output[period, hour]: MW in 0 .. size; require balance: {balance}
+    minimize 9 USD/MW * size + sum(weight * (1 + 1 / hour) * 1 USD/MW * output)"""
+    study = gridlang.compile_text(one_per_line('param data: path = "year.csv"', ON_TYPICAL_DAYS, own), folder=tmp_path)
+    found = study.evaluate(plan := study.solve())
+    lacking = np.maximum(series.load - plan["size"], 0)
+    assert (found.energy_shed, found.hours_shed) == (pytest.approx(lacking.sum(), rel=1e-4), (lacking > 0).sum())
+    assert not found.exceeded
+
+
+def test_a_dispatch_in_which_demand_gave_way_has_no_statistics_and_says_why(tmp_path):
+    write_series(tmp_path)
+    priced, unpriced = (program(tmp_path, "use power.statistics", part) for part in (SHEDDING, ""))
+    found = priced.evaluate(priced.solve())
+    assert found.dispatch.tables["statistics"]["unserved energy (MWh)"].sum() == near(found.energy_shed)
+    dispatch = unpriced.evaluate(unpriced.solve()).dispatch
+    assert "statistics" not in dispatch.tables and "prices show no scarcity" in dispatch.notes[0]
+
+
+def test_a_warning_that_only_the_other_year_sets_off_is_passed_on(tmp_path):
+    write_series(tmp_path)
+    study = program(tmp_path, SHEDDING, 'warn "the series is short" when sum(weight) < 10')
+    write_series(tmp_path, days=8, name="short.csv")
+    notes = study.with_params({"data": str(tmp_path / "short.csv")}).evaluate(study.solve()).notes
+    assert any("did not have: the series is short" in note for note in notes)

@@ -68,7 +68,7 @@ def test_costs_that_agree_do_not_end_it_while_typical_days_hide_what_storage_is_
     best, rounds = step_by_step(tmp_path, SHEDDING, BATTERY).objective, plan.tables["rounds"]
     assert abs(rounds["difference (%)"][1]) < 2 and rounds["replayed (USD)"][1] > 2 * best
     assert rounds["with more"][2] == "stores.energy[town]" and true_cost(plan) <= 1.02 * best
-    assert any("only a `SeasonalStore` can" in note for note in plan.notes)
+    assert any("A `SeasonalStore` can" in note for note in plan.notes)
 
 
 def test_the_command_shows_each_round_and_saves_a_plan_that_replays_alike(tmp_path):
@@ -141,3 +141,9 @@ def test_a_plan_that_holds_at_once_takes_one_round(tmp_path):
     (tmp_path / "year.csv").write_text("load,breeze\n" + "50,0\n70,0\n90,0\n70,0\n" * 6)
     plan = program(tmp_path).solve(refine=0.01)
     assert len(plan.tables["rounds"]) == 1 and true_cost(plan) == near(90 * 300 + 6 * 280 * 60)
+
+
+def test_a_study_on_all_its_periods_is_refined_into_the_year_in_order(tmp_path):
+    write_series(tmp_path)
+    plan = program(tmp_path, SHEDDING, BATTERY).with_params({"days": 12}).solve(refine=0.02)
+    assert (plan.status, plan.objective) == ("optimal", near(step_by_step(tmp_path, SHEDDING, BATTERY).objective))

@@ -49,7 +49,7 @@ def test_less_foresight_never_costs_less(tmp_path_factory, seed, name, window, l
     rolled = study.evaluate(plan, window=window, lookahead=lookahead, gap=1e-7)
     assert (
         rolled.exceeded
-        or "no price" in str(rolled)
+        or "leaves out" in str(rolled)
         or (rolled.objective >= study.evaluate(plan, gap=1e-7).objective * (1 - 1e-6))
     )
 
@@ -109,3 +109,14 @@ def test_a_decision_for_the_whole_series_is_refused_by_windows(tmp_path):
     study = program(tmp_path, SHEDDING, "operating_cost += 9 USD/MW * max(gas.output over gas, stage, period, hour)")
     with pytest.raises(gridlang.GridError, match="--window all"):
         study.evaluate(study.solve(), window=2)
+
+
+def test_a_yearly_limit_that_the_plan_has_no_price_for_is_kept_and_not_wasted(tmp_path):
+    write_series(tmp_path)
+    calls = "use power.demand; set calls: DemandProgramme = loads { p_max = 40; price = 100; hours_max = 8 }"
+    study = program(tmp_path, SHEDDING, calls)
+    plan = study.solve()
+    whole, rolled = study.evaluate(plan), study.evaluate(plan, window=2)
+    assert not rolled.exceeded and rolled.objective >= whole.objective * (1 - 1e-4)
+    unused = program(tmp_path, SHEDDING, calls.replace("hours_max = 8", "hours_max = 0")).evaluate(plan)
+    assert rolled.objective < unused.objective - 8 * 900

@@ -62,10 +62,6 @@ class Round:
         (*faults, cost), (*other_faults, other_cost) = self.rank, other.rank
         return not any((*faults, *other_faults)) and other_cost < cost - max(share, _SAME) * abs(cost)
 
-    def overstates_cost(self, tolerance: float) -> bool:
-        found, sense = self.figures, self.subject.model.objective.sense
-        return found is not None and found.is_fully_priced and sense * (found.difference or 0) < -max(tolerance, _SAME)
-
     def agrees(self, tolerance: float) -> bool:
         found = self.figures
         if found is None or found.difference is None:
@@ -109,7 +105,14 @@ def refined(
 ) -> Refinement:
     """`options.time_limit` is for all rounds together. `listener` hears of each as it ends."""
     periods = _only_periods(first.model)
-    grouping, subject = Grouping(periods.aggregation), first
+    grouping = Grouping(periods.aggregation)
+
+    def regrouped() -> Subject:
+        """Once every period stands for itself, each runs on into the next, as in a replay."""
+        inputs = replace(first.inputs, periods=PeriodChoice.of(periods, grouping.sequence, grouping.is_unreduced))
+        return Subject(first.study, inputs, first.study.elaborate(inputs))
+
+    subject = regrouped() if grouping.is_unreduced else first
     rounds: list[Round] = []
     sensitivities: list[Sensitivity] = []
     trial, planned_cost = replace(trial, replay=True), 0.0
@@ -144,9 +147,7 @@ def refined(
                 sensitivities = []
             else:
                 sensitivities = [*(each for each in sensitivities if each.has_integers_of(latest)), latest]
-            choice = PeriodChoice.of(periods, grouping.sequence, consecutive=grouping.is_unreduced)
-            inputs = replace(first.inputs, periods=choice)
-            subject = Subject(first.study, inputs, first.study.elaborate(inputs))
+            subject = regrouped()
     return so_far()
 
 

@@ -20,7 +20,8 @@ _WEIGHT_OF_SERIES = 0.5  # Beside prices.
 
 class Grouping:
     def __init__(self, first: Aggregation) -> None:
-        self.sequence, self._series = first.sequence, _standardised(first.points)
+        self.sequence = first.sequence if first.is_reduced else np.arange(first.count)
+        self._series = _standardised(first.points)
         self._prices: list[Floats] = []
         # A period that the study keeps alone, such as its peak, stays so.
         self._alone = np.flatnonzero(np.bincount(first.sequence)[first.sequence] == 1).tolist()

@@ -12,7 +12,7 @@ from gridlang.analysis.replay.horizon import Horizon
 from gridlang.analysis.replay.ledger import Excess
 from gridlang.errors import Diagnostic, attempted
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Floats
+from gridlang.model.arrays import Flags, Floats, flagged
 from gridlang.model.axes import Origin
 from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
@@ -122,14 +122,29 @@ def _least_missed(
         return Dispatch(solution)
     shortfalls, excesses, missed = [], [], []
     for tier, rows, slack in loosened:
-        amounts = slack.at(values)
         noise = np.maximum(_noise(model, values, rows.origin), _NOISE * np.abs(rows.body.constant))
-        missed += [tier] if (amounts > noise).any() else []
+        amounts = slack.at(values)
         if is_demand(rows):
-            shortfalls.append((rows.origin, amounts * (amounts > noise)))
+            amounts = _without_smallest(amounts * (amounts > noise), _ROOM * (stages[tier].objective or 0))
+            is_surplus = _is_surplus(rows, values)
+            shortfalls.append((rows.origin, amounts * ~is_surplus))
+            excesses.append(Excess.of_surplus(rows.origin, amounts * is_surplus))
         else:
             excesses.append(Excess.of(rows, amounts, noise))
+        missed += [tier] if (amounts > noise).any() else []
     return Dispatch(solution, tuple(shortfalls), tuple(excesses), stages[min(missed)] if missed else None)
+
+
+def _without_smallest(amounts: Floats, room: float) -> Floats:
+    """The cheapest dispatch spends its room as free energy, in crumbs at steps that lack nothing."""
+    order = np.argsort(amounts)
+    return np.where(flagged(order[np.cumsum(amounts[order]) <= 2 * room], len(amounts)), 0, amounts)
+
+
+def _is_surplus(rows: Rows, values: Floats) -> Flags:
+    """Where a balance has too much supply. Demand is on the side of its constants, or else on the right."""
+    supply = -np.sign(np.nansum(rows.body.constant)) or (1.0 if rows.rise is None else rows.rise[0])
+    return (supply * rows.body.at(values) > 0) & rows.equal
 
 
 def _noise(model: Model, values: Floats, origin: Origin) -> float:

@@ -15,6 +15,7 @@ from gridlang.errors import listing, plural
 from gridlang.resources import short_place
 
 _AS_LONG = 0.01  # A leap year is as long as another.
+_NOISE = 1e-9  # Of the planned cost.
 
 
 def record_of(setting: Setting, outcome: Outcome) -> EvaluationRecord:
@@ -46,14 +47,16 @@ def record_of(setting: Setting, outcome: Outcome) -> EvaluationRecord:
 
 def _periods(setting: Setting, ledger: Ledger) -> Columns:
     horizon, unit, sequence = setting.horizon, setting.subject.model.objective.origin.unit, setting.planned.sequence
-    order = ledger.ranked_periods()
+    order = ledger.ranked_periods(ledger.shed_by_period)
     columns = {horizon.noun: np.array(horizon.labels, dtype=object)[order]}
     if horizon.starts is not None:
         columns["starts"] = np.array(horizon.starts, dtype=object)[order]
     if sequence is not None and horizon.choice is not None:
         columns["planned as"] = sequence[order % len(sequence)] + 1
     columns["shed (MWh)"] = ledger.shed_by_period[order]
-    columns["cost beyond the plan" + (f" ({unit})" if str(unit) else "")] = ledger.extra_cost[order] / unit.scale
+    extra = ledger.extra_cost[order] / unit.scale
+    is_noise = np.abs(extra) < _NOISE * abs(setting.planned.saved.summary["objective"])
+    columns["cost beyond the plan" + (f" ({unit})" if str(unit) else "")] = np.where(is_noise, 0, extra)
     return columns
 
 
@@ -75,6 +78,14 @@ def _notes(setting: Setting, outcome: Outcome) -> Iterator[str]:
     for each in dict.fromkeys(each for periods in outcome.model.periods for each in periods.cut_off):
         hint = f": {each.hint}" if each.hint else ""
         yield f"{each.message} ({short_place(each.span.file, each.span.line)}){hint}."
+    known = {each["message"] for each in setting.planned.saved.summary["diagnostics"]}
+    for each in (each for each in setting.subject.model.remarks if each.severity == "warning"):
+        if each.message not in known:
+            place = short_place(each.span.file, each.span.line)
+            yield f"A warning that the plan did not have: {each.message} ({place})."
+    names = (each.origin.name.rpartition(".")[2] for each in decisions(setting.subject.model))
+    if not (setting.shed or outcome.has_shortfalls or "shed" in names):
+        yield "No decision is called `shed`. If one of yours leaves demand unserved, name it with `--shed` to count it."
     timeless = (each.origin for each in decisions(setting.subject.model) if not horizon.is_timed(each.origin))
     if again := [origin.name for origin in timeless if origin.name not in setting.investments]:
         yield f"These do not run along time, and were chosen again all the same: {listing(again)}."

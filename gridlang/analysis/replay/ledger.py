@@ -35,6 +35,10 @@ class Excess:
         fails = amounts > noise
         return Excess(rows.origin.take(fails), amounts[fails], limits[fails])
 
+    @staticmethod
+    def of_surplus(balance: Origin, amounts: Floats) -> Excess:
+        return Excess(balance.derived("surplus"), amounts, np.full(len(amounts), np.nan)).take(amounts > 0)
+
     def take(self, entries: Flags) -> Excess:
         return Excess(self.origin.take(entries), self.amounts[entries], self.limits[entries])
 
@@ -58,7 +62,8 @@ class Ledger:
 
     def __init__(self, horizon: Horizon, keeps_prices: bool = False) -> None:
         self.horizon = horizon
-        self.extra_cost, self.shed_by_period, self._exceeded_by_period = np.zeros((3, len(horizon)))
+        self.extra_cost, self._exceeded_by_period = np.zeros((2, len(horizon)))
+        self._shed_by_period: dict[str, Floats] = defaultdict(lambda: np.zeros(len(horizon)))  # By run.
         self._prices: dict[str, Floats] | None = {} if keeps_prices else None
         self._shed: dict[tuple[str, str, Unit], _Shed] = defaultdict(_Shed)  # By name, run and unit.
         self._of_power: dict[str, _Shed] = defaultdict(_Shed)  # All names together, by run.
@@ -73,12 +78,13 @@ class Ledger:
             origin, amounts, places = origin.take(kept), amounts[kept], places[kept]
             is_rate = origin.unit.dimension == _POWER.dimension
             hours = self._hours(model, origin) if is_rate else np.ones(len(origin))
-            for run, steps, power, length in self._by_run(origin, amounts, hours):
+            for run, own, steps, power, length in self._by_run(origin, amounts, hours):
                 _enter(self._shed[origin.name, run, origin.unit.coherent], power, length)
                 for step, figure, hour in zip(steps if is_rate else (), power, length, strict=False):
                     steps_of_power[run, step] = (steps_of_power.get((run, step), (0.0,))[0] + figure, hour)
-            if is_rate and self.horizon.axes_of(origin):
-                self.shed_by_period += group_sum(amounts * hours, positions[places], len(self.horizon))
+                if is_rate and self.horizon.axes_of(origin):
+                    energy = (amounts * hours)[own]
+                    self._shed_by_period[run] += group_sum(energy, positions[places[own]], len(self.horizon))
         for (run, _), (figure, hour) in steps_of_power.items():
             _enter(self._of_power[run], np.array([figure]), np.array([hour]))
 
@@ -94,14 +100,20 @@ class Ledger:
         """A row for each period."""
         return np.nan_to_num(np.hstack(list(self._prices.values()))) if self._prices else None
 
-    def ranked_periods(self) -> Ints:
+    @property
+    def shed_by_period(self) -> Floats:
+        """In the run that sheds the most. Stages and outcomes cannot be added up."""
+        return self._shed_by_period.get(self.worst_shed[0], np.zeros(len(self.horizon)))
+
+    def ranked_periods(self, shed: Floats) -> Ints:
         """From the one that hurts most: by what is shed, then by what is exceeded, then by cost."""
-        return np.lexsort((-np.nan_to_num(self.extra_cost), -self._exceeded_by_period, -self.shed_by_period))
+        return np.lexsort((-np.nan_to_num(self.extra_cost), -self._exceeded_by_period, -shed))
 
     def worst_periods(self) -> list[int]:
-        """The first of those, as far as they hurt at all."""
-        hurts = (self.shed_by_period > 0) | (self._exceeded_by_period > 0) | (self.extra_cost > 0)
-        return [at for at in self.ranked_periods().tolist() if hurts[at]]
+        """Those that hurt in any run, in that order."""
+        shed = sum(self._shed_by_period.values(), np.zeros(len(self.horizon)))
+        hurts = (shed > 0) | (self._exceeded_by_period > 0) | (self.extra_cost > 0)
+        return [at for at in self.ranked_periods(shed).tolist() if hurts[at]]
 
     def add_excess(self, excess: Excess, positions: Ints) -> None:
         if not len(origin := excess.origin):
@@ -155,8 +167,10 @@ class Ledger:
             return np.full(len(origin), self.horizon.step_hours)
         return weights.values[origin.points_on(weights.origin.axes)]
 
-    def _by_run(self, origin: Origin, amounts: Floats, hours: Floats) -> Iterable[tuple[str, list, Floats, Floats]]:
-        """Summed over members: for each run its name, and the steps at which there is any, with amounts and hours."""
+    def _by_run(
+        self, origin: Origin, amounts: Floats, hours: Floats
+    ) -> Iterable[tuple[str, Flags, list, Floats, Floats]]:
+        """For each run: its name and entries, the steps that have any, and their sums over members, and hours."""
         times = tuple(axis for axis in origin.axes if axis.name in (*self.horizon.axes, *self.horizon.step_axes))
         others = tuple(axis for axis in origin.axes if axis not in times and not axis.components and not axis.silent)
         runs, steps = origin.points_on(others), origin.points_on(times)
@@ -164,7 +178,8 @@ class Ledger:
             own = runs == run
             at, group = np.unique(steps[own], return_inverse=True)
             name = Origin("", origin.span, others, np.array([run])).where(0).removeprefix(" at ")
-            yield name, at.tolist(), group_sum(amounts[own], group, len(at)), group_max(hours[own], group, len(at), 0.0)
+            sums, lengths = group_sum(amounts[own], group, len(at)), group_max(hours[own], group, len(at), 0.0)
+            yield name, own, at.tolist(), sums, lengths
 
 
 def _enter(shed: _Shed, power: Floats, hours: Floats) -> None:

@@ -21,7 +21,7 @@ from gridlang.analysis.replay.ledger import Excess, Ledger
 from gridlang.analysis.replay.separable import Separable
 from gridlang.analysis.replay.setting import Outcome, Setting
 from gridlang.model.affine import Affine
-from gridlang.model.arrays import Flags, Floats, Ints
+from gridlang.model.arrays import Flags, Floats, Ints, flagged
 from gridlang.model.axes import size_of
 from gridlang.model.columns import Variables
 from gridlang.model.draft import Draft
@@ -35,6 +35,7 @@ from gridlang.solvers.verify import row_sizes
 # To fall behind the plan costs this many times the plan's own price, and to get ahead earns as many times less.
 _STEERING = 2.0
 _AT_THE_END = 10.0  # The same for the levels that the series ends with, which no later window can make good.
+_TOKEN = 1e-3  # What all of a cap costs that the plan has no price for, as a share of the plan's cost.
 _NOISE = 1e-6
 _LIMITED = (
     "A window sees no further than its look-ahead. The plan's own levels and prices steer what it leaves in store and "
@@ -54,6 +55,15 @@ def by_windows(setting: Setting, foresight: Foresight) -> Outcome:
     while (outcome := _Run(setting, foresight, elaborate, margin).through_the_series()) is None:
         margin *= 2
     return outcome
+
+
+def _only_adds(terms: Affine, model: Model) -> Flags:
+    """Which sums have no term that can be negative, so that what is used of them is gone for good."""
+    least = np.full(model.width, -np.inf)
+    for block in model.of_kind(Variables):
+        least[block.place] = block.lower
+    rows, columns, coefficients = terms.terms()
+    return ~flagged(rows[(coefficients < 0) | (least[columns] < 0)], len(terms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +126,8 @@ class _Run:
         notes, unit = [_LIMITED], held.model.objective.origin.unit
         if self.drift is not None and self.drift[0]:
             notes.append(
-                f"At the plan's own prices, what is exceeded is worth {self.drift[0] / unit.scale:,.6g} {unit}."
+                f"What is exceeded is worth {self.drift[0] / unit.scale:,.6g} {unit} at the plan's own prices. "
+                "To avoid it could cost far more, as a replay with `--window all` would show."
             )
         status: Status = "optimal" if self.is_optimal else "feasible"
         return Outcome(
@@ -171,6 +182,8 @@ class _Run:
                     own = body.split(seen)[0]
                     rest = parts.timeless(body, expected) if is_last else -cap.planned[at] - own.at(expected)
                     steer(caps, own + cap.used[at] + rest)
+                    left = -cap.used[at] - parts.timeless(body, expected)
+                    self._ration(draft, caps, own, left, _only_adds(body.split(parts.is_timed)[0], model))
                 continue
             rows = rows.take(rows.mentions(moving))
             home = window.positions[self.horizon.places(rows.origin)]
@@ -182,6 +195,15 @@ class _Run:
                 states = parts.switched_on(rows.take(carries))
                 steer(states, states.body, _AT_THE_END if is_last else _STEERING)
         return draft.finish(), closing
+
+    def _ration(self, draft: Draft, caps: Rows, own: Affine, left: Floats, only_adds: Flags) -> None:
+        """For caps that the plan has no price for: a window may use what is left, and a token price ends waste."""
+        is_unpriced = (self.planned.multipliers(caps, draft.objective.sense) == 0) & (not caps.equal)
+        rationed = is_unpriced & only_adds
+        draft.rows.append(replace(caps, body=own - np.maximum(left, 0), conditions=()).take(rationed))
+        worth = _TOKEN * abs(self.planned.saved.summary["objective"]) * draft.objective.origin.unit.scale
+        prices = is_unpriced * worth / np.maximum(np.abs(caps.body.constant), 1) * (caps.body.constant != 0)
+        draft.objective = replace(draft.objective, cost=draft.objective.cost + (own * prices).total())
 
     def _cap(self, rows: Rows) -> _Cap:
         key = (rows.origin.name, 0.0 if rows.rise is None else float(rows.rise[0]))
@@ -197,7 +219,8 @@ class _Run:
         self.cost += spent[is_kept].sum() + (parts.timeless(cost, values)[0] if window.start == 0 else 0)
         ledger.extra_cost[window.positions[is_kept]] = (spent - foreseen)[is_kept]
         ledger.add_shed(model, found.shed(self.setting.shed), window.positions, is_kept)
-        for excess in (*held.excesses, *found.excesses):
+        of_caps = {caps.origin.name for caps in parts.caps()}  # Those are settled after the last window.
+        for excess in (*held.excesses, *(each for each in found.excesses if each.origin.name not in of_caps)):
             places = self.horizon.places(excess.origin)
             ledger.add_excess(
                 excess.take(np.where(places == TIMELESS, window.start == 0, is_kept[places])), window.positions

@@ -95,7 +95,12 @@ class _Layout:
         only_set = axis.components and sum(bool(each.components) for each in self.wanted.axes) == 1
         names = (axis.name, *axis.components, *(["name"] if only_set else []))
         found = (self.scope.study.usage.find(self.table, name) for name in names if name != self.wanted.name)
-        return next((column for column in found if column is not None), None)
+        return next((column for column in found if column is not None and not self._holds_values(column, axis)), None)
+
+    def _holds_values(self, column: Column, axis: Axis) -> bool:
+        """A series called `load` is no key of a set of `Load`, if `value` names it and it names no member."""
+        is_named = "value" in self.options and column is self._named("value")
+        return is_named and bool(axis.components) and bool((find_labels(axis, column.labels()) < 0).all())
 
     def _value_columns(self) -> tuple[Axes, dict[int, Column]]:
         """The axis that runs along the headers, if one does, and the column at each of its positions."""

@@ -34,7 +34,7 @@ _SAME = 1e-9  # Relative.
 _GISTS = {
     r"^The objective, the dispatch and the prices are those of .* typical period.*": (
         "The planned cost, its parts, the reports and the statistics are those of typical periods. "
-        "The true cost is that of a replay on the whole series, as by `gridlang evaluate`."
+        "The true cost is that of a replay on the whole series, as by `gridlang evaluate --replay`."
     ),
     r" \(at .*\)$": "",
 }
@@ -192,7 +192,9 @@ def _of_the_comparison(plans: Plans) -> Iterator[str]:
     if len(set(map(_time_steps, solved.values()))) > 1:
         sentence = "The plans were made on different time steps, so their planned costs are not like for like."
         if any(is_on_typical_periods(each) and not replay_of(each) for each in solved.values()):
-            sentence += " For a plan on typical periods, `gridlang evaluate PLAN --out PLAN` adds its true cost."
+            sentence += (
+                " For a plan on typical periods, `gridlang evaluate PLAN --replay --out PLAN` adds its true cost."
+            )
         yield sentence
     # What follows the semicolon is only the names that were held fixed.
     ways = {title: replay.get("how", "").partition(";")[0] for title in plans if (replay := replay_of(plans[title]))}

@@ -219,3 +219,17 @@ def test_an_extreme_may_be_that_of_an_expression_over_several_tables(extreme, co
 def test_an_extreme_that_is_no_series_is_refused(extreme, message):
     found = faults(ZONES.format(count=2, extreme=extreme) + "var firm[period]: MW in 0 .. 1")
     assert message in found[0].message
+
+
+def test_a_series_with_the_name_of_a_component_is_no_key_of_its_set():
+    loads = """
+use power.loads
+set buses: Bus = ["town"]
+set loads: Load = buses { demand = table(days, value = "load") }
+let days = typical(\"\"\"load\n 10\n 20\n 30\n 40\"\"\", 1, length = 2)
+axis period = table(days)
+axis hour = table(days)
+report answer = loads.demand
+minimize operating_cost
+"""
+    assert figures(loads) == [20, 30]
