@@ -1,6 +1,6 @@
 """Typical days against every hour, on RTS-GMLC's three regions: `python benchmarks/refinement.py FOLDER [PART ...]`.
 
-A part is a seed, which takes about five minutes, or `windows`. By default they are the seeds 0 to 3, and `windows`.
+A part is a seed, which takes a few minutes, or `windows`. By default they are the seeds 0 to 3, and `windows`.
 """
 
 import sys

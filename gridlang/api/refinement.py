@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from gridlang.analysis.evaluate.trial import Trial
-from gridlang.analysis.refinement import Round, refined
+from gridlang.analysis.refinement import refined
+from gridlang.analysis.refinement.rounds import Round
 from gridlang.analysis.replay.setting import Subject
 from gridlang.api.runs import Run
 from gridlang.data.saved import SavedResult

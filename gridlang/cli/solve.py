@@ -14,7 +14,7 @@ from gridlang.cli.terminal import BY_STATUS, Exit, complain, guarded_output, say
 from gridlang.solvers.child_process import child_process
 
 if TYPE_CHECKING:
-    from gridlang.analysis.refinement import Round
+    from gridlang.analysis.refinement.rounds import Round
     from gridlang.api.runs import Run
     from gridlang.data.saved import SavedResult
     from gridlang.solvers.options import Options, Progress

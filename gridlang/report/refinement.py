@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from gridlang.analysis.refinement import Refinement, Round
+from gridlang.analysis.refinement.rounds import Refinement, Round
 from gridlang.data.saved import Columns
 from gridlang.errors import listing
 from gridlang.model.columns import Variables
+from gridlang.model.evaluation import with_nodes
 from gridlang.model.model import Model
 from gridlang.report.snapshot import users_figure
 from gridlang.report.text import counted, figure, percent, quantity, titled
@@ -23,6 +24,9 @@ def concluded(refinement: Refinement) -> Solution:
     )
     if solution.objective is None or best.is_unreduced:
         return solution
+    if best is not refinement.priced and solution.values is not None:
+        duals = refinement.priced.solution.duals
+        solution = replace(solution, duals=duals, values=with_nodes(solution.model.blocks, solution.values, duals))
     return replace(solution, status="feasible", bound=None, history=())
 
 
@@ -40,7 +44,7 @@ def refinement_record(refinement: Refinement) -> dict[str, Any]:
 def round_line(each: Round) -> str:
     objective, found = each.subject.model.objective, each.figures
     head = f"Round {each.number}, {each.seconds:,.0f} s: {counted(each.periods, 'period')}"
-    head += "" if each.challenge is None else f" with more `{each.challenge.place}`"
+    head += f", {change}" if (change := _change(each)) else ""
     if found is None:
         return f"{head}, no plan ({each.solution.status})"
     head += f", planned {figure(users_figure(objective, each.solution.objective))}"
@@ -49,6 +53,11 @@ def round_line(each: Round) -> str:
     shed = f", {quantity(found.energy_shed, found.shed_unit, 4)} shed" if found.energy_shed else ""
     exceeded = f", {counted(len(found.exceeded), 'requirement')} exceeded" if found.exceeded else ""
     return f"{head}, replayed {quantity(found.objective, found.unit)}{shed}{exceeded}"
+
+
+def _change(each: Round) -> str:
+    """From the plan of the round before, on the same periods."""
+    return f"more {each.challenge.place}" if each.challenge else "" if each.estimate is None else "reinforced"
 
 
 def _table(refinement: Refinement) -> Columns:
@@ -62,7 +71,7 @@ def _table(refinement: Refinement) -> Columns:
             "round": each.number,
             "periods": each.periods,
             "cuts": each.cuts,
-            "with more": "" if each.challenge is None else each.challenge.place,
+            "change": _change(each),
             titled("planned", unit): users_figure(objective, each.solution.objective),
             titled("replayed", unit): found and found.objective,
             "difference (%)": difference and round(100 * difference, 3),
@@ -112,10 +121,15 @@ def _verdict(refinement: Refinement) -> list[str]:
         notes.append(
             f"The plan has more `{best.challenge.place}` than typical periods call for, as that pays in truth."
         )
+    if best is not refinement.priced:
+        notes.append(
+            f"The prices are those of round {refinement.priced.number}, before more was built. With that to spare, "
+            "typical periods would show too little scarcity."
+        )
     if best.cuts:
         notes.append(
             f"The plan also heeds {counted(best.cuts, 'cut')} from earlier replays. What is built for their sake "
-            "earns nothing at the prices of the typical periods."
+            "can show a loss at the prices of the typical periods."
         )
     return notes
 

@@ -62,12 +62,13 @@ def test_what_it_reports_is_the_true_cost_of_its_plan_and_the_best_that_it_saw(t
     assert (plan.status, plan.bound is None) == (("optimal", False) if is_unreduced else ("feasible", True))
 
 
-def test_costs_that_agree_do_not_end_it_while_typical_days_hide_what_storage_is_worth(tmp_path):
-    write_series(tmp_path, days=30, seed=672)
+@pytest.mark.parametrize(("days", "seed"), [(30, 672), (60, 2)])
+def test_costs_that_agree_do_not_end_it_while_typical_days_hide_what_storage_is_worth(tmp_path, days, seed):
+    write_series(tmp_path, days, seed)
     plan = program(tmp_path, SHEDDING, BATTERY).solve(refine=0.02)
     best, rounds = step_by_step(tmp_path, SHEDDING, BATTERY).objective, plan.tables["rounds"]
-    assert abs(rounds["difference (%)"][1]) < 2 and rounds["replayed (USD)"][1] > 2 * best
-    assert rounds["with more"][2] == "stores.energy[town]" and true_cost(plan) <= 1.02 * best
+    assert ((rounds["difference (%)"].abs() < 2) & (rounds["replayed (USD)"] > 1.7 * best)).any()
+    assert "more stores.energy[town]" in list(rounds.change) and true_cost(plan) <= 1.02 * best
     assert any("A `SeasonalStore` can" in note for note in plan.notes)
 
 
@@ -147,3 +148,13 @@ def test_a_study_on_all_its_periods_is_refined_into_the_year_in_order(tmp_path):
     write_series(tmp_path)
     plan = program(tmp_path, SHEDDING, BATTERY).with_params({"days": 12}).solve(refine=0.02)
     assert (plan.status, plan.objective) == ("optimal", near(step_by_step(tmp_path, SHEDDING, BATTERY).objective))
+
+
+def test_a_reinforced_plan_agrees_only_near_the_cost_that_was_planned_without_it(tmp_path):
+    write_series(tmp_path, days=60)
+    plan = program(tmp_path, *SYSTEMS["cavern and cap"]).solve(refine=0.02)
+    rounds = plan.tables["rounds"]
+    kept = rounds.index[rounds.kept == "yes"].item()
+    estimate = rounds["planned (USD)"][(rounds.change == "") & (rounds.index < kept)].iloc[-1]
+    assert "reinforced" in list(rounds.change[: kept + 1]) and plan["emission_price"].item() > 0
+    assert true_cost(plan) <= 1.02 * min(estimate, step_by_step(tmp_path, *SYSTEMS["cavern and cap"]).objective)

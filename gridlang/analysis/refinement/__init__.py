@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from gridlang.algorithms import solve_model
-from gridlang.analysis.evaluate.trial import EvaluationRecord, ReplayFigures, Trial
+from gridlang.analysis.evaluate.trial import Trial
 from gridlang.analysis.refinement.challenge import Challenge
 from gridlang.analysis.refinement.cuts import Cuts
 from gridlang.analysis.refinement.grouping import Grouping
-from gridlang.analysis.replay import Replay, replay
+from gridlang.analysis.refinement.rounds import Refinement, Round
+from gridlang.analysis.replay import replay
 from gridlang.analysis.replay.sensitivity import Sensitivity
-from gridlang.analysis.replay.setting import Subject
+from gridlang.analysis.replay.setting import Outcome, Subject
 from gridlang.data.saved import SavedResult
 from gridlang.elaborate import PeriodChoice
 from gridlang.errors import Span, fault, note
@@ -23,76 +23,8 @@ from gridlang.solvers.deadline import Deadline, interruptible
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 
-_SAME = 1e-6  # Costs that differ by less than this share agree, whatever was asked for.
-
-
-@dataclass(frozen=True, eq=False)
-class Round:
-    number: int
-    subject: Subject
-    solution: Solution
-    cuts: int
-    challenge: Challenge | None
-    seconds: float  # From the start of the first round to the end of this one.
-    replay: EvaluationRecord | None = None  # None: there was no plan to replay.
-    drift: tuple[float, float] | None = None  # As in the replay's `Outcome`.
-
-    @property
-    def periods(self) -> int:
-        return self.subject.model.periods[0].aggregation.count
-
-    @property
-    def is_unreduced(self) -> bool:
-        return not self.subject.model.periods[0].aggregation.is_reduced
-
-    @property
-    def figures(self) -> ReplayFigures | None:
-        return None if self.replay is None else self.replay.replay
-
-    @property
-    def rank(self) -> tuple[float, float, float]:
-        """The lowest is best. A plan that meets every requirement beats any that does not, however cheap."""
-        if (found := self.figures) is None or found.objective is None:
-            return math.inf, math.inf, math.inf if self.solution.objective is None else 0.0
-        cost = self.subject.model.objective.sense * found.objective
-        return (0.0, 0.0, cost) if found.is_fully_priced else (1.0 + (found.energy_shed or 0), -self.number, cost)
-
-    def is_beaten_by(self, other: Round, share: float) -> bool:
-        """Whether both meet every requirement, and the other's true cost is lower by more than this share."""
-        (*faults, cost), (*other_faults, other_cost) = self.rank, other.rank
-        return not any((*faults, *other_faults)) and other_cost < cost - max(share, _SAME) * abs(cost)
-
-    def agrees(self, tolerance: float) -> bool:
-        found = self.figures
-        if found is None or found.difference is None:
-            return False
-        if found.is_fully_priced or self.drift is None:
-            return found.is_fully_priced and abs(found.difference) <= max(tolerance, _SAME)
-        # No window can be held to a cap, so what it exceeds one by may be within the tolerance too.
-        (worth, share), planned = self.drift, self.solution.objective or math.inf
-        difference = self.subject.model.objective.sense * found.difference + worth / abs(planned)
-        return max(abs(difference), share) <= tolerance
-
-
-@dataclass(frozen=True, eq=False)
-class Refinement:
-    rounds: tuple[Round, ...]
-    tolerance: float
-
-    @property
-    def best(self) -> Round:
-        return min(self.rounds, key=lambda each: each.rank)
-
-    @property
-    def last_planned(self) -> Round:
-        """The last round that was no challenge."""
-        return next(each for each in reversed(self.rounds) if each.challenge is None)
-
-    @property
-    def has_agreed(self) -> bool:
-        """Costs that agree are no reason to stop while a much better plan is known."""
-        last = self.last_planned
-        return last.agrees(self.tolerance) and not last.is_beaten_by(self.best, self.tolerance / 2)
+_MOST_REINFORCEMENTS = 2  # Of one plan.
+_ROOM_TO_BUILD = 0.75  # The share of the tolerance that they may cost. The replay will cost more than is planned.
 
 
 def refined(
@@ -104,51 +36,94 @@ def refined(
     listener: Callable[[Round], None],
 ) -> Refinement:
     """`options.time_limit` is for all rounds together. `listener` hears of each as it ends."""
-    periods = _only_periods(first.model)
-    grouping = Grouping(periods.aggregation)
-
-    def regrouped() -> Subject:
-        """Once every period stands for itself, each runs on into the next, as in a replay."""
-        inputs = replace(first.inputs, periods=PeriodChoice.of(periods, grouping.sequence, grouping.is_unreduced))
-        return Subject(first.study, inputs, first.study.elaborate(inputs))
-
-    subject = regrouped() if grouping.is_unreduced else first
-    rounds: list[Round] = []
-    sensitivities: list[Sensitivity] = []
-    trial, planned_cost = replace(trial, replay=True), 0.0
-
-    def play(cuts: Cuts, challenge: Challenge | None = None) -> Replay | None:
-        model = cuts.model if challenge is None else challenge.imposed_on(cuts.model)
-        solution, found = cuts.as_stated(solve_model(model, _left(deadline)), sensitivities), None
-        if solution.objective is not None:
-            saved = as_saved(subject, solution)
-            found = replay(first, saved, trial, _left(deadline), Span("--refine"), with_marginals=True)
-        of_replay = () if found is None else (found.record, found.outcome.drift)
-        rounds.append(
-            Round(len(rounds) + 1, subject, solution, len(sensitivities), challenge, deadline.seconds, *of_replay)
-        )
-        listener(rounds[-1])
-        return found
-
-    def so_far() -> Refinement:
-        return Refinement(tuple(rounds), tolerance)
-
     with interruptible(options.with_default_gap(first.model.objective.gap)) as deadline:
-        while (found := play(cuts := Cuts.of(subject.model, sensitivities, planned_cost))) is not None:
-            planned_cost, latest = rounds[-1].solution.objective or 0.0, found.outcome.sensitivity
-            if grouping.is_unreduced or deadline.is_over:
+        search = _Search(first, tolerance, replace(trial, replay=True), deadline, as_saved, listener)
+        while search.try_these_periods():
+            pass
+    return search.so_far
+
+
+class _Search:
+    def __init__(
+        self,
+        first: Subject,
+        tolerance: float,
+        trial: Trial,
+        deadline: Deadline,
+        as_saved: Callable[[Subject, Solution], SavedResult],
+        listener: Callable[[Round], None],
+    ) -> None:
+        self.first, self.trial, self.deadline, self.as_saved, self.listener = first, trial, deadline, as_saved, listener
+        self.periods = _only_periods(first.model)
+        self.grouping, self.so_far = Grouping(self.periods.aggregation), Refinement((), tolerance)
+        self.subject = self._regrouped() if self.grouping.is_unreduced else first
+        self.sensitivities: list[Sensitivity] = []
+        self.planned_cost = 0.0
+
+    def try_these_periods(self) -> bool:
+        """Whether the search goes on. If so, it has taken more periods."""
+        cuts = Cuts.of(self.subject.model, self.sensitivities, self.planned_cost)
+        outcome = self._replayed(self._planned(cuts), cuts)
+        if outcome is None or self.grouping.is_unreduced:
+            return False
+        cuts = self._reinforce(cuts)
+        self._challenge(cuts)
+        if self.so_far.has_agreed or self.deadline.is_over:
+            return False
+        self.grouping.refine(outcome.ledger.worst_periods(), outcome.ledger.prices())
+        self.subject = self._regrouped()
+        self.sensitivities = [] if self.grouping.is_unreduced else self.sensitivities
+        return True
+
+    def _reinforce(self, cuts: Cuts) -> Cuts:
+        """Adds to a plan that falls short, while that is cheap enough to end the search. Gives the last plan's cuts."""
+        estimate, tolerance = self.planned_cost, self.so_far.tolerance
+        for _ in range(_MOST_REINFORCEMENTS):
+            if self.so_far.has_agreed or self.deadline.is_over or not self.sensitivities:
                 break
-            if so_far().has_agreed and (doubt := Challenge.of(subject.model, latest, tolerance * abs(planned_cost))):
-                play(cuts, doubt)
-            if so_far().has_agreed or deadline.is_over:
+            if (latest := self.sensitivities[-1]).is_cost and latest.value <= self.planned_cost:
                 break
-            grouping.refine(found.outcome.ledger.worst_periods(), found.outcome.ledger.prices())
-            if grouping.is_unreduced or latest is None:
-                sensitivities = []
-            else:
-                sensitivities = [*(each for each in sensitivities if each.has_integers_of(latest)), latest]
-            subject = regrouped()
-    return so_far()
+            more = Cuts.reinforcing(self.subject.model, self.sensitivities, self.planned_cost)
+            solution = self._planned(more)
+            if solution.objective is None or solution.objective - estimate > _ROOM_TO_BUILD * tolerance * abs(estimate):
+                break
+            self._replayed(solution, cuts := more, estimate=estimate)
+        return cuts
+
+    def _challenge(self, cuts: Cuts) -> None:
+        budget = self.so_far.tolerance * abs(self.planned_cost)
+        for latest in self.sensitivities[-1:]:
+            for challenge in Challenge.most_promising(self.subject.model, latest, budget):
+                if self.so_far.has_agreed and not self.deadline.is_over:
+                    imposed = replace(cuts, model=challenge.imposed_on(cuts.model))
+                    self._replayed(self._planned(imposed), imposed, challenge)
+
+    def _planned(self, cuts: Cuts) -> Solution:
+        return cuts.as_stated(solve_model(cuts.model, _left(self.deadline)))
+
+    def _replayed(
+        self, solution: Solution, cuts: Cuts, challenge: Challenge | None = None, estimate: float | None = None
+    ) -> Outcome | None:
+        """Ends a round. None if it has no plan."""
+        rounds, found = self.so_far.rounds, None
+        if solution.objective is not None:
+            saved, left = self.as_saved(self.subject, solution), _left(self.deadline)
+            found = replay(self.first, saved, self.trial, left, Span("--refine"), with_marginals=True)
+            self.planned_cost, latest = solution.objective, found.outcome.sensitivity
+            alike = [each for each in self.sensitivities if latest is not None and each.has_integers_of(latest)]
+            self.sensitivities = [] if latest is None else [*alike, latest]
+        of_replay = () if found is None else (found.record, found.outcome.drift)
+        how = (len(cuts.are_of_cost), challenge, estimate)
+        ended = Round(len(rounds) + 1, self.subject, solution, *how, self.deadline.seconds, *of_replay)
+        self.so_far = replace(self.so_far, rounds=(*rounds, ended))
+        self.listener(ended)
+        return None if found is None else found.outcome
+
+    def _regrouped(self) -> Subject:
+        """Once every period stands for itself, each runs on into the next, as in a replay."""
+        choice = PeriodChoice.of(self.periods, self.grouping.sequence, self.grouping.is_unreduced)
+        inputs = replace(self.first.inputs, periods=choice)
+        return Subject(self.first.study, inputs, self.first.study.elaborate(inputs))
 
 
 def _left(deadline: Deadline) -> Options:

@@ -16,6 +16,7 @@ from gridlang.model.model import Model
 from gridlang.reformulate.fixing import with_bounds
 
 _LEAST_RETURN = 1.5  # What one more unit must save on the whole series, as a multiple of its cost.
+_MOST = 3
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,10 @@ class Challenge:
     place: str  # Such as `stores.energy[town]`.
 
     @staticmethod
-    def of(model: Model, sensitivity: Sensitivity | None, budget: float) -> Challenge | None:
-        """Spends up to the budget on the investment that promises to save most with it."""
-        if sensitivity is None or not sensitivity.is_cost:
-            return None
+    def most_promising(model: Model, sensitivity: Sensitivity, budget: float) -> list[Challenge]:
+        """Each spends up to the budget on one investment. At a kink a promise may be false, so there are several."""
+        if not sensitivity.is_cost:
+            return []
         costs, gains, targets = model.objective.cost.widened(model.width).toarray()[0], *np.zeros((2, model.width))
         for block in (each for each in model.of_kind(Variables) if each.origin.name in sensitivity.slopes):
             name, cost = block.origin.name, costs[block.place]
@@ -38,9 +39,8 @@ class Challenge:
             pays = (cost > 0) & (cost - slope >= _LEAST_RETURN * cost)
             step = np.where(pays, np.minimum(budget / np.where(pays, cost, 1), block.upper - size), 0)
             gains[block.place], targets[block.place] = -slope * step, size + step
-        column = int(gains.argmax())
-        is_worth_a_round = gains[column] > (_LEAST_RETURN - 1) * budget
-        return Challenge(column, float(targets[column]), model.describe(column)) if is_worth_a_round else None
+        best = (each for each in np.argsort(-gains)[:_MOST].tolist() if gains[each] > (_LEAST_RETURN - 1) * budget)
+        return [Challenge(column, float(targets[column]), model.describe(column)) for column in best]
 
     def imposed_on(self, model: Model) -> Model:
         return with_bounds(model, np.array([self.column]), self.least, np.nan)
