@@ -15,7 +15,7 @@ from gridlang.errors import Span, fault
 from gridlang.report.evaluation import with_evaluation
 from gridlang.report.refinement import concluded, refinement_record
 from gridlang.report.snapshot import snapshot
-from gridlang.solvers.interruption import Flag
+from gridlang.solvers.interruption import CallersFailures, Flag
 from gridlang.solvers.options import Options
 from gridlang.solvers.solution import Solution
 
@@ -40,7 +40,7 @@ def solve_refined(
     def as_saved(subject: Subject, solution: Solution) -> SavedResult:
         return snapshot(solution, run.restated(subject.inputs, subject.model).provenance)
 
-    with run.listening(options, cancel) as options:
+    with CallersFailures(), run.listening(options, cancel) as options:
         found = refined(Subject(run.study, run.inputs, run.model), tolerance, trial, options, as_saved, listener)
         best = found.best
         kept = run.restated(best.subject.inputs, best.subject.model)

@@ -118,7 +118,7 @@ class Run:
         return self
 
     def solve(self, options: Options, extensive_form: Model | None = None, cancel: Flag | None = None) -> SavedResult:
-        with self.listening(options, cancel) as options:
+        with CallersFailures(), self.listening(options, cancel) as options:
             solution = self.with_cause(solve_study(self.model, options, extensive_form), options, extensive_form)
         return self.result_of(solution)
 
@@ -127,7 +127,7 @@ class Run:
         """Options that heed Ctrl-C and `cancel`, whose `progress` hears figures in the objective's sense and unit."""
         if (listener := options.progress) is not None:
             options = replace(options, progress=lambda each: listener(users_progress(self.model.objective, each)))
-        with CallersFailures(), hearing_ctrl_c(cancel) as interruption:
+        with hearing_ctrl_c(cancel) as interruption:
             yield replace(options, interruption=interruption)
 
     def with_cause(self, solution: Solution, options: Options, extensive_form: Model | None = None) -> Solution:

@@ -225,7 +225,7 @@ def test_the_command_finds_the_study_again_from_another_folder(tmp_path, monkeyp
     written(tmp_path, text)
     assert command("solve", "study.grid", "--set", "file=mean.csv", "--set", "is_random=no", "--out", "plan").code == 0
     monkeypatch.chdir(tmp_path / "plan")
-    assert "nothing in the study is uncertain" in command("evaluate", ".").err
+    assert command("evaluate", ".", "--json").json["objective"] == pytest.approx(gridlang.load(".").objective)
     words = ("evaluate", ".", "--set", "is_random=yes", "--redispatch", "--draws", 20)
     ran = command(*words, "--json", "--out", ".")
     assert (ran.code, ran.json["draws"]) == (0, 20)

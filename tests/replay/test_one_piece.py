@@ -219,3 +219,9 @@ def test_a_warning_that_only_the_other_year_sets_off_is_passed_on(tmp_path):
     write_series(tmp_path, days=8, name="short.csv")
     notes = study.with_params({"data": str(tmp_path / "short.csv")}).evaluate(study.solve()).notes
     assert any("did not have: the series is short" in note for note in notes)
+
+
+def test_a_study_with_nothing_to_draw_and_nothing_to_hold_is_refused():
+    study = gridlang.compile_text("var x in 1 .. 2\nminimize x")
+    with pytest.raises(gridlang.GridError, match="nothing in the study is uncertain"):
+        study.evaluate(study.solve())

@@ -87,5 +87,5 @@ def _notes(setting: Setting, outcome: Outcome) -> Iterator[str]:
     if not (setting.shed or outcome.has_shortfalls or "shed" in names):
         yield "No decision is called `shed`. If one of yours leaves demand unserved, name it with `--shed` to count it."
     timeless = (each.origin for each in decisions(setting.subject.model) if not horizon.is_timed(each.origin))
-    if again := [origin.name for origin in timeless if origin.name not in setting.investments]:
+    if horizon.axes and (again := [origin.name for origin in timeless if origin.name not in setting.investments]):
         yield f"These do not run along time, and were chosen again all the same: {listing(again)}."

@@ -106,7 +106,8 @@ class _Run:
         self.ledger = Ledger(setting.horizon, setting.with_marginals)
         self.history = History(setting.horizon, margin)
         self.caps: dict[tuple[str, float], _Cap] = {}
-        self.cost, self.is_optimal, self.has_shortfalls = 0.0, True, False
+        self.cost, self.has_shortfalls = 0.0, False
+        self.statuses: set[Status] = set()  # Of the windows.
         self.drift: tuple[float, float] | None = None
 
     def through_the_series(self) -> Outcome | None:
@@ -129,7 +130,7 @@ class _Run:
                 f"What is exceeded is worth {self.drift[0] / unit.scale:,.6g} {unit} at the plan's own prices. "
                 "To avoid it could cost far more, as a replay with `--window all` would show."
             )
-        status: Status = "optimal" if self.is_optimal else "feasible"
+        status = "feasible" if "feasible" in self.statuses else self.statuses.pop()
         return Outcome(
             status, self.ledger, held.model, words, self.cost, self.has_shortfalls, tuple(notes), drift=self.drift
         )
@@ -226,7 +227,7 @@ class _Run:
                 excess.take(np.where(places == TIMELESS, window.start == 0, is_kept[places])), window.positions
             )
         ledger.add_prices(found.prices(self.horizon), window.positions, is_kept)
-        self.is_optimal &= found.solution.is_optimal
+        self.statuses.add(found.solution.status)
         self.has_shortfalls |= any(amounts[is_kept[self.horizon.places(of)]].any() for of, amounts in found.shortfalls)
         kept_columns = window.between(parts.places, window.start, window.kept_until)
         for caps in parts.caps():

@@ -64,7 +64,7 @@ def _answer(comparison: SideBySide) -> Iterator[Content]:
         ]
         body = tag("dd", lead, *(tag("small", line) for line in lines))
         head = tag("dt", title, style="overflow-wrap:anywhere")
-        cards.append(tag("div.card" + ".doubtful" * (status != "optimal"), head, body))
+        cards.append(tag("div.card" if status == "optimal" else "div.card.doubtful", head, body))
     yield tag("dl.cards", *cards)
     if comparison.findings:
         yield tag("ul.notes", *(prose("li", each) for each in comparison.findings))
