@@ -164,8 +164,7 @@ def by_saving(cell, folder):
 def by_evaluation(cell, folder):
     study, result = cell.study, _result(cell)
     if not cell.kinds:
-        with pytest.raises(gridlang.GridError, match="uncertain"):
-            _program(study).evaluate(result)
+        assert _program(study).evaluate(result).objective == pytest.approx(result.objective, rel=2e-4)
         return Answer.of_result(result)
     evaluation = _program(study).evaluate(result, draws=30)
     if study.having("outage"):

@@ -156,5 +156,5 @@ def test_a_reinforced_plan_agrees_only_near_the_cost_that_was_planned_without_it
     rounds = plan.tables["rounds"]
     kept = rounds.index[rounds.kept == "yes"].item()
     estimate = rounds["planned (USD)"][(rounds.change == "") & (rounds.index < kept)].iloc[-1]
-    assert "reinforced" in list(rounds.change[: kept + 1]) and plan["emission_price"] > 0
+    assert "reinforced" in list(rounds.change[: kept + 1]) and "The prices are those of round" in str(plan)
     assert true_cost(plan) <= 1.02 * min(estimate, step_by_step(tmp_path, *SYSTEMS["cavern and cap"]).objective)

@@ -84,7 +84,7 @@ def test_cvxpy_alone_reaches_the_optimum_and_its_point_is_a_plan(name, study_nam
         value = in_thousands(problem)
     elif name == "hydrogen":
         value = as_continuous(problem)
-    elif name == "resource_plan":  # Unscaled, Clarabel stops 0.02% short of its optimum.
+    elif name in ("resource_plan", "year"):  # Unscaled, Clarabel stops up to 0.02% short of the optimum.
         value = problem.solve(cp.HIGHS)
     elif not problem.is_mixed_integer():
         value = problem.solve(cp.CLARABEL)
