@@ -14,6 +14,8 @@ from gridlang.solvers.workers import cluster as dask_executor
 from gridlang.solvers.workers import executor_for
 from tests.solve.temporal.systems import system
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 SYSTEM = """

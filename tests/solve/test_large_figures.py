@@ -12,6 +12,8 @@ from gridlang.reformulate.bounds.big_m import with_tight_big_m
 from tests.commands import FIXTURES
 from tests.solve.by_hand import Study, dot
 
+pytestmark = pytest.mark.slow
+
 
 def outcome(text, **options):
     result = gridlang.compile_text(text).solve(**options)

@@ -7,6 +7,8 @@ import pytest
 import gridlang
 from tests.studies import faults, figures, near, one_per_line, solve, warnings
 
+pytestmark = pytest.mark.slow
+
 TOWN = """
 use power.resources
 axis hour = 1..2
@@ -197,7 +199,6 @@ def test_extraction_that_takes_over_its_host_s_price_is_warned_of():
     assert not warnings(one_per_line(TOWN, taps.replace("PRICE", "price = 0")))
 
 
-@pytest.mark.slow
 def test_a_report_does_not_add_heat_to_power():
     page = gridlang.compile_text(one_per_line(TOWN)).solve().to_html()
     assert "buses.balance (power)" in page and "buses.balance (heat)" in page

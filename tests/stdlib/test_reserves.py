@@ -4,6 +4,8 @@ import pytest
 
 from tests.studies import faults, near, one_per_line, solve
 
+pytestmark = pytest.mark.slow
+
 # Alone, the cheap plant runs flat out. Each MW that it holds back costs 40.
 SYSTEM = """
 use power.reserves

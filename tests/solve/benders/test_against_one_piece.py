@@ -9,6 +9,8 @@ from gridlang.algorithms import solve_model
 from gridlang.elaborate import elaborate_text
 from gridlang.solvers.options import Options
 
+pytestmark = pytest.mark.slow
+
 NETWORK = """
 axis hour = 1..2
 axis future = 1..{count}

@@ -11,6 +11,8 @@ from gridlang.algorithms.contingencies import algorithm as rounds
 from gridlang.uncertainty.outages.separation import check, pool
 from tests.solve.outages.networks import EXPANSION, SAMPLES, confirm_by_power_flow, random_network
 
+pytestmark = pytest.mark.slow
+
 EXACT = {"gap": 1e-7}
 TWO_OUT = EXPANSION.replace("1 of lines, circuits", "2 of lines, circuits")
 quickly = settings(max_examples=3, derandomize=True, deadline=None, database=None)
@@ -58,7 +60,6 @@ def test_lines_with_no_rating_may_fail(tmp_path):
     confirm_by_power_flow(network, agreed(network.compiled(tmp_path)))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "reactors"), [(0, False), (12, True)])
 def test_prices_are_the_rise_of_the_objective(tmp_path, seed, reactors):
     network = random_network(seed)
@@ -73,13 +74,11 @@ def test_prices_are_the_rise_of_the_objective(tmp_path, seed, reactors):
     assert rise == pytest.approx((prices * energy).sum(), rel=1e-3)
 
 
-@pytest.mark.slow
 def test_workers_give_the_same_plan(tmp_path):
     program = random_network(0).compiled(tmp_path)
     assert program.solve(workers=2, **EXACT).objective == pytest.approx(program.solve(workers=1, **EXACT).objective)
 
 
-@pytest.mark.slow
 def test_the_heuristic_is_secure_and_says_what_it_is(tmp_path):
     network = random_network(0, blocks=1)
     program = network.compiled(tmp_path, stages=2)
@@ -93,7 +92,6 @@ def test_the_heuristic_is_secure_and_says_what_it_is(tmp_path):
     assert list(ranking["critical"][:3]) == ["yes", "yes", "no"]
 
 
-@pytest.mark.slow
 def test_an_interrupted_run_resumes_with_what_it_had_learnt(tmp_path, monkeypatch):
     program, file = random_network(0).compiled(tmp_path), tmp_path / "run.npz"
     monkeypatch.setattr(rounds, "LARGE_PART", 0)

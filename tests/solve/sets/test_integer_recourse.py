@@ -14,6 +14,8 @@ from gridlang.uncertainty.sets.separation.shares import Shares
 from tests.solve.sets.by_corners import Supply
 from tests.studies import near, solve
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("seed", "search"), [(3, None), (4, "without_corners"), (5, "without_shortcuts")])
 def test_over_a_discrete_set_it_agrees_with_all_points(request, seed, search):
