@@ -24,6 +24,8 @@ from tests import commands
 from tests.commands import FIXTURES, ISLAND
 from tests.conformance.cells import study_of
 
+pytestmark = pytest.mark.slow
+
 approx = pytest.approx
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="finds a process's children under /proc")
 
@@ -171,7 +173,6 @@ def test_a_method_carries_on_when_a_crash_takes_its_warm_subproblems():
     assert "perhaps for lack of memory" in result.notes[-1]
 
 
-@pytest.mark.slow
 def test_the_command_outlives_a_study_on_which_highs_dies():
     record = commands.gridlang("solve", FIXTURES / "faults" / "solver_dies.grid", "--json").json
     assert record["objective"] == approx(-3.59867e-06, rel=3e-3) or "crashed" in " ".join(record["notes"])

@@ -11,6 +11,8 @@ from gridlang.uncertainty.outages import kind as outages
 from gridlang.uncertainty.scenarios import kind as scenarios
 from tests.commands import FIXTURES
 
+pytestmark = pytest.mark.slow
+
 FAULTS = FIXTURES / "faults"
 
 
@@ -98,7 +100,6 @@ def test_the_tree_takes_memory_in_proportion_to_its_size():
     assert peak < nodes * 10_000  # A flag for each node and path would take this much.
 
 
-@pytest.mark.slow
 def test_a_tree_of_100_000_paths_reaches_its_published_value():
     assert fault("wide_tree").solve().objective == pytest.approx(-1.471075, rel=1e-5)
 

@@ -9,6 +9,8 @@ import gridlang
 from tests.stdlib.power_flows import ac_flow, as_table, line
 from tests.studies import faults, near
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = Path(__file__).parents[2] / "samples"
 LOADS = np.array([0, 30 + 10j, 20 + 15j, 25 + 5j])
 RING = [line(1, 2, 0.02, 0.06), line(2, 3, 0.08, 0.05), line(3, 4, 0.01, 0.12), line(4, 1, 0.09, 0.04)]

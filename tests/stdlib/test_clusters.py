@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from tests.studies import near, one_per_line, solve
 
+pytestmark = pytest.mark.slow
+
 UNIT = 'bus = "b"; p_min = 12; price = 10; no_load_cost = 50; startup_cost = 200'
 
 

@@ -12,6 +12,8 @@ from gridlang.solvers.options import Options
 from gridlang.uncertainty.scenarios.foresight import scenario_tree
 from tests.stdlib.plan_checks import check_grid, check_hydrogen
 
+pytestmark = pytest.mark.slow
+
 VILLAGE = Path(__file__).with_name("village.grid")
 SAMPLE = Path(__file__).parents[2] / "samples" / "hydrogen.grid"
 NODES = [{"stage": 1, "future": "slow"}, {"stage": 2, "future": "slow"}, {"stage": 2, "future": "fast"}]
@@ -49,26 +51,22 @@ def test_a_line_built_early_still_carries_later(rewired):
     assert (current.min(axis=1) > 1e-3).any()
 
 
-@pytest.mark.slow
 def test_multi_stage_is_cheaper_than_two_stage(joint):
     assert joint.objective < planned(flexible=False).bound
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("first", ["grid", "hydrogen"])
 def test_joint_is_cheaper_than_sequential(joint, first, tmp_path):
     planned(first=first).save(tmp_path)
     assert joint.objective < planned(first=first, plan=str(tmp_path)).bound
 
 
-@pytest.mark.slow
 def test_blocks_agree_with_one_piece(joint):
     by_blocks = planned("blocks", gap=0.05)
     assert by_blocks.bound <= joint.objective and joint.bound <= by_blocks.objective
     check_hydrogen(by_blocks, NODES[2])
 
 
-@pytest.mark.slow
 def test_the_sample_has_the_papers_tree_and_loads():
     model = ParsedStudy.of_file(SAMPLE).elaborate()
     tree, data = scenario_tree(model), {each.origin.name: each.values for each in model.data}

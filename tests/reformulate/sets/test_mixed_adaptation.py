@@ -12,6 +12,8 @@ from scipy.optimize import linprog
 import gridlang
 from tests.studies import near, solve
 
+pytestmark = pytest.mark.slow
+
 TWO_HOURS = """
     axis hour = 1..2
     axis path = 1..2

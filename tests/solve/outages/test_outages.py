@@ -10,6 +10,8 @@ from gridlang.uncertainty.outages.separation import pool
 from gridlang.uncertainty.outages.separation import separator as examination
 from tests.studies import near
 
+pytestmark = pytest.mark.slow
+
 METHODS = ["direct", "contingencies"]
 
 # A cheap plant at `west` serves 150 MW at `east` over three like lines, and a dear plant stands beside the load.

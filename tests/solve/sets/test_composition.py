@@ -10,6 +10,8 @@ import gridlang
 from gridlang.errors import GridError
 from tests.studies import near, solve
 
+pytestmark = pytest.mark.slow
+
 BUYING = """
     axis weather = ["mild", "cold"]
     uncertain base ~ scenarios(weather, probability = [0.75, 0.25], value = [10, 30])

@@ -16,6 +16,8 @@ from gridlang.elaborate import elaborate_text
 from gridlang.solvers.options import Options
 from tests.solve.temporal.systems import system
 
+pytestmark = pytest.mark.slow
+
 YEAR = Path(__file__).parents[3] / "benchmarks" / "year.grid"
 DISPATCH = """
 axis hour = 1..48
@@ -55,7 +57,6 @@ def test_a_plain_system_is_solved_by_cuts_alone(seed):
     assert not assert_agreement(system(seed, hours=24, plain=True)).notes
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(2, 13), 38, 50, 51, 63, 68, 71])
 def test_ramps_quotas_purses_weather_years_and_lines_in_any_units(seed):
     cut = assert_agreement(system(seed, lumpy=seed % 3 == 1, years=2 if seed % 4 == 3 else 1))
@@ -70,7 +71,6 @@ def test_the_masters_bound_holds_where_its_estimates_are_far_larger_than_its_oth
     assert_agreement(system(54))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("size", "seed", "new_lines"), [("zones", 11, False), ("area", 12, False), ("area", 13, True)])
 def test_the_reference_year_on_a_few_days(shared, tmp_path, size, seed, new_lines):
     subprocess.run([sys.executable, shared / "year" / "make.py", tmp_path, size, "96", str(seed)], check=True)
