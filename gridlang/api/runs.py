@@ -87,9 +87,8 @@ class Run:
         record = replace(record, replay=record.replay and replace(record.replay, changed=self._changes_since(plan)))
         if solution is None:
             return record, None
-        is_sound = not (found.outcome.has_shortfalls or found.outcome.ledger.exceeded)
         whole = self.restated(found.setting.inputs, found.outcome.model)
-        return record, partial(whole.result_of if is_sound else whole._result_that_gave_way, solution)
+        return record, partial(whole._result_that_gave_way if found.outcome.gave_way else whole.result_of, solution)
 
     def _result_that_gave_way(self, solution: Solution) -> SavedResult:
         """Its statistics would count unserved demand as served."""

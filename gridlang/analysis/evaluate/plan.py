@@ -59,9 +59,13 @@ def decisions(model: Model) -> list[Variables]:
     return [block for block in model.of_kind(Variables) if block.role != "helper"]
 
 
-def shedding(model: Model) -> list[Variables]:
+def is_called_shed(name: str) -> bool:
     """By convention, as in the standard library, a decision that is called `shed` leaves demand unserved."""
-    named = (block for block in decisions(model) if block.origin.name.rpartition(".")[2] == "shed")
+    return name.rpartition(".")[2] == "shed"
+
+
+def shedding(model: Model) -> list[Variables]:
+    named = (block for block in decisions(model) if is_called_shed(block.origin.name))
     return [block for block in named if block.upper.any() and not _is_held_at_zero(model, block)]
 
 

@@ -37,7 +37,7 @@ def refined(
 ) -> Refinement:
     """`options.time_limit` is for all rounds together. `listener` hears of each as it ends."""
     with interruptible(options.with_default_gap(first.model.objective.gap)) as deadline:
-        search = _Search(first, tolerance, replace(trial, replay=True), deadline, as_saved, listener)
+        search = _Search(first, tolerance, trial, deadline, as_saved, listener)
         while search.try_these_periods():
             pass
     return search.so_far
@@ -91,12 +91,14 @@ class _Search:
         return cuts
 
     def _challenge(self, cuts: Cuts) -> None:
+        if not self.sensitivities:
+            return
         budget = self.so_far.tolerance * abs(self.planned_cost)
-        for latest in self.sensitivities[-1:]:
-            for challenge in Challenge.most_promising(self.subject.model, latest, budget):
-                if self.so_far.has_agreed and not self.deadline.is_over:
-                    imposed = replace(cuts, model=challenge.imposed_on(cuts.model))
-                    self._replayed(self._planned(imposed), imposed, challenge)
+        for challenge in Challenge.most_promising(self.subject.model, self.sensitivities[-1], budget):
+            if not self.so_far.has_agreed or self.deadline.is_over:
+                return
+            imposed = replace(cuts, model=challenge.imposed_on(cuts.model))
+            self._replayed(self._planned(imposed), imposed, challenge)
 
     def _planned(self, cuts: Cuts) -> Solution:
         return cuts.as_stated(solve_model(cuts.model, _left(self.deadline)))

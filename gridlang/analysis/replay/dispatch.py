@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridlang.algorithms import solve_model
+from gridlang.analysis.evaluate.plan import is_called_shed
 from gridlang.analysis.replay.horizon import Horizon
 from gridlang.analysis.replay.ledger import Excess
 from gridlang.errors import Diagnostic, attempted
@@ -49,7 +50,7 @@ class Dispatch:
         model, values = self.solution.model, self.solution.values
         assert values is not None
         for output in (each for each in model.outputs if each.role == "variable"):
-            if output.origin.name.rpartition(".")[2] == "shed" or output.origin.name in also:
+            if is_called_shed(output.origin.name) or output.origin.name in also:
                 amounts = np.nan_to_num(output.expression.at(values))
                 yield output.origin, amounts * (amounts > _noise(model, values, output.origin))
         yield from self.shortfalls

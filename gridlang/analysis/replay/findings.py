@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridlang.analysis.evaluate.plan import decisions
+from gridlang.analysis.evaluate.plan import decisions, is_called_shed
 from gridlang.analysis.evaluate.trial import EvaluationRecord, ReplayFigures
 from gridlang.analysis.replay.ledger import Ledger
 from gridlang.analysis.replay.setting import Outcome, Setting
@@ -32,7 +32,7 @@ def record_of(setting: Setting, outcome: Outcome) -> EvaluationRecord:
         hours_shed=hours if has_dispatch else None,
         shed_at=run or None,
         exceeded=tuple(ledger.exceeded),
-        is_fully_priced=has_dispatch and not (outcome.has_shortfalls or ledger.exceeded),
+        is_fully_priced=has_dispatch and not outcome.gave_way,
     )
     tables = {
         "shedding": ledger.shedding_table(),
@@ -83,8 +83,8 @@ def _notes(setting: Setting, outcome: Outcome) -> Iterator[str]:
         if each.message not in known:
             place = short_place(each.span.file, each.span.line)
             yield f"A warning that the plan did not have: {each.message} ({place})."
-    names = (each.origin.name.rpartition(".")[2] for each in decisions(setting.subject.model))
-    if not (setting.shed or outcome.has_shortfalls or "shed" in names):
+    names = (each.origin.name for each in decisions(setting.subject.model))
+    if not (setting.shed or outcome.has_shortfalls or any(map(is_called_shed, names))):
         yield "No decision is called `shed`. If one of yours leaves demand unserved, name it with `--shed` to count it."
     timeless = (each.origin for each in decisions(setting.subject.model) if not horizon.is_timed(each.origin))
     if horizon.axes and (again := [origin.name for origin in timeless if origin.name not in setting.investments]):

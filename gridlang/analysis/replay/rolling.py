@@ -181,9 +181,10 @@ class _Run:
                 if len(caps := parts.switched_on(rows.take(spanning))):
                     body, cap, at = parts.linear(caps.body), self._cap(caps), caps.origin.points
                     own = body.split(seen)[0]
-                    rest = parts.timeless(body, expected) if is_last else -cap.planned[at] - own.at(expected)
+                    timeless = parts.timeless(body, expected)
+                    rest = timeless if is_last else -cap.planned[at] - own.at(expected)
                     steer(caps, own + cap.used[at] + rest)
-                    left = -cap.used[at] - parts.timeless(body, expected)
+                    left = -cap.used[at] - timeless
                     self._ration(draft, caps, own, left, _only_adds(body.split(parts.is_timed)[0], model))
                 continue
             rows = rows.take(rows.mentions(moving))
@@ -220,7 +221,8 @@ class _Run:
         self.cost += spent[is_kept].sum() + (parts.timeless(cost, values)[0] if window.start == 0 else 0)
         ledger.extra_cost[window.positions[is_kept]] = (spent - foreseen)[is_kept]
         ledger.add_shed(model, found.shed(self.setting.shed), window.positions, is_kept)
-        of_caps = {caps.origin.name for caps in parts.caps()}  # Those are settled after the last window.
+        all_caps = list(parts.caps())
+        of_caps = {caps.origin.name for caps in all_caps}  # Those are settled after the last window.
         for excess in (*held.excesses, *(each for each in found.excesses if each.origin.name not in of_caps)):
             places = self.horizon.places(excess.origin)
             ledger.add_excess(
@@ -230,7 +232,7 @@ class _Run:
         self.statuses.add(found.solution.status)
         self.has_shortfalls |= any(amounts[is_kept[self.horizon.places(of)]].any() for of, amounts in found.shortfalls)
         kept_columns = window.between(parts.places, window.start, window.kept_until)
-        for caps in parts.caps():
+        for caps in all_caps:
             own, cap = parts.linear(caps.body).split(kept_columns)[0], self._cap(caps)
             cap.used[caps.origin.points] += own.at(values)
             cap.planned[caps.origin.points] += own.at(expected)

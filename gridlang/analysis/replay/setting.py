@@ -75,3 +75,8 @@ class Outcome:
     # Of windows, which cannot be held to a cap: what the excesses are worth at the plan's prices, and the largest share
     # by which a cap is exceeded. None if anything fails that windows could have been held to.
     drift: tuple[float, float] | None = None
+
+    @property
+    def gave_way(self) -> bool:
+        """Whether any requirement fails, for which the cost holds no price."""
+        return self.has_shortfalls or bool(self.ledger.exceeded)
